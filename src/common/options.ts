@@ -1,0 +1,35 @@
+import { describeValue, EffigyError } from "./errors.js";
+import { listNames, suggestName } from "./names.js";
+
+/** Refuses options that `owner` does not know, so that a misspelt one is never ignored. */
+export function checkOptions(owner: string, options: unknown, known: readonly string[]): void {
+  if (typeof options !== "object" || options === null || Array.isArray(options)) {
+    throw new EffigyError(`${owner} takes its options as an object, but got ${describeValue(options)}.`);
+  }
+  for (const name of Object.keys(options)) {
+    if (!known.includes(name)) throw new EffigyError(`${owner} has no option "${name}". ${suggestName(name, known)}`);
+  }
+}
+
+export function checkInteger(what: string, value: unknown, least: number, most: number = Infinity): number {
+  if (typeof value === "number" && Number.isSafeInteger(value) && value >= least && value <= most) return value;
+  const range = most === Infinity ? `of at least ${least}` : `from ${least} to ${most}`;
+  throw new EffigyError(`${what} must be a whole number ${range}, but is ${describeValue(value)}.`);
+}
+
+/** Checks that `value` lies strictly between `low` and `high`. */
+export function checkBetween(what: string, value: unknown, low: number, high: number = Infinity): number {
+  if (typeof value === "number" && value > low && value < high) return value;
+  const range = high === Infinity ? `above ${low}` : `strictly between ${low} and ${high}`;
+  throw new EffigyError(`${what} must be a number ${range}, but is ${describeValue(value)}.`);
+}
+
+export function checkChoice<const T extends string>(what: string, value: unknown, choices: readonly T[]): T {
+  if (choices.includes(value as T)) return value as T;
+  throw new EffigyError(`${what} must be one of ${listNames(choices)}, but is ${describeValue(value)}.`);
+}
+
+export function checkBoolean(what: string, value: unknown): boolean {
+  if (typeof value === "boolean") return value;
+  throw new EffigyError(`${what} must be true or false, but is ${describeValue(value)}.`);
+}

@@ -1,0 +1,74 @@
+// Sets of real scalars. Bounds may be tensors, and may depend on other latents.
+import { uniformValue } from "../../tensor/apply.js";
+import { tensor, type TensorLike } from "../../tensor/convert.js";
+import { where } from "../../tensor/select.js";
+import { logSigmoid, sigmoid } from "../../tensor/special/elementary.js";
+import type { Tensor } from "../../tensor/tensor.js";
+import type { Bijector, Constraint } from "./constraint.js";
+
+export function describeBound(bound: Tensor): string {
+  return String(uniformValue(bound) ?? "its bound");
+}
+
+/** Shifted exponentials for one bound and a scaled sigmoid for two. A bound may be infinite in some elements only. */
+function boundedBijector(low: Tensor, high: Tensor): Bijector {
+  const byBounds = (both: Tensor, onlyLow: Tensor, onlyHigh: Tensor, neither: Tensor): Tensor => {
+    // A bound that depends on latents counts as finite.
+    const [hasLow, hasHigh] = [low, high].map((bound) => (bound.isConcrete ? bound.isFinite() : true));
+    return where(hasLow, where(hasHigh, both, onlyLow), where(hasHigh, onlyHigh, neither));
+  };
+  return {
+    freeShape: () => [],
+    forward(free) {
+      const width = high.sub(low);
+      // Measuring from the nearer bound keeps small distances to it exact.
+      const between = where(free.less(0), low.add(width.mul(sigmoid(free))), high.sub(width.mul(sigmoid(free.neg()))));
+      const betweenJacobian = width.log().add(logSigmoid(free)).add(logSigmoid(free.neg()));
+      return {
+        value: byBounds(between, low.add(free.exp()), high.sub(free.exp()), free),
+        logJacobian: byBounds(betweenJacobian, free, free, tensor(0).broadcastTo(free.shape)),
+      };
+    },
+    inverse(value) {
+      const [above, below] = [value.sub(low).log(), high.sub(value).log()];
+      return byBounds(above.sub(below), above, below, value);
+    },
+  };
+}
+
+/** The finite numbers between two bounds, either of which may be infinite. `open` leaves the bounds themselves out. */
+export function bounded(lowLike: TensorLike, highLike: TensorLike, open: boolean): Constraint {
+  const [low, high] = [tensor(lowLike), tensor(highLike)];
+  const [hasLow, hasHigh] = [uniformValue(low) !== -Infinity, uniformValue(high) !== Infinity];
+  const limits = [
+    ...(hasLow ? [`${open ? "greater than" : "at least"} ${describeBound(low)}`] : []),
+    ...(hasHigh ? [`${open ? "less than" : "at most"} ${describeBound(high)}`] : []),
+  ];
+  const before = (a: Tensor, b: Tensor, strictly: boolean): Tensor => (strictly ? a.less(b) : a.lessEqual(b));
+  return {
+    description: limits.join(" and ") || "a finite number",
+    eventRank: 0,
+    check: (value) => before(low, value, open || !hasLow).logicalAnd(before(value, high, open || !hasHigh)),
+    bijector: boundedBijector(low, high),
+    low: hasLow ? low : undefined,
+    high: hasHigh ? high : undefined,
+  };
+}
+
+/** From `low` to `high`, both included. */
+export function interval(low: TensorLike, high: TensorLike): Constraint {
+  return bounded(low, high, false);
+}
+
+export function greaterThan(low: TensorLike): Constraint {
+  return bounded(low, Infinity, true);
+}
+
+export function lessThan(high: TensorLike): Constraint {
+  return bounded(-Infinity, high, true);
+}
+
+export const real: Constraint = bounded(-Infinity, Infinity, true);
+export const positive: Constraint = greaterThan(0);
+export const nonnegative: Constraint = interval(0, Infinity);
+export const unitInterval: Constraint = interval(0, 1);

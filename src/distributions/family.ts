@@ -1,0 +1,196 @@
+// What all distributions share. A family gives its formulas, valid inside its support and for valid parameters;
+// this class converts and checks the arguments, broadcasts, and handles what lies outside.
+import { EffigyError, withContext } from "../common/errors.js";
+import { insideModel, unwatched } from "../tensor/conditions.js";
+import { tensor, type TensorLike } from "../tensor/convert.js";
+import { checkKey, type Key } from "../tensor/random/key.js";
+import { where } from "../tensor/select.js";
+import { broadcastShapes, broadcastsTo, checkShape, formatShape, sameShape, type Shape } from "../tensor/shape.js";
+import { log1mexp } from "../tensor/special/elementary.js";
+import type { Tensor } from "../tensor/tensor.js";
+import { type Constraint, findViolation } from "./constraints/constraint.js";
+import { real } from "./constraints/interval.js";
+import type { Distribution } from "./distribution.js";
+
+export interface Formulas {
+  readonly support: Constraint;
+  readonly eventShape?: Shape;
+  /** Batch axes besides those of the parameters, as when they belong to `parts`. */
+  readonly batchShape?: Shape;
+  /** The distributions that this one is built from. Their parameters are checked with its own. */
+  readonly parts?: readonly Family[];
+  /** True if the density does not integrate to 1, so that the site can be neither drawn nor left out. */
+  readonly improper?: boolean;
+  logProb(value: Tensor): Tensor;
+  /** Must draw independently for every element of `shape`. */
+  sample?(key: Key, shape: Shape): Tensor;
+  mean?(): TensorLike;
+  variance?(): TensorLike;
+  /** Give both, unless the complement of the first is accurate in both tails. Discrete ones get whole numbers. */
+  logCdf?(value: Tensor): Tensor;
+  logSurvival?(value: Tensor): Tensor;
+  /** The value with the given log probabilities below and above it. Both come, so that each tail is accurate. */
+  quantile?(logBelow: Tensor, logAbove: Tensor): Tensor;
+}
+
+type Arguments<Name extends string> = Record<Name, readonly [value: TensorLike, domain: Constraint]>;
+
+const partNames = {
+  sample: "sampler",
+  mean: "closed-form mean",
+  variance: "closed-form variance",
+  logCdf: "CDF",
+  quantile: "inverse CDF",
+} as const;
+
+export class Family<Name extends string = string> implements Distribution {
+  readonly name: string;
+  readonly parameters: Record<Name, Tensor>;
+  readonly support: Constraint;
+  readonly batchShape: Shape;
+  readonly eventShape: Shape;
+  readonly formulas: Formulas;
+  private readonly domains: (readonly [Name, Constraint])[];
+
+  constructor(name: string, args: Arguments<Name>, define: (parameters: Record<Name, Tensor>) => Formulas) {
+    this.name = name;
+    this.parameters = {} as Record<Name, Tensor>;
+    this.domains = (Object.keys(args) as Name[]).map((key) => [key, args[key][1]]);
+    const batches = this.domains.map(([key, { eventRank }]) => {
+      const value = (this.parameters[key] = withContext(`The ${key} of ${name}`, () => tensor(args[key][0])));
+      if (value.rank >= eventRank) return value.shape.slice(0, value.rank - eventRank);
+      const kind = eventRank === 1 ? "vector" : "matrix";
+      throw new EffigyError(`The ${key} of ${name} must be a ${kind}, but has shape ${formatShape(value.shape)}.`);
+    });
+    const context = `The parameters of ${name} (${Object.keys(args).join(", ")})`;
+    const common = withContext(context, () => broadcastShapes(...batches));
+    this.formulas = unwatched(() => define(this.parameters));
+    this.support = this.formulas.support;
+    this.eventShape = this.formulas.eventShape ?? [];
+    this.batchShape = withContext(context, () => broadcastShapes(common, this.formulas.batchShape ?? []));
+    // In a model the check waits for the site, which has a name to report and may have a mask.
+    if (!insideModel()) this.checkParameters();
+  }
+
+  /** Throws if a known parameter is invalid where `mask` holds. */
+  checkParameters(mask?: Tensor): void {
+    for (const [key, domain] of this.domains) {
+      const violation = findViolation(domain, this.parameters[key], mask);
+      if (violation)
+        throw new EffigyError(`The ${key} of ${this.name} must be ${domain.description}, but ${violation}.`);
+    }
+    for (const part of this.formulas.parts ?? []) {
+      const lined = mask && (part.batchShape.length > this.batchShape.length ? mask.expandDims(-1) : mask);
+      part.checkParameters(lined);
+    }
+  }
+
+  has(part: keyof typeof partNames): boolean {
+    return this.formulas[part] !== undefined;
+  }
+
+  logProb(valueLike: TensorLike): Tensor {
+    const value = tensor(valueLike);
+    const batch = this.batchOf(value);
+    return unwatched(() => {
+      let density = this.formulas.logProb(value);
+      if (this.support !== real || value.isConcrete) {
+        const outside =
+          value.isConcrete && value.rank === batch.length ? where(value.isNaN(), NaN, -Infinity) : -Infinity;
+        density = where(this.support.check(value), density, outside);
+      }
+      return this.poison(density).broadcastTo(broadcastShapes(batch, this.batchShape));
+    });
+  }
+
+  sample(key: Key, shape: Shape = this.batchShape): Tensor {
+    if (!broadcastsTo(this.batchShape, checkShape("The shape", shape))) {
+      throw new EffigyError(
+        `The parameters of ${this.name} have batch shape ${formatShape(this.batchShape)}, which does not broadcast to ` +
+          `${formatShape(shape)}. The shape is that of the whole batch, the parameters' axes included.`,
+      );
+    }
+    const drawn = unwatched(() => this.poison(this.part("sample")(checkKey(key), shape), this.eventShape.length));
+    return drawn.broadcastTo([...shape, ...this.eventShape]);
+  }
+
+  get mean(): Tensor {
+    return this.moment("mean");
+  }
+
+  get variance(): Tensor {
+    return this.moment("variance");
+  }
+
+  cdf(value: TensorLike): Tensor {
+    return this.logCdf(value).exp();
+  }
+
+  logCdf(value: TensorLike): Tensor {
+    return this.tail(tensor(value), this.part("logCdf"), -Infinity, 0);
+  }
+
+  logSurvival(value: TensorLike): Tensor {
+    const logCdf = this.part("logCdf");
+    return this.tail(tensor(value), this.formulas.logSurvival ?? ((x) => log1mexp(logCdf(x))), 0, -Infinity);
+  }
+
+  icdf(probability: TensorLike): Tensor {
+    const p = tensor(probability);
+    return this.quantile(p.log(), p.neg().log1p());
+  }
+
+  quantile(logBelow: Tensor, logAbove: Tensor): Tensor {
+    const { low = -Infinity, high = Infinity } = this.support;
+    return unwatched(() => {
+      const inner = this.part("quantile")(logBelow, logAbove);
+      const value = where(logBelow.equal(-Infinity), low, where(logAbove.equal(-Infinity), high, inner));
+      return this.poison(value).broadcastTo(broadcastShapes(logBelow.shape, this.batchShape));
+    });
+  }
+
+  toString(): string {
+    return `${this.name}(${this.domains.map(([key]) => `${key}: ${String(this.parameters[key])}`).join(", ")})`;
+  }
+
+  private part<Part extends keyof typeof partNames>(part: Part): NonNullable<Formulas[Part]> {
+    const found = this.formulas[part];
+    if (found) return found;
+    throw new EffigyError(`${this.name} has no ${partNames[part]}.`);
+  }
+
+  private batchOf({ shape }: Tensor): Shape {
+    const batchRank = shape.length - this.eventShape.length;
+    if (batchRank >= 0 && sameShape(shape.slice(batchRank), this.eventShape)) return shape.slice(0, batchRank);
+    throw new EffigyError(
+      `A value of ${this.name} has shape ${formatShape(this.eventShape)}, so shape ${formatShape(shape)} must end in that.`,
+    );
+  }
+
+  /** Turns `result` to NaN where a parameter is invalid. Adding, unlike selecting, costs the gradient nothing. */
+  private poison(result: Tensor, eventRank: number = 0): Tensor {
+    for (const [key, domain] of this.domains) {
+      // A real parameter that is not finite spoils the result by itself.
+      if (domain === real) continue;
+      const valid = domain.check(this.parameters[key]);
+      if (valid.isConcrete && !valid.values.includes(0)) continue;
+      result = result.add(where(valid, 0, NaN).reshape([...valid.shape, ...Array<number>(eventRank).fill(1)]));
+    }
+    return result;
+  }
+
+  private moment(which: "mean" | "variance"): Tensor {
+    const value = unwatched(() => this.poison(tensor(this.part(which)()), this.eventShape.length));
+    return value.broadcastTo([...this.batchShape, ...this.eventShape]);
+  }
+
+  private tail(value: Tensor, inside: (x: Tensor) => Tensor, belowSupport: number, aboveSupport: number): Tensor {
+    const { low, high, bijector } = this.support;
+    return unwatched(() => {
+      const x = bijector ? value : value.floor();
+      const below = low ? x.less(low) : x.equal(-Infinity);
+      const result = where(below, belowSupport, where(x.greaterEqual(high ?? Infinity), aboveSupport, inside(x)));
+      return this.poison(result).broadcastTo(broadcastShapes(x.shape, this.batchShape));
+    });
+  }
+}

@@ -1,0 +1,6 @@
+/** A log density over unconstrained space: all that a sampler knows of a model. */
+export interface Density {
+  readonly dim: number;
+  /** Returns the log density at `x` and writes its gradient into `grad`. Where undefined it is NaN or −∞. */
+  valueAndGrad(x: Float64Array, grad: Float64Array): number;
+}

@@ -1,0 +1,89 @@
+// The stream of random numbers behind a key. The state is four words of plain data, so a run can stop and resume.
+
+/** 128 bits that name a stream. */
+export type KeyWords = readonly [number, number, number, number];
+
+function rotate(word: number, bits: number): number {
+  return (word << bits) | (word >>> (32 - bits));
+}
+
+/** Mixes one word into a key with the quarter round of ChaCha (Bernstein 2008). */
+export function absorb([a, b, c, d]: KeyWords, word: number): KeyWords {
+  a ^= word;
+  for (let round = 1; round <= 4; round++) {
+    d = rotate(d ^ (a = (a + b + Math.imul(round, 0x9e3779b9)) | 0), 16);
+    b = rotate(b ^ (c = (c + d) | 0), 12);
+    d = rotate(d ^ (a = (a + b) | 0), 8);
+    b = rotate(b ^ (c = (c + d) | 0), 7);
+  }
+  return [a, b, c, d];
+}
+
+export function absorbInteger(words: KeyWords, integer: number): KeyWords {
+  return absorb(absorb(words, integer | 0), Math.floor(integer / 2 ** 32) | 0);
+}
+
+// The ziggurat of Marsaglia and Tsang (2000), with the layer drawn apart from the value as in Doornik (2005).
+const layers = 128;
+const tailStart = 3.442619855899;
+const layerArea = 9.91256303526217e-3;
+const edges = new Float64Array(layers + 1);
+edges[0] = layerArea / bell(tailStart);
+edges[1] = tailStart;
+for (let i = 2; i < layers; i++) edges[i] = Math.sqrt(-2 * Math.log(layerArea / edges[i - 1] + bell(edges[i - 1])));
+
+function bell(x: number): number {
+  return Math.exp(-0.5 * x * x);
+}
+
+/** xoshiro128** (Blackman and Vigna 2021). It advances the array that it is given. */
+export class Rng {
+  readonly state: Int32Array;
+
+  constructor(state: Int32Array) {
+    this.state = state;
+  }
+
+  static from(words: KeyWords): Rng {
+    return new Rng(Int32Array.from(absorb(words, 0x72616e64)));
+  }
+
+  /** 32 random bits, as a signed integer. */
+  bits(): number {
+    const s = this.state;
+    const result = Math.imul(rotate(Math.imul(s[1], 5), 7), 9);
+    const shifted = s[1] << 9;
+    s[2] ^= s[0];
+    s[3] ^= s[1];
+    s[1] ^= s[2];
+    s[0] ^= s[3];
+    s[2] ^= shifted;
+    s[3] = rotate(s[3], 11);
+    return result;
+  }
+
+  /** Uniform on (0, 1): never 0 or 1, so its logarithm and its complement's are finite. */
+  uniform(): number {
+    return ((this.bits() >>> 6) * 2 ** 26 + (this.bits() >>> 6) + 0.5) * 2 ** -52;
+  }
+
+  normal(): number {
+    for (;;) {
+      const high = this.bits();
+      const low = this.bits();
+      const layer = low & (layers - 1);
+      const x = (high + ((low >>> 12) + 0.5) * 2 ** -20) * 2 ** -31 * edges[layer];
+      if (Math.abs(x) < edges[layer + 1]) return x;
+      if (layer === 0) return Math.sign(x) * this.normalTail();
+      const bottom = bell(edges[layer]);
+      if (bottom + this.uniform() * (bell(edges[layer + 1]) - bottom) < bell(x)) return x;
+    }
+  }
+
+  private normalTail(): number {
+    for (;;) {
+      const excess = -Math.log(this.uniform()) / tailStart;
+      if (-2 * Math.log(this.uniform()) > excess * excess) return tailStart + excess;
+    }
+  }
+}

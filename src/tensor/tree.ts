@@ -1,0 +1,83 @@
+// Records and tuples of tensors, as loops carry them and derivatives take them.
+import { describeValue, EffigyError } from "../common/errors.js";
+import { isForeignTensor, isList, type NumericData, tensor, type TensorLike } from "./convert.js";
+import { Tensor } from "./tensor.js";
+
+/** A tensor, or tuples and records of trees. An array of plain numbers is one tensor, not a tuple. */
+export type Tree = number | boolean | null | undefined | readonly [] | object;
+
+/** A tree with each leaf converted. */
+export type Tensors<T> = T extends Tensor | NumericData
+  ? Tensor
+  : T extends object
+    ? { -readonly [K in keyof T]: Tensors<T[K]> }
+    : T;
+
+/** What may stand in for a tree of the same structure. */
+export type TensorsLike<T> = T extends Tensor | NumericData
+  ? TensorLike
+  : T extends object
+    ? { readonly [K in keyof T]: TensorsLike<T[K]> }
+    : T;
+
+export interface FlatTree<T> {
+  readonly leaves: Tensor[];
+  /** The tree with other leaves. */
+  rebuild(leaves: readonly Tensor[]): Tensors<T>;
+  /** The leaves of another tree, which must have this one's structure. `what` names it in the error. */
+  leavesOf(other: unknown, what: string): Tensor[];
+}
+
+function isPlainData(value: unknown): boolean {
+  if (Array.isArray(value)) return value.every(isPlainData);
+  return typeof value !== "object" || value === null || isList(value);
+}
+
+type Structure = "leaf" | null | undefined | Structure[] | { [name: string]: Structure };
+
+function structureOf(tree: unknown): Structure {
+  if (tree === null || tree === undefined) return tree;
+  if (tree instanceof Tensor || isForeignTensor(tree) || isPlainData(tree)) return "leaf";
+  return mapChildren(tree, structureOf) as Structure;
+}
+
+function mapChildren<T>(tree: object, f: (child: T, name: string | number) => unknown): unknown {
+  if (Array.isArray(tree)) return tree.map(f);
+  return Object.fromEntries(Object.entries(tree).map(([name, child]) => [name, f(child as T, name)]));
+}
+
+function collect(structure: Structure, tree: unknown, what: string, leaves: Tensor[]): Tensor[] {
+  if (structure === "leaf") leaves.push(tensor(tree as TensorLike));
+  else if (structure) {
+    const names = Object.keys(structure);
+    const given = typeof tree === "object" && tree !== null && !(tree instanceof Tensor) ? Object.keys(tree) : [];
+    if (given.length !== names.length || !names.every((name) => given.includes(name))) {
+      const expected = Array.isArray(structure) ? `an array of length ${names.length}` : `{ ${names.join(", ")} }`;
+      const got =
+        tree instanceof Tensor
+          ? "a tensor"
+          : given.length > 0 && !isList(tree)
+            ? `{ ${given.join(", ")} }`
+            : describeValue(tree);
+      throw new EffigyError(`${what} must be ${expected}, but is ${got}.`);
+    }
+    mapChildren<Structure>(structure, (child, name) =>
+      collect(child, (tree as Record<string, unknown>)[name], what, leaves),
+    );
+  }
+  return leaves;
+}
+
+export function flattenTree<T>(tree: T): FlatTree<T> {
+  const structure = structureOf(tree);
+  const leavesOf = (other: unknown, what: string): Tensor[] => collect(structure, other, what, []);
+  return {
+    leaves: leavesOf(tree, "The tree"),
+    leavesOf,
+    rebuild(leaves) {
+      let next = 0;
+      const build = (part: Structure): unknown => (part === "leaf" ? leaves[next++] : part && mapChildren(part, build));
+      return build(structure) as Tensors<T>;
+    },
+  };
+}
