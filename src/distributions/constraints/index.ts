@@ -1,0 +1,8 @@
+// The public `constraints` namespace.
+export { corrCholesky, corrMatrix } from "./correlation.js";
+export { lowerCholesky, positiveDefinite } from "./covariance.js";
+export { independent, realVector } from "./independent.js";
+export { boolean, integerInterval, nonnegativeInteger } from "./integer.js";
+export { greaterThan, interval, lessThan, nonnegative, positive, real, unitInterval } from "./interval.js";
+export { ordered, positiveOrdered } from "./ordered.js";
+export { simplex } from "./simplex.js";
