@@ -1,0 +1,71 @@
+// Warm-up: the step size and the metric are tuned together, and then fixed.
+import type { Transition } from "../mcmc/kernel.js";
+import type { Point } from "../mcmc/point.js";
+import { type DualAveraging, startDualAveraging, updateDualAveraging } from "./dual-averaging.js";
+import { type FisherState, isFisherFrozen, scaleFromGradient, startFisher, updateFisher } from "./fisher.js";
+import { checkStepSize } from "./step-size.js";
+import { startWindowed, updateWindowed, type WindowedState } from "./windowed.js";
+
+export interface WarmupSettings {
+  readonly warmup: number;
+  readonly targetAccept: number;
+  readonly metric: "fisher" | "windowed";
+  readonly stepSize?: number;
+}
+
+/** A chain's step size and metric, with what warm-up needs to improve them. Plain data. */
+export interface Tuning {
+  stepSize: number;
+  /** The square root of the diagonal of the inverse metric. */
+  readonly scale: Float64Array;
+  /** `stepSize` is only a guess, from which to search before the next transition. */
+  searchDue: boolean;
+  averaging: DualAveraging;
+  /** Absent when the metric is not being learnt. */
+  estimator: FisherState | WindowedState | undefined;
+}
+
+/** A shorter warm-up tunes the step size alone. */
+const fewestForMetric = 20;
+/** Dual averaging needs about this many iterations to forget an optimistic start. */
+const fewestForOptimism = 50;
+
+/** `start` has been evaluated. `inverseMetric` is a first guess at the variances, if there is one. */
+export function startTuning(start: Point, inverseMetric: Float64Array | undefined, settings: WarmupSettings): Tuning {
+  const { warmup, metric, stepSize = 1 } = settings;
+  const dim = start.position.length;
+  const scale = inverseMetric?.map(Math.sqrt) ?? new Float64Array(dim).fill(1);
+  let estimator: Tuning["estimator"];
+  if (warmup >= fewestForMetric) estimator = metric === "fisher" ? startFisher(dim) : startWindowed(dim, warmup);
+  if (estimator?.kind === "fisher" && inverseMetric === undefined) scaleFromGradient(start.gradient, scale);
+  const searchDue = settings.stepSize === undefined;
+  return { stepSize, scale, searchDue, averaging: averagingFrom(stepSize, warmup), estimator };
+}
+
+/** Takes up the result of a search, with `remaining` iterations of warm-up to come. */
+export function restartStepSize(tuning: Tuning, stepSize: number, remaining: number): void {
+  tuning.stepSize = stepSize;
+  tuning.searchDue = false;
+  tuning.averaging = averagingFrom(stepSize, remaining);
+}
+
+function averagingFrom(stepSize: number, remaining: number): DualAveraging {
+  return startDualAveraging(stepSize, remaining >= fewestForOptimism ? 10 : 1);
+}
+
+/** Learns from warm-up iteration number `done`, counted from 1, which moved the chain to `draw`. */
+export function updateTuning(
+  tuning: Tuning,
+  draw: Point,
+  transition: Transition,
+  done: number,
+  { warmup, targetAccept }: WarmupSettings,
+): void {
+  const { averaging, estimator, scale } = tuning;
+  const settled = estimator?.kind === "fisher" && isFisherFrozen(done, warmup);
+  updateDualAveraging(averaging, settled ? transition.symmetricAcceptance : transition.acceptance, targetAccept);
+  tuning.stepSize = checkStepSize(Math.exp(done < warmup ? averaging.logStepSize : averaging.logAverage));
+  if (done === warmup) tuning.estimator = undefined;
+  else if (estimator?.kind === "fisher") tuning.searchDue = updateFisher(estimator, draw, done, warmup, scale);
+  else if (estimator) tuning.searchDue = updateWindowed(estimator, draw.position, done, tuning.stepSize, scale);
+}

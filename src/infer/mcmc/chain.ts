@@ -1,0 +1,143 @@
+// One chain. Between transitions all of it is plain data, so it can be cloned, stored or sent to another thread, and
+// goes on there with the very draws that it would have made here.
+import { EffigyError } from "../../common/errors.js";
+import { type KeyWords, Rng } from "../../tensor/random/rng.js";
+import { improperDensityError, searchStepSize } from "../adapt/step-size.js";
+import { restartStepSize, startTuning, type Tuning, updateTuning } from "../adapt/warmup.js";
+import type { ChainResult, DrawStatistics } from "./chain-result.js";
+import { DiagonalMetric } from "./hamiltonian.js";
+import { Hmc } from "./hmc.js";
+import type { Kernel, Transition } from "./kernel.js";
+import { Nuts } from "./nuts.js";
+import { createPoint, type Evaluations, type Point } from "./point.js";
+import type { ChainSettings, KernelSettings } from "./settings.js";
+
+export interface ChainStart {
+  /** A point where the density and its gradient are finite. */
+  readonly position: Float64Array;
+  /** A first guess at the posterior variances, as from a variational fit. */
+  readonly inverseMetric?: Float64Array;
+}
+
+export interface Chain {
+  readonly start: ChainStart;
+  /** Transitions made, those of warm-up included. */
+  iteration: number;
+  readonly current: Point;
+  readonly rngState: Int32Array;
+  /** Absent until the start has been evaluated. */
+  tuning: Tuning | undefined;
+  readonly positions: Float64Array;
+  readonly statistics: DrawStatistics;
+  divergences: number;
+  maxDepthHits: number;
+  readonly gradients: { warmup: number; sampling: number };
+}
+
+export function createKernel(dim: number, settings: KernelSettings): Kernel {
+  return settings.method === "nuts" ? new Nuts(dim, settings.maxTreeDepth) : new Hmc(dim, settings);
+}
+
+export function iterationsPerChain({ warmup, draws, thin }: ChainSettings): number {
+  return warmup + draws * thin;
+}
+
+export function createChain({ position, inverseMetric }: ChainStart, { draws }: ChainSettings, key: KeyWords): Chain {
+  return {
+    start: { position, inverseMetric },
+    iteration: 0,
+    current: createPoint(position.length),
+    rngState: Rng.from(key).state,
+    tuning: undefined,
+    ...allocateDraws(draws, position.length),
+    divergences: 0,
+    maxDepthHits: 0,
+    gradients: { warmup: 0, sampling: 0 },
+  };
+}
+
+function allocateDraws(draws: number, dim: number): Pick<Chain, "positions" | "statistics"> {
+  try {
+    const statistics = {
+      logDensity: new Float64Array(draws),
+      energy: new Float64Array(draws),
+      acceptance: new Float64Array(draws),
+      leapfrogSteps: new Int32Array(draws),
+      treeDepth: new Uint8Array(draws),
+      divergent: new Uint8Array(draws),
+    };
+    return { positions: new Float64Array(draws * dim), statistics };
+  } catch (cause) {
+    const message = `${draws} draws of ${dim} values do not fit in memory. Ask for fewer "draws", and raise "thin".`;
+    throw new EffigyError(message, { cause });
+  }
+}
+
+/** Makes transitions until the chain is finished, or until `goOn`, which is asked after each one, says no. */
+export function* advanceChain(
+  chain: Chain,
+  kernel: Kernel,
+  settings: ChainSettings,
+  goOn: () => boolean = () => true,
+): Evaluations {
+  const { current } = chain;
+  const tuning = (chain.tuning ??= yield* evaluateStart(chain, settings));
+  const metric = new DiagonalMetric(tuning.scale);
+  const rng = new Rng(chain.rngState);
+  while (chain.iteration < iterationsPerChain(settings)) {
+    if (tuning.searchDue) {
+      const { stepSize, gradients } = yield* searchStepSize(current, metric, tuning.stepSize, rng);
+      restartStepSize(tuning, stepSize, settings.warmup - chain.iteration);
+      chain.gradients.warmup += gradients;
+    }
+    const transition = yield* kernel.transition(current, metric, tuning.stepSize, rng);
+    if (!allFinite(current.position)) throw improperDensityError("a latent variable");
+    if (++chain.iteration <= settings.warmup) {
+      chain.gradients.warmup += transition.leapfrogSteps;
+      updateTuning(tuning, current, transition, chain.iteration, settings);
+    } else {
+      recordTransition(chain, transition, settings);
+    }
+    if (!goOn()) return;
+  }
+}
+
+function* evaluateStart({ start, current, gradients }: Chain, settings: ChainSettings): Evaluations<Tuning> {
+  current.position.set(start.position);
+  yield current;
+  gradients.warmup++;
+  if (!Number.isFinite(current.logDensity) || !allFinite(current.gradient)) {
+    throw new EffigyError("The density or its gradient is not finite where a chain starts. Give another `init`.");
+  }
+  return startTuning(current, start.inverseMetric, settings);
+}
+
+function allFinite(values: Float64Array): boolean {
+  for (let i = 0; i < values.length; i++) if (!Number.isFinite(values[i])) return false;
+  return true;
+}
+
+function recordTransition(chain: Chain, transition: Transition, { warmup, thin }: ChainSettings): void {
+  chain.gradients.sampling += transition.leapfrogSteps;
+  if (transition.divergent) chain.divergences++;
+  if (transition.cutShort) chain.maxDepthHits++;
+  if ((chain.iteration - warmup) % thin !== 0) return;
+  const draw = (chain.iteration - warmup) / thin - 1;
+  const { current, statistics } = chain;
+  chain.positions.set(current.position, draw * current.position.length);
+  statistics.logDensity[draw] = current.logDensity;
+  statistics.energy[draw] = transition.energy;
+  statistics.acceptance[draw] = transition.acceptance;
+  statistics.leapfrogSteps[draw] = transition.leapfrogSteps;
+  statistics.treeDepth[draw] = transition.treeDepth;
+  statistics.divergent[draw] = transition.divergent ? 1 : 0;
+}
+
+/** The result of a finished chain. */
+export function chainResult(chain: Chain, { warmup }: ChainSettings): ChainResult {
+  const { positions, statistics, divergences, maxDepthHits, gradients } = chain;
+  const { stepSize, scale } = chain.tuning!;
+  const transitions = chain.iteration - warmup;
+  const inverseMetric = scale.map((value) => value * value);
+  return { positions, statistics, transitions, divergences, maxDepthHits, stepSize, inverseMetric, gradients };
+}

@@ -1,0 +1,47 @@
+// Static Hamiltonian Monte Carlo (Duane et al. 1987; Neal 2011): integrate, then accept or reject the end point.
+import type { Rng } from "../../tensor/random/rng.js";
+import { divergentEnergyError, type Metric, PhasePoint } from "./hamiltonian.js";
+import { type Kernel, symmetricAcceptance, Transition } from "./kernel.js";
+import { copyPoint, type Evaluations, type Point } from "./point.js";
+
+/** The mean length of a trajectory, in leapfrog steps or in integration time. */
+export type HmcLength = { readonly steps: number } | { readonly trajectoryLength: number };
+
+/** The limit on the mean number of steps, without which a tiny step size would stall the run. */
+export const mostHmcSteps = 1024;
+
+export class Hmc implements Kernel {
+  private readonly length: HmcLength;
+  private readonly point: PhasePoint;
+  private readonly record = new Transition();
+
+  constructor(dim: number, length: HmcLength) {
+    this.length = length;
+    this.point = new PhasePoint(dim);
+  }
+
+  *transition(current: Point, metric: Metric, stepSize: number, rng: Rng): Evaluations<Transition> {
+    const { length, point, record } = this;
+    const meanSteps = "steps" in length ? length.steps : length.trajectoryLength / stepSize;
+    // A fixed length can match a period of the dynamics and bring every trajectory home. Drawn from half to one and a
+    // half times the mean, it is then spread over at least a whole period.
+    const steps = Math.max(1, Math.round(Math.min(meanSteps, mostHmcSteps) * (0.5 + rng.uniform())));
+    record.cutShort = meanSteps > mostHmcSteps;
+    record.divergent = false;
+    point.launch(current, rng);
+    const startEnergy = point.energy;
+    for (record.leapfrogSteps = 0; record.leapfrogSteps < steps && !record.divergent; record.leapfrogSteps++) {
+      metric.beginStep(point, point, stepSize);
+      yield point;
+      metric.finishStep(point, stepSize);
+      record.divergent = point.energy - startEnergy > divergentEnergyError;
+    }
+    const ratio = Math.exp(startEnergy - point.energy);
+    const accepted = rng.uniform() < ratio;
+    if (accepted) copyPoint(point, current);
+    record.energy = accepted ? point.energy : startEnergy;
+    record.acceptance = Math.min(1, ratio);
+    record.symmetricAcceptance = symmetricAcceptance(ratio);
+    return record;
+  }
+}

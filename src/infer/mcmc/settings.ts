@@ -1,0 +1,139 @@
+import { describeValue, EffigyError } from "../../common/errors.js";
+import { checkBetween, checkChoice, checkInteger } from "../../common/options.js";
+import type { WarmupSettings } from "../adapt/warmup.js";
+import { type HmcLength, mostHmcSteps } from "./hmc.js";
+
+/** How far a run has come, over all its chains. */
+export interface McmcProgress {
+  /** `"warmup"` until every chain has finished warming up. */
+  readonly phase: "warmup" | "sampling";
+  /** Iterations done, those of warm-up and those thinned away included. The last report has `completed === total`. */
+  readonly completed: number;
+  readonly total: number;
+  /** Divergent transitions after warm-up. */
+  readonly divergences: number;
+}
+
+/** The options that the MCMC methods share. */
+export interface McmcOptions {
+  /** The number of independent chains. Default 4. */
+  readonly chains?: number;
+  /** Iterations for each chain that tune the sampler and are then dropped. Default 1000. */
+  readonly warmup?: number;
+  /** The number of draws kept from each chain. Default 1000. */
+  readonly draws?: number;
+  /** Keeps one draw in every `thin`, so that a chain makes `draws * thin` transitions after warm-up. Default 1. */
+  readonly thin?: number;
+  /** The mean acceptance that warm-up aims for. Higher means smaller steps and fewer divergences. Default 0.8. */
+  readonly targetAccept?: number;
+  /**
+   * How warm-up learns the scale of each coordinate: `"fisher"` (the default) from the draws and their gradients, as
+   * nutpie does, or `"windowed"` from the variance of the draws, as Stan does. Both need a warm-up of at least 20.
+   */
+  readonly metric?: "fisher" | "windowed";
+  /** The step size that warm-up starts from, held fixed when `warmup` is 0. By default one is searched for. */
+  readonly stepSize?: number;
+  /**
+   * The most threads that run chains at once, the calling thread included, so 0 or 1 starts none. By default threads
+   * are started, up to the number of cores, once the run proves long enough. The draws never depend on this. A
+   * browser always uses the calling thread alone.
+   */
+  readonly workers?: number;
+  /** Stops the run, which then rejects with the signal's reason. */
+  readonly signal?: AbortSignal;
+  /** Called on the calling thread every few tens of milliseconds, and at the end. */
+  readonly onProgress?: (progress: McmcProgress) => void;
+}
+
+export interface NutsOptions extends McmcOptions {
+  /** A trajectory doubles at most this many times, so it has fewer than 2^maxTreeDepth steps. Default 10. */
+  readonly maxTreeDepth?: number;
+}
+
+/** Each trajectory's length is drawn from half to one and a half times the mean, so that it cannot resonate. */
+export interface HmcOptions extends McmcOptions {
+  /** The mean number of leapfrog steps, at most 1024. Give this or `trajectoryLength`. */
+  readonly steps?: number;
+  /**
+   * The mean of the step size times the number of steps, in units of the scales that warm-up learns. The mean number
+   * of steps is capped at 1024. Default π.
+   */
+  readonly trajectoryLength?: number;
+}
+
+export type McmcMethod = "nuts" | "hmc";
+
+const sharedNames = [
+  "chains",
+  "warmup",
+  "draws",
+  "thin",
+  "targetAccept",
+  "metric",
+  "stepSize",
+  "workers",
+  "signal",
+  "onProgress",
+] as const satisfies (keyof McmcOptions)[];
+
+/** The options that `resolveSettings` reads, by method. */
+export const mcmcOptionNames: Readonly<Record<McmcMethod, readonly string[]>> = {
+  nuts: [...sharedNames, "maxTreeDepth"],
+  hmc: [...sharedNames, "steps", "trajectoryLength"],
+};
+
+export type KernelSettings =
+  { readonly method: "nuts"; readonly maxTreeDepth: number } | ({ readonly method: "hmc" } & HmcLength);
+
+/** The settings that decide a chain's draws, as plain data. */
+export interface ChainSettings extends WarmupSettings {
+  readonly kernel: KernelSettings;
+  readonly draws: number;
+  readonly thin: number;
+}
+
+export interface McmcSettings extends ChainSettings, Pick<McmcOptions, "workers" | "signal" | "onProgress"> {
+  readonly chains: number;
+}
+
+/** Checks the options named in `mcmcOptionNames` and fills in their defaults. Other names are the caller's to check. */
+export function resolveSettings(method: McmcMethod, options: NutsOptions & HmcOptions): McmcSettings {
+  const { chains = 4, warmup = 1000, draws = 1000, thin = 1, targetAccept = 0.8, metric = "fisher" } = options;
+  const { stepSize, workers, signal, onProgress } = options;
+  if (signal !== undefined && !(signal instanceof AbortSignal)) {
+    throw new EffigyError(
+      `The option "signal" must be an AbortSignal, such as controller.signal, but is ${describeValue(signal)}.`,
+    );
+  }
+  if (onProgress !== undefined && typeof onProgress !== "function") {
+    throw new EffigyError(`The option "onProgress" must be a function, but is ${describeValue(onProgress)}.`);
+  }
+  return {
+    kernel: method === "nuts" ? nutsSettings(options) : hmcSettings(options),
+    chains: checkInteger('The option "chains"', chains, 1),
+    warmup: checkInteger('The option "warmup"', warmup, 0),
+    draws: checkInteger('The option "draws"', draws, 1),
+    thin: checkInteger('The option "thin"', thin, 1),
+    targetAccept: checkBetween('The option "targetAccept"', targetAccept, 0, 1),
+    metric: checkChoice('The option "metric"', metric, ["fisher", "windowed"]),
+    stepSize: stepSize === undefined ? undefined : checkBetween('The option "stepSize"', stepSize, 0),
+    workers: workers === undefined ? undefined : checkInteger('The option "workers"', workers, 0),
+    signal,
+    onProgress,
+  };
+}
+
+function nutsSettings({ maxTreeDepth = 10 }: NutsOptions): KernelSettings {
+  return { method: "nuts", maxTreeDepth: checkInteger('The option "maxTreeDepth"', maxTreeDepth, 1, 30) };
+}
+
+function hmcSettings({ steps, trajectoryLength }: HmcOptions): KernelSettings {
+  if (steps === undefined) {
+    const length = trajectoryLength === undefined ? Math.PI : trajectoryLength;
+    return { method: "hmc", trajectoryLength: checkBetween('The option "trajectoryLength"', length, 0) };
+  }
+  if (trajectoryLength !== undefined) {
+    throw new EffigyError('The options "steps" and "trajectoryLength" both set the length of a trajectory. Give one.');
+  }
+  return { method: "hmc", steps: checkInteger('The option "steps"', steps, 1, mostHmcSteps) };
+}
