@@ -1,0 +1,71 @@
+// What a Fit holds. All of it is plain data.
+import type { Warning } from "../../common/warning.js";
+import type { ScalarSummary } from "../../diagnostics/summarize.js";
+import type { DrawStatistics } from "../mcmc/chain-result.js";
+import type { SiteDraws } from "./site-draws.js";
+
+export interface SummaryRow extends ScalarSummary {
+  /** `mu`, `theta[0]`, `L[1,0]`, or `m[AITKIN]` along an axis with labels. */
+  readonly name: string;
+}
+
+/** What every method reports. */
+export interface CommonDiagnostics {
+  /** Divergent transitions after warm-up, over all chains. */
+  readonly divergences: number;
+  /** Gradients spent on choosing a parameterization, on warm-up, and on the draws. */
+  readonly gradients: { readonly tuning: number; readonly warmup: number; readonly sampling: number };
+  readonly warnings: readonly Warning[];
+}
+
+export interface ChainDiagnostics {
+  readonly stepSize: number;
+  /** Transitions after warm-up, those thinned away included. */
+  readonly transitions: number;
+  readonly divergences: number;
+  readonly meanAcceptance: number;
+  readonly meanLeapfrogSteps: number;
+  /** 0 for static HMC. */
+  readonly meanTreeDepth: number;
+  /** Transitions that `maxTreeDepth` cut short. */
+  readonly maxDepthHits: number;
+  readonly eBfmi: number;
+}
+
+export interface HamiltonianDiagnostics extends CommonDiagnostics {
+  readonly method: "nuts" | "hmc";
+  /** Empty if the model left nothing for the sampler to do. */
+  readonly chains: readonly ChainDiagnostics[];
+}
+
+export interface PredictDiagnostics extends CommonDiagnostics {
+  readonly method: "predict";
+}
+
+export type Diagnostics = HamiltonianDiagnostics | PredictDiagnostics;
+
+/** What the warnings need to know about a run of Markov chains, beyond its diagnostics. */
+export interface SamplerRecord {
+  readonly targetAccept: number;
+  readonly maxTreeDepth: number;
+  /** One for each chain. */
+  readonly statistics: readonly DrawStatistics[];
+  readonly stuckChains: readonly number[];
+}
+
+export interface FitContents {
+  readonly seed: number;
+  readonly chains: number;
+  readonly drawsPerChain: number;
+  readonly sites: readonly SiteDraws[];
+  /** With only the warnings known beforehand. Those that need a pass over the draws are added on demand. */
+  readonly diagnostics: Diagnostics;
+  readonly sampler?: SamplerRecord;
+  readonly logEvidence?: number;
+}
+
+/** A site with the summary of each of its scalars. */
+export interface SiteSummary {
+  readonly site: SiteDraws;
+  readonly rows: readonly SummaryRow[];
+}

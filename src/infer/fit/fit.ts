@@ -1,0 +1,99 @@
+import { describeValue, EffigyError } from "../../common/errors.js";
+import { suggestName } from "../../common/names.js";
+import { Summarizer } from "../../diagnostics/summarize.js";
+import { constant } from "../../tensor/apply.js";
+import type { Tensor } from "../../tensor/tensor.js";
+import type { DrawStatistics } from "../mcmc/chain-result.js";
+import type { Diagnostics, FitContents, SiteSummary, SummaryRow } from "./contents.js";
+import { formatReport } from "./report.js";
+import { mapScalars, type SiteDraws } from "./site-draws.js";
+import { warningsAbout } from "./warnings.js";
+
+/** Equally weighted draws of a model's sites, in the user's own variables, with the reasons to doubt them. */
+export class Fit<Name extends string = string> {
+  /** The sites that have draws, in program order. */
+  readonly names: readonly Name[];
+  readonly chains: number;
+  readonly drawsPerChain: number;
+  /** Passing this as `seed` repeats the run. */
+  readonly seed: number;
+  /** The log marginal likelihood, where the method estimates it. */
+  readonly logEvidence: number | undefined;
+
+  readonly #contents: FitContents;
+  readonly #byName: ReadonlyMap<string, SiteDraws>;
+  readonly #summaries = new Map<SiteDraws, SiteSummary>();
+  #summarizer: Summarizer | undefined;
+  #diagnostics: Diagnostics | undefined;
+
+  /** @internal */
+  constructor(contents: FitContents) {
+    this.names = contents.sites.map((site) => site.name as Name);
+    this.chains = contents.chains;
+    this.drawsPerChain = contents.drawsPerChain;
+    this.seed = contents.seed;
+    this.logEvidence = contents.logEvidence;
+    this.#contents = contents;
+    this.#byName = new Map(contents.sites.map((site) => [site.name, site]));
+  }
+
+  /** @internal */
+  get sites(): readonly SiteDraws[] {
+    return this.#contents.sites;
+  }
+
+  /** The draws of one site, with shape `[chains, draws, ...its own]`. */
+  draws(name: Name): Tensor {
+    const site = this.#byName.get(name);
+    if (site !== undefined) return constant(site.values, [this.chains, this.drawsPerChain, ...site.shape]);
+    const hint = suggestName(String(name).replace(/\[.*\]$/, ""), this.names);
+    throw new EffigyError(`The fit has no site named ${describeValue(name)}. ${hint}`);
+  }
+
+  /** One row for each scalar of each site. */
+  summary(): SummaryRow[] {
+    return this.sites.flatMap((site) => this.#summarize(site).rows);
+  }
+
+  get diagnostics(): Diagnostics {
+    return (this.#diagnostics ??= {
+      ...this.#contents.diagnostics,
+      warnings: warningsAbout(this.#contents, (site) => this.#summarize(site)),
+    });
+  }
+
+  /** For each chain, what the sampler noted at each draw. Empty if no sampler ran. */
+  get drawStatistics(): readonly DrawStatistics[] {
+    return this.#contents.sampler?.statistics ?? [];
+  }
+
+  toJSON(): { summary: SummaryRow[]; diagnostics: Diagnostics } {
+    return { summary: this.summary(), diagnostics: this.diagnostics };
+  }
+
+  /** The summary as a table, then the warnings. */
+  toString(): string {
+    return this.report("summary() has them all");
+  }
+
+  /** @internal `whereAllAre` ends the line that stands for rows left out. */
+  report(whereAllAre: string): string {
+    const summaries = this.sites.map((site) => this.#summarize(site));
+    return formatReport({ ...this.#contents, diagnostics: this.diagnostics }, summaries, whereAllAre);
+  }
+
+  /** @internal */
+  [Symbol.for("nodejs.util.inspect.custom")](): string {
+    return this.toString();
+  }
+
+  #summarize(site: SiteDraws): SiteSummary {
+    let summary = this.#summaries.get(site);
+    if (summary === undefined) {
+      const summarizer = (this.#summarizer ??= new Summarizer(this.chains, this.drawsPerChain));
+      summary = { site, rows: mapScalars(site, (name, draws) => ({ name, ...summarizer.summarize(draws) })) };
+      this.#summaries.set(site, summary);
+    }
+    return summary;
+  }
+}

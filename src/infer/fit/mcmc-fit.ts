@@ -1,0 +1,89 @@
+import type { Warning } from "../../common/warning.js";
+import { energyFraction } from "../../diagnostics/energy.js";
+import type { ChainResult } from "../mcmc/chain-result.js";
+import type { ChainDiagnostics } from "./contents.js";
+import { Fit } from "./fit.js";
+import type { SiteDraws } from "./site-draws.js";
+
+export interface McmcRun {
+  readonly method: "nuts" | "hmc";
+  readonly seed: number;
+  readonly chains: readonly ChainResult[];
+  readonly sites: readonly SiteDraws[];
+  readonly targetAccept: number;
+  readonly maxTreeDepth: number;
+  readonly tuningGradients: number;
+  /** Those raised before sampling. */
+  readonly warnings: readonly Warning[];
+}
+
+export function mcmcFit<Name extends string = string>(run: McmcRun): Fit<Name> {
+  const { method, seed, chains, sites, targetAccept, maxTreeDepth, warnings } = run;
+  const total = (count: (chain: ChainResult) => number): number => chains.reduce((sum, chain) => sum + count(chain), 0);
+  return new Fit({
+    seed,
+    chains: chains.length,
+    drawsPerChain: chains[0].statistics.energy.length,
+    sites,
+    diagnostics: {
+      method,
+      divergences: total((chain) => chain.divergences),
+      gradients: {
+        tuning: run.tuningGradients,
+        warmup: total((chain) => chain.gradients.warmup),
+        sampling: total((chain) => chain.gradients.sampling),
+      },
+      warnings,
+      chains: chains.map(diagnoseChain),
+    },
+    sampler: {
+      targetAccept,
+      maxTreeDepth,
+      statistics: chains.map((chain) => chain.statistics),
+      stuckChains: chains.flatMap((chain, index) => (isStuck(chain) ? [index] : [])),
+    },
+  });
+}
+
+function diagnoseChain({
+  statistics,
+  stepSize,
+  transitions,
+  divergences,
+  maxDepthHits,
+}: ChainResult): ChainDiagnostics {
+  return {
+    stepSize,
+    transitions,
+    divergences,
+    meanAcceptance: mean(statistics.acceptance),
+    meanLeapfrogSteps: mean(statistics.leapfrogSteps),
+    meanTreeDepth: mean(statistics.treeDepth),
+    maxDepthHits,
+    eBfmi: energyFraction(statistics.energy),
+  };
+}
+
+function mean(values: ArrayLike<number>): number {
+  let sum = 0;
+  for (let i = 0; i < values.length; i++) sum += values[i];
+  return sum / values.length;
+}
+
+/**
+ * Whether some coordinate moved in fewer than one draw in twenty. This looks at the sampler's own coordinates, since
+ * none of those is constant by construction, while an element of a site may be.
+ */
+function isStuck({ positions, statistics }: ChainResult): boolean {
+  const draws = statistics.energy.length;
+  const dim = positions.length / draws;
+  const needed = (draws - 1) / 20;
+  for (let coordinate = 0; coordinate < dim; coordinate++) {
+    let moves = 0;
+    for (let i = coordinate + dim; i < positions.length && moves < needed; i += dim) {
+      if (positions[i] !== positions[i - dim]) moves++;
+    }
+    if (moves < needed) return true;
+  }
+  return false;
+}

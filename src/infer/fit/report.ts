@@ -1,0 +1,29 @@
+import type { FitContents, SiteSummary } from "./contents.js";
+import { count } from "./phrases.js";
+import { formatTable } from "./table.js";
+
+const lineWidth = 100;
+
+/** A line about the run, the table, then the warnings. */
+export function formatReport(contents: FitContents, summaries: readonly SiteSummary[], whereAllAre: string): string {
+  const { chains, drawsPerChain, seed, diagnostics, logEvidence, sampler } = contents;
+  const facts = [`${count(chains, "chain")} of ${count(drawsPerChain, "draw")}`, `seed ${seed}`];
+  if (sampler !== undefined) facts.push(count(diagnostics.divergences, "divergence"));
+  if (logEvidence !== undefined) facts.push(`log evidence ${logEvidence.toFixed(2)}`);
+  return [
+    `${diagnostics.method}: ${facts.join(", ")}`,
+    formatTable(summaries, whereAllAre),
+    ...diagnostics.warnings.map(({ code, message }) => wrap(`Warning (${code}): ${message}`)),
+  ].join("\n\n");
+}
+
+/** Breaks a paragraph between words, and indents the lines after the first. */
+function wrap(text: string): string {
+  const [first, ...words] = text.split(" ");
+  const lines = [first];
+  for (const word of words) {
+    if (lines[lines.length - 1].length + word.length < lineWidth) lines[lines.length - 1] += ` ${word}`;
+    else lines.push(`  ${word}`);
+  }
+  return lines.join("\n");
+}

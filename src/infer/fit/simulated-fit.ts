@@ -1,0 +1,20 @@
+import type { Warning } from "../../common/warning.js";
+import type { Diagnostics } from "./contents.js";
+import { Fit } from "./fit.js";
+import type { SiteDraws } from "./site-draws.js";
+
+export interface Simulation {
+  readonly method: "predict" | "nuts" | "hmc";
+  readonly seed: number;
+  readonly chains: number;
+  readonly drawsPerChain: number;
+  readonly sites: readonly SiteDraws[];
+  readonly warnings: readonly Warning[];
+}
+
+/** Draws made without a sampler: predictions, or a model in which no observation depends on any site. */
+export function simulatedFit<Name extends string = string>({ method, warnings, ...draws }: Simulation): Fit<Name> {
+  const common = { divergences: 0, gradients: { tuning: 0, warmup: 0, sampling: 0 }, warnings };
+  const diagnostics: Diagnostics = method === "predict" ? { method, ...common } : { method, ...common, chains: [] };
+  return new Fit({ ...draws, diagnostics });
+}

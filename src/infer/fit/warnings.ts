@@ -1,0 +1,40 @@
+// The reasons to doubt a fit. docs/diagnostics.md lists the codes.
+import type { Warning } from "../../common/warning.js";
+import type { FitContents, SiteSummary } from "./contents.js";
+import { mixingWarnings } from "./mixing-warnings.js";
+import { count, listWorst } from "./phrases.js";
+import { samplerWarnings } from "./sampler-warnings.js";
+import { mapScalars, type SiteDraws } from "./site-draws.js";
+
+export function warningsAbout(contents: FitContents, summarize: (site: SiteDraws) => SiteSummary): Warning[] {
+  const { diagnostics, sampler, sites } = contents;
+  const warnings = [...diagnostics.warnings, ...nonFiniteDraws(sites)];
+  if (sampler === undefined || diagnostics.method === "predict") return warnings;
+  // Sites drawn afterwards add only independent noise, which says nothing about the chains.
+  const judged = sites.filter((site) => site.role !== "drawn").map(summarize);
+  return [
+    ...warnings,
+    ...samplerWarnings(diagnostics, sampler, judged),
+    ...mixingWarnings(judged, contents.chains, contents.drawsPerChain),
+  ];
+}
+
+function countNonFinite(values: Float64Array): number {
+  let found = 0;
+  for (let i = 0; i < values.length; i++) if (!Number.isFinite(values[i])) found++;
+  return found;
+}
+
+function nonFiniteDraws(sites: readonly SiteDraws[]): Warning[] {
+  const worst = sites
+    .filter((site) => countNonFinite(site.values) > 0)
+    .flatMap((site) => mapScalars(site, (name, draws) => ({ name, found: countNonFinite(draws) })))
+    .filter(({ found }) => found > 0)
+    .sort((a, b) => b.found - a.found);
+  if (worst.length === 0) return [];
+  const message =
+    `Some draws are NaN or infinite: ${listWorst(worst, ({ found }) => count(found, "draw"))}. ` +
+    "Look for an overflow, a division by zero, or the logarithm or root of a negative number; " +
+    "a very wide prior is a common cause.";
+  return [{ code: "non-finite", message, variables: worst.map(({ name }) => name) }];
+}
