@@ -1,0 +1,1 @@
+export { grad, hessian, jacobian, jvp, valueAndGrad, vjp } from "./transforms.js";

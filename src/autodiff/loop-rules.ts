@@ -1,0 +1,110 @@
+// The derivative of a loop is another loop: forwards with tangents beside the carries, or backwards over the
+// history of the carries, recomputing each step.
+import { apply, scalar, variable } from "../tensor/apply.js";
+import { zeros } from "../tensor/convert.js";
+import { callGraph } from "../tensor/graph.js";
+import { buildLoop, loopResults, splitLoopInputs, splitLoopResults } from "../tensor/loop.js";
+import type { Loop } from "../tensor/primitives.js";
+import type { Tensor } from "../tensor/tensor.js";
+import { addChanges, type Change, pushForward } from "./forward.js";
+import { pullBack } from "./reverse.js";
+
+function present(changes: readonly Change[]): Tensor[] {
+  return changes.filter((change) => change !== undefined);
+}
+
+/** Undoes `present`: takes from the front of `values` one for each place of `pattern` that is filled. */
+function takeInto(pattern: readonly unknown[], values: Tensor[]): Change[] {
+  return Array.from(pattern, (filled) => (filled ? values.shift() : undefined));
+}
+
+function orZeros(changes: readonly Change[], like: readonly Tensor[]): Tensor[] {
+  return like.map((tensor, i) => changes[i] ?? zeros(tensor.shape));
+}
+
+function standIns(pattern: readonly unknown[], like: readonly Tensor[]): Change[] {
+  return like.map((tensor, i) => (pattern[i] ? variable(tensor.shape, "a derivative inside a loop") : undefined));
+}
+
+/** The tangent of each result, given that of each input. */
+export function loopTangents(loop: Loop, node: Tensor, inputTangents: readonly Change[]): Change[] {
+  const { body, length, reverse } = loop;
+  const [steps, ...operands] = node.inputs;
+  const primal = splitLoopInputs(loop, operands);
+  const tangent = splitLoopInputs(loop, inputTangents.slice(1));
+  const startTangents = orZeros(tangent.carries, primal.carries);
+
+  const seeds = standIns([...startTangents, ...tangent.sequences, ...tangent.captured], body.inputs);
+  const changed = orZeros(pushForward(body, seeds), body.outputs).slice(1);
+  const extended = { inputs: [...body.inputs, ...present(seeds)], outputs: [...body.outputs, ...changed] };
+
+  const carries = [...primal.carries, ...startTangents];
+  const sequences = [...primal.sequences, ...present(tangent.sequences)];
+  const results = buildLoop({ steps, length, reverse, carries, sequences }, (state, rows) => {
+    const primals = [...state.splice(0, loop.carries), ...rows.splice(0, loop.sequences), ...primal.captured];
+    const outputs = callGraph(extended, [...primals, ...state, ...rows, ...present(tangent.captured)]);
+    const changes = outputs.splice(body.outputs.length);
+    const next = [...outputs.slice(1, 1 + loop.carries), ...changes.splice(0, loop.carries)];
+    return { goOn: outputs[0], carries: next, rows: changes };
+  });
+  const { stacks, histories } = results;
+  return [undefined, ...results.carries.slice(loop.carries), ...stacks, ...histories.slice(loop.carries)];
+}
+
+/** A gather from a captured table costs one row a step, and so should its cotangent. */
+function isRowScatter(change: Change): boolean {
+  return change?.op.kind === "scatter" && change.op.axis === 0;
+}
+
+/** The cotangent of each input that is `wanted`, given those of the results. */
+export function loopCotangents(
+  loop: Loop,
+  node: Tensor,
+  resultCotangents: readonly Change[],
+  wanted: readonly boolean[],
+): Change[] {
+  const { body, length, reverse } = loop;
+  const primal = splitLoopInputs(loop, node.inputs.slice(1));
+  const forward = splitLoopResults(loop, loopResults(node));
+  const incoming = splitLoopResults(loop, resultCotangents);
+
+  // One step backwards, as a graph.
+  const finalCotangents = orZeros(incoming.carries, primal.carries);
+  const seeds = standIns([undefined, ...finalCotangents, ...incoming.stacks], body.outputs);
+  const isActive = body.inputs.map((_, i) => i < loop.carries || wanted[1 + i]);
+  const pulled = pullBack({ inputs: body.inputs.filter((_, i) => isActive[i]), outputs: body.outputs }, seeds);
+  const outgoing = splitLoopInputs(loop, takeInto(isActive, pulled as Tensor[]));
+  const summed = outgoing.captured.map((change) => (isRowScatter(change) ? undefined : change));
+  const scattered = outgoing.captured.map((change) => (isRowScatter(change) ? change : undefined));
+  const backStep = {
+    inputs: [...body.inputs, ...present(seeds)],
+    outputs: [
+      ...orZeros(outgoing.carries, primal.carries),
+      ...present([...summed, ...outgoing.sequences]),
+      ...present(scattered).flatMap((scatter) => scatter.inputs),
+    ],
+  };
+
+  const carries = [...finalCotangents, ...present(summed).map((change) => zeros(change.shape))];
+  const sequences = [
+    ...forward.histories,
+    ...primal.sequences,
+    ...present([...incoming.histories, ...incoming.stacks]),
+  ];
+  const plan = { steps: forward.steps, length, reverse: !reverse, carries, sequences };
+  const backward = buildLoop(plan, (state, rows) => {
+    const primals = [...rows.splice(0, loop.carries + loop.sequences), ...primal.captured];
+    const ofHistories = takeInto(incoming.histories, rows);
+    const outputs = callGraph(backStep, [...primals, ...state.slice(0, loop.carries), ...rows]);
+    const next = state.map((sum, i) => addChanges(outputs[i], i < loop.carries ? ofHistories[i] : sum)!);
+    return { goOn: scalar(1), carries: next, rows: outputs.slice(state.length) };
+  });
+
+  const ofStart = backward.carries.splice(0, loop.carries);
+  const ofSequences = takeInto(outgoing.sequences, backward.stacks);
+  const ofCaptured = takeInto(summed, backward.carries).map((sum, i) => {
+    if (!scattered[i]) return sum;
+    return apply({ kind: "scatter", axis: 0, length: primal.captured[i].length }, backward.stacks.splice(0, 2));
+  });
+  return [undefined, ...ofStart, ...ofSequences, ...ofCaptured];
+}
