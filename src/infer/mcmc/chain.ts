@@ -90,7 +90,9 @@ export function* advanceChain(
       restartStepSize(tuning, stepSize, settings.warmup - chain.iteration);
       chain.gradients.warmup += gradients;
     }
-    const transition = yield* kernel.transition(current, metric, tuning.stepSize, rng);
+    let point: Point | undefined = kernel.begin(current, metric, tuning.stepSize, rng);
+    for (; point !== undefined; point = kernel.resume(metric, rng)) yield point;
+    const transition = kernel.end(current, rng);
     if (!allFinite(current.position)) throw improperDensityError("a latent variable");
     if (++chain.iteration <= settings.warmup) {
       chain.gradients.warmup += transition.leapfrogSteps;

@@ -2,7 +2,7 @@
 import type { Rng } from "../../tensor/random/rng.js";
 import { divergentEnergyError, type Metric, PhasePoint } from "./hamiltonian.js";
 import { type Kernel, symmetricAcceptance, Transition } from "./kernel.js";
-import { copyPoint, type Evaluations, type Point } from "./point.js";
+import { copyPoint, type Point } from "./point.js";
 
 /** The mean length of a trajectory, in leapfrog steps or in integration time. */
 export type HmcLength = { readonly steps: number } | { readonly trajectoryLength: number };
@@ -14,28 +14,41 @@ export class Hmc implements Kernel {
   private readonly length: HmcLength;
   private readonly point: PhasePoint;
   private readonly record = new Transition();
+  private steps: number = 0;
+  private stepSize: number = NaN;
+  private startEnergy: number = NaN;
 
   constructor(dim: number, length: HmcLength) {
     this.length = length;
     this.point = new PhasePoint(dim);
   }
 
-  *transition(current: Point, metric: Metric, stepSize: number, rng: Rng): Evaluations<Transition> {
+  begin(current: Point, metric: Metric, stepSize: number, rng: Rng): Point {
     const { length, point, record } = this;
     const meanSteps = "steps" in length ? length.steps : length.trajectoryLength / stepSize;
     // A fixed length can match a period of the dynamics and bring every trajectory home. Drawn from half to one and a
     // half times the mean, it is then spread over at least a whole period.
-    const steps = Math.max(1, Math.round(Math.min(meanSteps, mostHmcSteps) * (0.5 + rng.uniform())));
+    this.steps = Math.max(1, Math.round(Math.min(meanSteps, mostHmcSteps) * (0.5 + rng.uniform())));
+    this.stepSize = stepSize;
+    record.reset();
     record.cutShort = meanSteps > mostHmcSteps;
-    record.divergent = false;
     point.launch(current, rng);
-    const startEnergy = point.energy;
-    for (record.leapfrogSteps = 0; record.leapfrogSteps < steps && !record.divergent; record.leapfrogSteps++) {
-      metric.beginStep(point, point, stepSize);
-      yield point;
-      metric.finishStep(point, stepSize);
-      record.divergent = point.energy - startEnergy > divergentEnergyError;
-    }
+    this.startEnergy = point.energy;
+    metric.beginStep(point, point, stepSize);
+    return point;
+  }
+
+  resume(metric: Metric): Point | undefined {
+    const { point, record, stepSize } = this;
+    metric.finishStep(point, stepSize);
+    record.divergent = point.energy - this.startEnergy > divergentEnergyError;
+    if (++record.leapfrogSteps === this.steps || record.divergent) return undefined;
+    metric.beginStep(point, point, stepSize);
+    return point;
+  }
+
+  end(current: Point, rng: Rng): Transition {
+    const { point, record, startEnergy } = this;
     const ratio = Math.exp(startEnergy - point.energy);
     const accepted = rng.uniform() < ratio;
     if (accepted) copyPoint(point, current);

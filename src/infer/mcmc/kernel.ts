@@ -1,6 +1,6 @@
 import type { Rng } from "../../tensor/random/rng.js";
 import type { Metric } from "./hamiltonian.js";
-import type { Evaluations, Point } from "./point.js";
+import type { Point } from "./point.js";
 
 /** What a kernel noted about one transition. */
 export class Transition {
@@ -16,18 +16,28 @@ export class Transition {
   divergent: boolean = false;
   /** The limit on its length ended the trajectory. */
   cutShort: boolean = false;
+
+  reset(): void {
+    this.acceptance = this.symmetricAcceptance = this.leapfrogSteps = this.treeDepth = 0;
+    this.divergent = this.cutShort = false;
+  }
 }
 
 /**
- * A Markov transition that leaves the density invariant. A kernel holds scratch space and carries nothing from one
- * transition to the next, so chains can take turns with one, and a chain can go on with another.
+ * A Markov transition that leaves the density invariant, as a machine that stops at each point it needs evaluated.
+ * (A generator here would cost as much as a small model's gradient.) A kernel holds scratch space and carries nothing
+ * from one transition to the next, so chains can take turns with one, and a chain can go on with another.
  */
 export interface Kernel {
-  /** Moves `current`, which has been evaluated, to the next draw. The next call overwrites the record returned. */
-  transition(current: Point, metric: Metric, stepSize: number, rng: Rng): Evaluations<Transition>;
+  /** Starts from `current`, which has been evaluated. Returns the first point to evaluate. */
+  begin(current: Point, metric: Metric, stepSize: number, rng: Rng): Point;
+  /** Goes on once the last point returned has been evaluated. Returns the next, or nothing when there are no more. */
+  resume(metric: Metric, rng: Rng): Point | undefined;
+  /** Moves `current` to the new draw. The next transition overwrites the record returned. */
+  end(current: Point, rng: Rng): Transition;
 }
 
 /** 2 min(1, r) / (1 + r) for r = e^Δ, in a form that is right at 0 and ∞. */
 export function symmetricAcceptance(ratio: number): number {
-  return (2 * Math.min(1, ratio)) / (1 + ratio);
+  return (ratio < 1 ? 2 * ratio : 2) / (1 + ratio);
 }

@@ -22,7 +22,7 @@ export function copyPoint(from: Point, to: Point): void {
 }
 
 /** Reading the clock costs as much as a small gradient. */
-const evaluationsPerClockRead = 8;
+const evaluationsPerClockRead = 16;
 
 /** Answers `work` until it ends (true) or `performance.now()` passes `deadline` (false: call again to go on). */
 export function answer(work: Evaluations<unknown>, density: Density, deadline: number = Infinity): boolean {

@@ -10,8 +10,8 @@ export class Span {
   /** The state that stands for the span. */
   draw: PhasePoint;
   depth: number = 0;
-  /** The logarithm of the sum of exp(H₀ − H). */
-  logWeight: number = NaN;
+  /** The sum of exp(−energy), up to a factor that all spans share. */
+  weight: number = NaN;
   /** The sum of the momenta. Not filled in at depth 0. */
   readonly momentumSum: Float64Array;
 
@@ -54,20 +54,17 @@ export class SpanStack {
     return this.unused.pop() ?? new PhasePoint(this.dim);
   }
 
-  push(point: PhasePoint, logWeight: number): void {
+  push(point: PhasePoint, weight: number): void {
     if (this.size === this.spans.length) this.spans.push(new Span(point));
     const span = this.spans[this.size++];
     span.first = span.last = span.draw = point;
     point.holders = 3;
     span.depth = 0;
-    span.logWeight = logWeight;
+    span.weight = weight;
   }
 
-  /**
-   * Makes one span of the top two, whose weights have the ratio `odds`, newer to older. Returns false if it makes a
-   * U-turn.
-   */
-  join(drawFromNewer: boolean, odds: number): boolean {
+  /** Makes one span of the top two. Returns false if it makes a U-turn. */
+  join(drawFromNewer: boolean): boolean {
     const older = this.below();
     const newer = this.top();
     const straight = older.depth === 0 ? addStates(older, newer) : addSpans(older, newer);
@@ -76,10 +73,14 @@ export class SpanStack {
     this.release(drawFromNewer ? older.draw : newer.draw);
     if (drawFromNewer) older.draw = newer.draw;
     older.last = newer.last;
-    older.logWeight = odds > 1 ? newer.logWeight + Math.log(1 + 1 / odds) : older.logWeight + Math.log(1 + odds);
+    older.weight += newer.weight;
     older.depth++;
     this.size--;
     return straight;
+  }
+
+  scaleWeights(factor: number): void {
+    for (let i = 0; i < this.size; i++) this.spans[i].weight *= factor;
   }
 
   clear(): void {
