@@ -1,11 +1,17 @@
 // The few standard variates that every distribution's sampler is built from.
 import type { Op } from "../primitives.js";
+import { logGammaVariate, vonMisesVariate } from "./continuous-variates.js";
+import { binomialVariate, poissonVariate } from "./count-variates.js";
 import { absorbInteger, Rng } from "./rng.js";
 
 /** Each returns NaN for invalid parameters, and never loops on them. */
 const variates = {
   uniform: (rng: Rng) => rng.uniform(),
   normal: (rng: Rng) => rng.normal(),
+  logGamma: logGammaVariate,
+  vonMises: vonMisesVariate,
+  poisson: poissonVariate,
+  binomial: binomialVariate,
 } satisfies Record<string, Variate>;
 
 type Variate = (rng: Rng, first: number, second: number) => number;

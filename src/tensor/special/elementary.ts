@@ -96,3 +96,13 @@ export function polynomial(x: Tensor, coefficients: readonly number[]): Tensor {
   const highest = tensor(coefficients[coefficients.length - 1]);
   return coefficients.slice(0, -1).reduceRight((sum, coefficient) => sum.mul(x).add(coefficient), highest);
 }
+
+/** A ratio of two polynomials. */
+export function rational(x: Tensor, parts: Record<"numerator" | "denominator", readonly number[]>): Tensor {
+  return polynomial(x, parts.numerator).div(polynomial(x, parts.denominator));
+}
+
+/** `x` with its sign turned where `by` is negative. Unlike `abs`, `flipSign(x, x)` has slope 1 at 0. */
+export function flipSign(x: Tensor, by: Tensor): Tensor {
+  return where(by.less(0), x.neg(), x);
+}
