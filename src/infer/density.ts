@@ -1,6 +1,13 @@
+import type { WasmProgram } from "../backends/wasm/program.js";
+
+/** A compiled density as plain data. */
+export type PortableDensity = WasmProgram;
+
 /** A log density over unconstrained space: all that a sampler knows of a model. */
 export interface Density {
   readonly dim: number;
   /** Returns the log density at `x` and writes its gradient into `grad`. Where undefined it is NaN or −∞. */
   valueAndGrad(x: Float64Array, grad: Float64Array): number;
+  /** Present if the density can be sent to another thread. */
+  readonly portable?: PortableDensity;
 }

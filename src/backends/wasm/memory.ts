@@ -1,0 +1,101 @@
+// Every buffer has a fixed address, chosen at compile time, so a run allocates nothing.
+import { EffigyError } from "../../common/errors.js";
+import { type Shape, sizeOf, stridesOf } from "../../tensor/shape.js";
+import type { Tensor } from "../../tensor/tensor.js";
+import { type Code, fixed, v128 } from "./instructions.js";
+
+/** Where a tensor's elements are. Slices, transposes and broadcasts are only other views of the same bytes. */
+export interface View {
+  readonly address: number;
+  /** In bytes, for each axis. */
+  readonly strides: readonly number[];
+}
+
+export interface Segment {
+  readonly address: number;
+  readonly values: Float64Array | Uint32Array | BigUint64Array;
+}
+
+export function denseView(address: number, shape: Shape): View {
+  return { address, strides: stridesOf(shape).map((stride) => stride * 8) };
+}
+
+export function isDense({ strides }: View, shape: Shape): boolean {
+  return stridesOf(shape).every((stride, axis) => shape[axis] === 1 || strides[axis] === stride * 8);
+}
+
+const addressable = 2 ** 32;
+const poolLength = 256;
+
+export class Memory {
+  size: number = 0;
+  /** What memory holds before the first run: the data, and the constants of the code. */
+  readonly segments: Segment[] = [];
+  private readonly arrays = new Map<Float64Array, number>();
+  private readonly offsetTables = new Map<string, number>();
+  private readonly splats = new Map<number | bigint | "-0", number>();
+  private pool = { address: 0, values: new BigUint64Array(0), used: 0 };
+
+  /** Long buffers start on a cache line. */
+  reserve(bytes: number): number {
+    const alignment = bytes >= 256 ? 64 : bytes >= 16 ? 16 : 8;
+    const address = Math.ceil(this.size / alignment) * alignment;
+    this.size = address + bytes;
+    if (this.size <= addressable) return address;
+    throw new EffigyError(
+      "This model needs more than the 4 GiB that WebAssembly can address. Use fewer rows, or look for an " +
+        "intermediate result that broadcasts to a far larger shape than you meant.",
+    );
+  }
+
+  buffer(shape: Shape): View {
+    return denseView(this.reserve(sizeOf(shape) * 8), shape);
+  }
+
+  scalar(value: number): View {
+    return { address: this.splatAddress(value), strides: [] };
+  }
+
+  constant({ values, shape }: Tensor): View {
+    if (values.length === 1) return denseView(this.splatAddress(values[0]), shape);
+    if (!this.arrays.has(values)) this.arrays.set(values, this.place(values));
+    return denseView(this.arrays.get(values)!, shape);
+  }
+
+  /** Known indices, turned into the 32-bit byte offsets that they stand for. */
+  offsets(indices: Tensor, length: number, stride: number): number {
+    const key = `${indices.id} ${length} ${stride}`;
+    if (!this.offsetTables.has(key)) {
+      const offsetOf = (index: number): number => (index > 0 ? Math.min(Math.trunc(index), length - 1) : 0) * stride;
+      this.offsetTables.set(key, this.place(new Uint32Array(indices.size).map((_, i) => offsetOf(indices.values[i]))));
+    }
+    return this.offsetTables.get(key)!;
+  }
+
+  /** A number, or a bit pattern, in both lanes. A load is cheaper than V8's way of building a vector constant. */
+  splat(value: number | bigint): Code {
+    return Object.is(value, 0) ? v128.zero : v128.load(fixed(this.splatAddress(value)));
+  }
+
+  private splatAddress(value: number | bigint): number {
+    const key = Object.is(value, -0) ? "-0" : value;
+    if (!this.splats.has(key)) {
+      if (this.pool.used === this.pool.values.length) {
+        const values = new BigUint64Array(poolLength);
+        this.pool = { address: this.place(values), values, used: 0 };
+      }
+      const { address, values, used } = this.pool;
+      if (typeof value === "bigint") values.fill(value, used, used + 2);
+      else new Float64Array(values.buffer).fill(value, used, used + 2);
+      this.splats.set(key, address + used * 8);
+      this.pool.used += 2;
+    }
+    return this.splats.get(key)!;
+  }
+
+  private place(values: Segment["values"]): number {
+    const address = this.reserve(values.byteLength);
+    this.segments.push({ address, values });
+    return address;
+  }
+}

@@ -1,0 +1,101 @@
+// Orders a graph into steps, fusing elementwise work of one shape into single loops. Gathers feed such a loop and
+// sums and scatters drain it, so a likelihood and its gradient usually take one pass over the data.
+import { sortNodes } from "../tensor/graph.js";
+import { sameShape, type Shape, sizeOf } from "../tensor/shape.js";
+import type { Tensor } from "../tensor/tensor.js";
+
+/** Nodes computed together, element by element, over one shape. */
+export interface Kernel {
+  readonly shape: Shape;
+  readonly nodes: Tensor[];
+  /** Those of its nodes that something outside it reads. */
+  readonly stored: Set<Tensor>;
+}
+
+/** A kernel, or one node that runs by itself. */
+export type Step = Kernel | Tensor;
+
+/** A JIT compiler's time grows faster than the size of a function, so long kernels are cut. */
+const largestKernel = 256;
+
+export function isSink({ op }: Tensor): boolean {
+  return op.kind === "reduce" || op.kind === "scatter";
+}
+
+function isFusable(node: Tensor): boolean {
+  const { kind } = node.op;
+  return kind === "elementwise" || kind === "formula" || kind === "gather" || isSink(node);
+}
+
+/** The shape that a fusable node loops over. */
+function domainOf(node: Tensor): Shape {
+  return isSink(node) ? node.inputs[0].shape : node.shape;
+}
+
+/** Whether an operand can be handed over in a register, one element at a time. */
+function isStreamed(node: Tensor, operand: number): boolean {
+  const input = node.inputs[operand];
+  if (!isFusable(node) || !isFusable(input) || isSink(input)) return false;
+  if (node.op.kind === "gather" || (isSink(node) && operand > 0)) return false;
+  return sameShape(input.shape, domainOf(node));
+}
+
+/** How many levels later than its operand a node must run. Within a level, lone nodes run before kernels. */
+function delay(node: Tensor, operand: number): number {
+  return isFusable(node.inputs[operand]) && !isStreamed(node, operand) ? 1 : 0;
+}
+
+/** Gives each node its earliest level, then moves it to the last loop of its shape that is still in time. */
+function assignLevels(sorted: readonly Tensor[]): Map<Tensor, number> {
+  const levels = new Map<Tensor, number>();
+  const loopLevels = new Map<string, Set<number>>();
+  const isLoop = (node: Tensor): boolean => isFusable(node) && sizeOf(domainOf(node)) > 1;
+  for (const node of sorted) {
+    const level = node.inputs.reduce((latest, input, i) => Math.max(latest, levels.get(input)! + delay(node, i)), 0);
+    levels.set(node, level);
+    if (!isLoop(node)) continue;
+    const key = domainOf(node).join();
+    loopLevels.set(key, (loopLevels.get(key) ?? new Set<number>()).add(level));
+  }
+  const deadlines = new Map<Tensor, number>();
+  const farthestMove = 8;
+  for (let i = sorted.length - 1; i >= 0; i--) {
+    const node = sorted[i];
+    if (isLoop(node)) {
+      const existing = loopLevels.get(domainOf(node).join())!;
+      let level = Math.min(deadlines.get(node) ?? Infinity, levels.get(node)! + farthestMove);
+      while (!existing.has(level)) level--;
+      levels.set(node, level);
+    }
+    node.inputs.forEach((input, k) => {
+      deadlines.set(input, Math.min(deadlines.get(input) ?? Infinity, levels.get(node)! - delay(node, k)));
+    });
+  }
+  return levels;
+}
+
+/** The steps that compute `outputs`, in the order in which they must run. */
+export function schedule(outputs: readonly Tensor[]): Step[] {
+  const sorted = sortNodes(outputs);
+  const levels = assignLevels(sorted);
+  const byLevel: { lone: Tensor[]; kernels: Kernel[]; open: Map<string, Kernel> }[] = [];
+  const kernelOf = new Map<Tensor, Kernel>();
+  for (const node of sorted) {
+    if (node.op.kind === "constant" || node.op.kind === "variable") continue;
+    const { lone, kernels, open } = (byLevel[levels.get(node)!] ??= { lone: [], kernels: [], open: new Map() });
+    if (isFusable(node)) {
+      const shape = domainOf(node);
+      let kernel = open.get(shape.join());
+      if (!kernel || kernel.nodes.length >= largestKernel) {
+        kernels.push((kernel = { shape, nodes: [], stored: new Set() }));
+        open.set(shape.join(), kernel);
+      }
+      kernel.nodes.push(node);
+      kernelOf.set(node, kernel);
+    } else lone.push(node);
+    for (const input of node.inputs)
+      if (kernelOf.get(input) !== kernelOf.get(node)) kernelOf.get(input)?.stored.add(input);
+  }
+  for (const output of outputs) kernelOf.get(output)?.stored.add(output);
+  return byLevel.flatMap(({ lone, kernels }) => [...lone, ...kernels]);
+}

@@ -1,0 +1,13 @@
+import { gradientNodes } from "../autodiff/transforms.js";
+import type { Backend } from "../backends/backend.js";
+import { simplify } from "../compiler/simplify.js";
+import type { Graph } from "../tensor/graph.js";
+import type { Density } from "./density.js";
+import { densityOf } from "./portable-density.js";
+
+/** Differentiates and compiles a graph whose one output is a log density. Its inputs, end to end, are the point. */
+export async function densityOfGraph(graph: Graph, backend: Backend): Promise<Density> {
+  // Simplifying first keeps terms that cancel, such as log(exp x), out of the derivative. The reference takes no pass.
+  const { inputs, outputs } = backend.name === "reference" ? graph : simplify(graph);
+  return densityOf(await backend.compile({ inputs, outputs: [...gradientNodes({ inputs, outputs }), ...outputs] }));
+}

@@ -1,0 +1,29 @@
+import type { Executable } from "../backends/backend.js";
+import { loadProgram } from "../backends/wasm/program.js";
+import type { Density, PortableDensity } from "./density.js";
+import { EffigyError } from "../common/errors.js";
+
+/** Wraps an executable that maps a point to its gradient and then its log density. */
+export function densityOf({ input, output, run, program }: Executable): Density {
+  const dim = input.length;
+  const gradient = output.subarray(0, dim);
+  return {
+    dim,
+    portable: program,
+    valueAndGrad(x, grad) {
+      if (x.length !== dim || grad.length !== dim) {
+        throw new EffigyError(
+          `valueAndGrad needs two arrays of length ${dim}, but got ${x.length} and ${grad.length}.`,
+        );
+      }
+      input.set(x);
+      run();
+      grad.set(gradient);
+      return output[dim];
+    },
+  };
+}
+
+export async function reviveDensity(portable: PortableDensity): Promise<Density> {
+  return densityOf(await loadProgram(portable));
+}
