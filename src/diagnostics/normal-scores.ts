@@ -1,16 +1,6 @@
 // Rank normalization: each draw is replaced by the normal quantile of its rank, so that diagnostics built on means
 // and variances work for any distribution (Vehtari, Gelman, Simpson, Carpenter and Bürkner 2021).
-
-/** Newton's method on the series for the normal CDF. */
-export function normalQuantileOf(p: number): number {
-  let z = 0;
-  for (let step = Infinity, i = 0; Math.abs(step) > 1e-11 && i < 60; i++, z -= step) {
-    let series = 0;
-    for (let term = z, k = 3; series + term !== series; term *= (z * z) / k, k += 2) series += term;
-    step = series + (0.5 - p) * Math.sqrt(2 * Math.PI) * Math.exp((z * z) / 2);
-  }
-  return z;
-}
+import { normalQuantile } from "../tensor/special/normal.js";
 
 const tables = new Map<number, Float64Array>();
 
@@ -18,7 +8,8 @@ const tables = new Map<number, Float64Array>();
 function scoreTable(count: number): Float64Array {
   let table = tables.get(count);
   if (table === undefined) {
-    table = Float64Array.from({ length: 2 * count - 1 }, (_, i) => normalQuantileOf((i / 2 + 0.625) / (count + 0.25)));
+    const levels = Float64Array.from({ length: 2 * count - 1 }, (_, i) => (i / 2 + 0.625) / (count + 0.25));
+    table = normalQuantile(levels).values;
     // A fit needs two at most: one for all its draws, and one for the halves of chains of odd length.
     if (tables.size === 2) tables.clear();
     tables.set(count, table);

@@ -1,4 +1,4 @@
-import { normalQuantileOf } from "./normal-scores.js";
+import { normalQuantile } from "../tensor/special/normal.js";
 
 export const rhatLimit = 1.01;
 
@@ -25,5 +25,5 @@ function widenedLimit(count: number, chains: number): number {
 /** The value exceeded with probability `tail`, by the approximation of Wilson and Hilferty (1931). */
 function chiSquaredAbove(tail: number, freedom: number): number {
   const variance = 2 / (9 * freedom);
-  return freedom * (1 - variance - normalQuantileOf(tail) * Math.sqrt(variance)) ** 3;
+  return freedom * (1 - variance - normalQuantile(tail).item() * Math.sqrt(variance)) ** 3;
 }

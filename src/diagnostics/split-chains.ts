@@ -24,7 +24,7 @@ export class SplitChains {
     this.length = Math.floor(drawsPerChain / 2);
     this.values = new Float64Array(this.halves * this.length);
     this.means = new Float64Array(this.halves);
-    this.lastDirectLag = 6 * Math.log2(this.length);
+    this.lastDirectLag = 10 * Math.log2(this.length);
   }
 
   /** Subtracts from each half chain its mean. */
@@ -63,37 +63,42 @@ export class SplitChains {
   effectiveSize(): number {
     if (!(this.pooled > 0)) return NaN;
     let even = 1;
-    let pair = even + this.autocorrelation(1);
+    let pair = even + this.autocorrelations(0)[1];
     let ceiling = Infinity;
     let sum = 0;
     for (let lag = 2; lag < this.length - 2 && pair > 0; lag += 2) {
       ceiling = Math.min(ceiling, pair);
       sum += ceiling;
-      even = this.autocorrelation(lag);
-      pair = even + this.autocorrelation(lag + 1);
+      const next = this.autocorrelations(lag);
+      even = next[0];
+      pair = even + next[1];
     }
     // The last even lag and the floor both steady the estimate for antithetic chains.
     const time = 2 * sum - 1 + (even > 0 || pair >= 0 ? even : 0);
     return this.values.length / Math.max(time, 1 / Math.log10(this.values.length));
   }
 
-  private autocorrelation(lag: number): number {
-    const products = lag <= this.lastDirectLag ? this.laggedProducts(lag) : this.allLaggedProducts()[lag];
-    return 1 - (this.within - products / this.values.length) / this.pooled;
+  /** The autocorrelations at `lag` and at the lag after it. */
+  private autocorrelations(lag: number): number[] {
+    const products = lag <= this.lastDirectLag ? this.laggedProducts(lag) : this.allLaggedProducts().subarray(lag);
+    return [0, 1].map((k) => 1 - (this.within - products[k] / this.values.length) / this.pooled);
   }
 
-  private laggedProducts(lag: number): number {
+  /** Two lags share one pass, in which each draw is loaded for both. */
+  private laggedProducts(lag: number): [number, number] {
     const { values, length } = this;
-    // A sum for each half of a chain lets the processor overlap the additions.
-    let early = 0;
-    let late = 0;
-    for (let begin = 0; begin < values.length; begin += 2 * length) {
-      for (let i = begin, j = begin + length, end = j - lag; i < end; i++, j++) {
-        early += values[i] * values[i + lag];
-        late += values[j] * values[j + lag];
+    let even = 0;
+    let odd = 0;
+    for (let begin = 0; begin < values.length; begin += length) {
+      let previous = 0;
+      for (let i = begin, end = begin + length - lag; i < end; i++) {
+        const later = values[i + lag];
+        odd += previous * later;
+        previous = values[i];
+        even += previous * later;
       }
     }
-    return early + late;
+    return [even, odd];
   }
 
   /** The transform of the power spectrum. The halves of a chain go in as the two parts of one complex series. */

@@ -41,7 +41,7 @@ function stuckChains({ chains, sampler, sampled }: Evidence): Warning | undefine
   const message =
     `${subject} hardly moved, or never did${still.length > 0 ? `, in ${listWorst(still)}` : ""}. ` +
     "Do not use these draws. Look for a jump or a hard boundary in the density, or a variable on an extreme scale; " +
-    "try another init, a longer warmup, or a smaller stepSize if you set one.";
+    "try another init or a longer warmup.";
   return { code: "stuck-chain", message, variables: still.map((site) => site.name) };
 }
 

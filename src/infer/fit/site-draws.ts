@@ -21,6 +21,8 @@ export function scalarName(site: SiteDraws, element: number): string {
   return `${site.name}[${unravel(element, site.shape).map((index, axis) => site.labels?.[axis]?.[index] ?? index)}]`;
 }
 
+const blockWidth = 16;
+
 /** Calls `visit` with the name and the draws of each scalar of a site, in a buffer that the next call overwrites. */
 export function mapScalars<T>(site: SiteDraws, visit: (name: string, draws: Float64Array) => T): T[] {
   const { values } = site;
@@ -28,14 +30,21 @@ export function mapScalars<T>(site: SiteDraws, visit: (name: string, draws: Floa
   if (size === 0) return [];
   const count = values.length / size;
   // A scalar's draws lie far apart, so fetch those of its neighbours on the same trip through memory.
-  const block = Array.from({ length: Math.min(size, 16) }, () => new Float64Array(count));
+  const block = new Float64Array(Math.min(size, blockWidth) * count);
   const results: T[] = [];
-  for (let first = 0; first < size; first += block.length) {
-    const width = Math.min(block.length, size - first);
-    for (let draw = 0; draw < count; draw++) {
-      for (let k = 0; k < width; k++) block[k][draw] = values[draw * size + first + k];
+  for (let first = 0; first < size; first += blockWidth) {
+    const width = Math.min(blockWidth, size - first);
+    copyColumns(values.subarray(first), size, width, count, block);
+    for (let k = 0; k < width; k++) {
+      results.push(visit(scalarName(site, first + k), block.subarray(k * count, (k + 1) * count)));
     }
-    for (let k = 0; k < width; k++) results.push(visit(scalarName(site, first + k), block[k]));
   }
   return results;
+}
+
+/** Copies the first `width` columns of `rows` rows, which start `stride` apart, to `target`, one after another. */
+function copyColumns(source: Float64Array, stride: number, width: number, rows: number, target: Float64Array): void {
+  for (let row = 0; row < rows; row++) {
+    for (let k = 0; k < width; k++) target[k * rows + row] = source[row * stride + k];
+  }
 }
