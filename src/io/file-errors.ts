@@ -1,0 +1,22 @@
+import { EffigyError } from "../common/errors.js";
+
+const reasons: Record<string, string> = {
+  ENOENT: "there is no such file or folder",
+  EISDIR: "it is a folder, not a file",
+  ENOTDIR: "part of the path is a file, not a folder",
+  EEXIST: "it is a file, not a folder",
+  EACCES: "permission is denied",
+  EPERM: "permission is denied",
+  EROFS: "the file system is read-only",
+  ENOSPC: "the disk is full",
+};
+
+/** Runs `action`, and reports a refusal by the file system as "Cannot `what`: the reason". */
+export async function withFileErrors<T>(what: string, action: () => Promise<T>): Promise<T> {
+  try {
+    return await action();
+  } catch (error) {
+    if (!(error instanceof Error && "code" in error)) throw error;
+    throw new EffigyError(`Cannot ${what}: ${reasons[String(error.code)] ?? error.message}.`);
+  }
+}

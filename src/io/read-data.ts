@@ -1,0 +1,24 @@
+import { readFile } from "node:fs/promises";
+import { describeValue, EffigyError, withContext } from "../common/errors.js";
+import { decodeText } from "./decode.js";
+import { withFileErrors } from "./file-errors.js";
+import { parseJson } from "./json.js";
+
+export type Data = Record<string, unknown>;
+
+const wanted = 'a JSON object with named fields, such as {"y": [1, 2, 3]}';
+
+/** Reads a JSON file that holds one object. */
+export async function readData(path: string): Promise<Data> {
+  const bytes = await withFileErrors(`read ${path}`, () => readFile(path));
+  return withContext(path, () => parseData(decodeText(bytes)));
+}
+
+export function parseData(text: string): Data {
+  const start = text.trimStart();
+  if (start === "") throw new EffigyError(`expected ${wanted}, but the file is empty.`);
+  if (/^[\w"][^{[\r\n]*[,;\t]/.test(start)) throw new EffigyError(`expected ${wanted}, but this looks like CSV.`);
+  const value = parseJson(text);
+  if (typeof value === "object" && value !== null && !Array.isArray(value)) return value as Data;
+  throw new EffigyError(`expected ${wanted}, but found ${describeValue(value)}.`);
+}
