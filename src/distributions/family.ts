@@ -8,9 +8,10 @@ import { where } from "../tensor/select.js";
 import { broadcastShapes, broadcastsTo, checkShape, formatShape, sameShape, type Shape } from "../tensor/shape.js";
 import { log1mexp } from "../tensor/special/elementary.js";
 import type { Tensor } from "../tensor/tensor.js";
-import { type Constraint, findViolation } from "./constraints/constraint.js";
-import { real } from "./constraints/interval.js";
+import { type Constraint, findViolation, isDiscrete } from "./constraints/constraint.js";
+import { real, unitInterval } from "./constraints/interval.js";
 import type { Distribution } from "./distribution.js";
+import { searchQuantile } from "./quantile-search.js";
 
 export interface Formulas {
   readonly support: Constraint;
@@ -21,6 +22,14 @@ export interface Formulas {
   readonly parts?: readonly Family[];
   /** True if the density does not integrate to 1, so that the site can be neither drawn nor left out. */
   readonly improper?: boolean;
+  /** Present if a draw is loc + scaleTril·z for a standard normal vector z. */
+  readonly multivariateLocationScale?: { readonly loc: Tensor; readonly scaleTril: Tensor };
+  /** Present if a draw is `loc + scale * z`, where z follows `at(0, 1)`. A half form has `loc` 0, and ignores it in `at`. */
+  readonly locationScale?: {
+    readonly loc: Tensor;
+    readonly scale: Tensor;
+    at(loc: TensorLike, scale: TensorLike): Family;
+  };
   logProb(value: Tensor): Tensor;
   /** Must draw independently for every element of `shape`. */
   sample?(key: Key, shape: Shape): Tensor;
@@ -29,11 +38,16 @@ export interface Formulas {
   /** Give both, unless the complement of the first is accurate in both tails. Discrete ones get whole numbers. */
   logCdf?(value: Tensor): Tensor;
   logSurvival?(value: Tensor): Tensor;
-  /** The value with the given log probabilities below and above it. Both come, so that each tail is accurate. */
+  /**
+   * The value with the given log probabilities below and above it. Both come, so that each tail is accurate.
+   * Without it, the CDF is searched.
+   */
   quantile?(logBelow: Tensor, logAbove: Tensor): Tensor;
 }
 
-type Arguments<Name extends string> = Record<Name, readonly [value: TensorLike, domain: Constraint]>;
+/** The domain of a parameter, which may depend on the parameters before it. */
+type Domain = Constraint | ((earlier: Record<string, Tensor>) => Constraint);
+type Arguments<Name extends string> = Record<Name, readonly [value: TensorLike, domain: Domain]>;
 
 const partNames = {
   sample: "sampler",
@@ -55,16 +69,22 @@ export class Family<Name extends string = string> implements Distribution {
   constructor(name: string, args: Arguments<Name>, define: (parameters: Record<Name, Tensor>) => Formulas) {
     this.name = name;
     this.parameters = {} as Record<Name, Tensor>;
-    this.domains = (Object.keys(args) as Name[]).map((key) => [key, args[key][1]]);
+    this.domains = (Object.keys(args) as Name[]).map((key) => {
+      const [value, domain] = args[key];
+      this.parameters[key] = withContext(`The ${key} of ${name}`, () => tensor(value));
+      return [key, typeof domain === "function" ? unwatched(() => domain(this.parameters)) : domain];
+    });
     const batches = this.domains.map(([key, { eventRank }]) => {
-      const value = (this.parameters[key] = withContext(`The ${key} of ${name}`, () => tensor(args[key][0])));
+      const value = this.parameters[key];
       if (value.rank >= eventRank) return value.shape.slice(0, value.rank - eventRank);
       const kind = eventRank === 1 ? "vector" : "matrix";
       throw new EffigyError(`The ${key} of ${name} must be a ${kind}, but has shape ${formatShape(value.shape)}.`);
     });
     const context = `The parameters of ${name} (${Object.keys(args).join(", ")})`;
     const common = withContext(context, () => broadcastShapes(...batches));
-    this.formulas = unwatched(() => define(this.parameters));
+    const formulas = unwatched(() => define(this.parameters));
+    const quantile = formulas.quantile ?? (formulas.logCdf && ((below, above) => searchQuantile(this, below, above)));
+    this.formulas = { ...formulas, quantile };
     this.support = this.formulas.support;
     this.eventShape = this.formulas.eventShape ?? [];
     this.batchShape = withContext(context, () => broadcastShapes(common, this.formulas.batchShape ?? []));
@@ -137,6 +157,8 @@ export class Family<Name extends string = string> implements Distribution {
 
   icdf(probability: TensorLike): Tensor {
     const p = tensor(probability);
+    const violation = unwatched(() => findViolation(unitInterval, p));
+    if (violation) throw new EffigyError(`The probability given to icdf must be from 0 to 1, but ${violation}.`);
     return this.quantile(p.log(), p.neg().log1p());
   }
 
@@ -187,8 +209,9 @@ export class Family<Name extends string = string> implements Distribution {
   private tail(value: Tensor, inside: (x: Tensor) => Tensor, belowSupport: number, aboveSupport: number): Tensor {
     const { low, high, bijector } = this.support;
     return unwatched(() => {
-      const x = bijector ? value : value.floor();
-      const below = low ? x.less(low) : x.equal(-Infinity);
+      const x = isDiscrete(this.support) ? value.floor() : value;
+      // A density has no mass at its lower bound, where the formulas' derivatives are often singular.
+      const below = low && !bijector ? x.less(low) : x.lessEqual(low ?? -Infinity);
       const result = where(below, belowSupport, where(x.greaterEqual(high ?? Infinity), aboveSupport, inside(x)));
       return this.poison(result).broadcastTo(broadcastShapes(x.shape, this.batchShape));
     });

@@ -126,9 +126,10 @@ function checkQuantile(dist, { x, label, logProb, logCdf, logSurvival }, discret
 
 /**
  * `make` takes the table's parameters, as numbers or tensors. `invalid` lists parameters that it must refuse, and
- * `draws` can be lowered for a slow sampler.
+ * `draws` can be lowered for a slow sampler. A `periodic` density goes on beyond the bounds of its support.
  */
-export function checkFamily(name, make, { discrete, cases }, { invalid = [], draws = 10_000, tolerance = 1e-10 } = {}) {
+export function checkFamily(name, make, { discrete, cases }, options = {}) {
+  const { invalid = [], draws = 10_000, tolerance = 1e-10, periodic = false } = options;
   const rows = rowsOf(name, cases);
   const key = foldKey(randomKey(1), name);
   const expectDensities = (actual, batch, how) =>
@@ -144,7 +145,11 @@ export function checkFamily(name, make, { discrete, cases }, { invalid = [], dra
       for (const { args } of cases) {
         const dist = make(...args);
         const [low, high] = [dist.support.low?.item() ?? -Infinity, dist.support.high?.item() ?? Infinity];
-        const outside = [-Infinity, low - 1 - Math.abs(low), high + 1 + Math.abs(high), Infinity];
+        const outside = [
+          -Infinity,
+          Infinity,
+          ...(periodic ? [] : [low - 1 - Math.abs(low), high + 1 + Math.abs(high)]),
+        ];
         if (discrete) outside.push(Math.max(low, -3) + 0.5);
         expect(dist.logProb(outside).toArray()).toEqual(outside.map(() => -Infinity));
         expect(dist.logProb(NaN).item()).toBeNaN();

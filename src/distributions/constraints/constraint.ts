@@ -18,11 +18,17 @@ export interface Constraint {
   readonly eventRank: number;
   /** 1 for each element of the batch that is in the set, and 0 for the others and for NaN. */
   check(value: Tensor): Tensor;
-  /** Absent for a discrete set. */
+  /** Absent for a discrete set, and for one with atoms. */
   readonly bijector?: Bijector;
+  /** True for a continuum in which single points carry mass, as the bounds of a censored distribution do. */
+  readonly hasAtoms?: boolean;
   /** Bounds on every element, where there are any. They may depend on latents. */
   readonly low?: Tensor;
   readonly high?: Tensor;
+}
+
+export function isDiscrete({ bijector, hasAtoms }: Constraint): boolean {
+  return !bijector && !hasAtoms;
 }
 
 /**

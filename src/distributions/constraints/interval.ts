@@ -13,8 +13,7 @@ export function describeBound(bound: Tensor): string {
 /** Shifted exponentials for one bound and a scaled sigmoid for two. A bound may be infinite in some elements only. */
 function boundedBijector(low: Tensor, high: Tensor): Bijector {
   const byBounds = (both: Tensor, onlyLow: Tensor, onlyHigh: Tensor, neither: Tensor): Tensor => {
-    // A bound that depends on latents counts as finite.
-    const [hasLow, hasHigh] = [low, high].map((bound) => (bound.isConcrete ? bound.isFinite() : true));
+    const [hasLow, hasHigh] = [low.notEqual(-Infinity), high.notEqual(Infinity)];
     return where(hasLow, where(hasHigh, both, onlyLow), where(hasHigh, onlyHigh, neither));
   };
   return {
@@ -44,11 +43,15 @@ export function bounded(lowLike: TensorLike, highLike: TensorLike, open: boolean
     ...(hasLow ? [`${open ? "greater than" : "at least"} ${describeBound(low)}`] : []),
     ...(hasHigh ? [`${open ? "less than" : "at most"} ${describeBound(high)}`] : []),
   ];
-  const before = (a: Tensor, b: Tensor, strictly: boolean): Tensor => (strictly ? a.less(b) : a.lessEqual(b));
+  // An infinite bound is never itself included.
+  const check = (value: Tensor): Tensor =>
+    open
+      ? low.less(value).logicalAnd(value.less(high))
+      : value.greaterEqual(low.maximum(-Number.MAX_VALUE)).logicalAnd(value.lessEqual(high.minimum(Number.MAX_VALUE)));
   return {
     description: limits.join(" and ") || "a finite number",
     eventRank: 0,
-    check: (value) => before(low, value, open || !hasLow).logicalAnd(before(value, high, open || !hasHigh)),
+    check,
     bijector: boundedBijector(low, high),
     low: hasLow ? low : undefined,
     high: hasHigh ? high : undefined,

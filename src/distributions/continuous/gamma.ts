@@ -1,0 +1,57 @@
+import type { TensorLike } from "../../tensor/convert.js";
+import { draw } from "../../tensor/random/draw.js";
+import { xlogy } from "../../tensor/special/elementary.js";
+import { stirlingError } from "../../tensor/special/gamma.js";
+import { gammaQuantile, logGammaP, logGammaQ } from "../../tensor/special/incomplete-gamma.js";
+import type { Tensor } from "../../tensor/tensor.js";
+import { nonnegative, positive } from "../constraints/interval.js";
+import type { Distribution } from "../distribution.js";
+import { Family, type Formulas } from "../family.js";
+import { keepPositive, smallest } from "./representable.js";
+
+/**
+ * power · log r − a (r − 1), where r is a value over its mean and `power` is near a. The textbook terms grow like
+ * a log a and cancel. These grow like √a, and the rounding of r cancels between them, as in the saddle-point form of
+ * Loader (2000), "Fast and accurate computation of binomial probabilities".
+ */
+export function gammaKernel(power: Tensor, a: Tensor, r: Tensor): Tensor {
+  return xlogy(power, r).sub(a.mul(r.sub(1)));
+}
+
+/** a log a − a − lgamma a: the log density of Gamma(a, a) at 1. */
+export function gammaLogPeak(a: Tensor): Tensor {
+  return a
+    .div(2 * Math.PI)
+    .log()
+    .mul(0.5)
+    .sub(stirlingError(a));
+}
+
+export function gammaFormulas(concentration: Tensor, rate: Tensor): Formulas {
+  const inverseMean = rate.div(concentration);
+  return {
+    support: nonnegative,
+    logProb: (x) =>
+      gammaKernel(concentration.sub(1), concentration, x.mul(inverseMean)).add(
+        gammaLogPeak(concentration).add(inverseMean.log()),
+      ),
+    sample(key, shape) {
+      const x = draw("logGamma", key, shape, concentration).sub(rate.log()).exp();
+      return keepPositive(x).maximum(inverseMean.reciprocal().mul(smallest));
+    },
+    mean: () => concentration.div(rate),
+    variance: () => concentration.div(rate.square()),
+    logCdf: (x) => logGammaP(concentration, x.mul(rate)),
+    logSurvival: (x) => logGammaQ(concentration, x.mul(rate)),
+    quantile: (logBelow, logAbove) => gammaQuantile(concentration, logBelow, logAbove).div(rate),
+  };
+}
+
+/** Shape and rate, not scale: the mean is `concentration / rate`. */
+export function Gamma(concentration: TensorLike, rate: TensorLike): Distribution {
+  return new Family(
+    "Gamma",
+    { concentration: [concentration, positive], rate: [rate, positive] },
+    ({ concentration, rate }) => gammaFormulas(concentration, rate),
+  );
+}
