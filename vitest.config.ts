@@ -8,6 +8,7 @@ export default defineConfig({
     alias: [
       { find: /^effigy-ppl$/, replacement: source("index.ts") },
       { find: /^effigy-ppl\/(\w+)$/, replacement: source("$1/index.ts") },
+      { find: "#threads", replacement: source("infer/threads/platform.node.ts") },
     ],
   },
   test: { include: ["test/**/*.test.ts"], testTimeout: 120_000, isolate: false },

@@ -3,7 +3,7 @@
 import type { Point } from "../mcmc/point.js";
 import { addToMoments, clearMoments, emptyMoments, type Moments } from "./moments.js";
 
-export interface FisherWindow {
+interface FisherWindow {
   readonly positions: Moments;
   readonly gradients: Moments;
 }
@@ -20,24 +20,26 @@ const frozenShare = 0.15;
 const earlyWindow = 10;
 const lateWindow = 80;
 const fewestDraws = 3;
+const mostSpreads = 3;
 
 export function startFisher(dim: number): FisherState {
   const window = (): FisherWindow => ({ positions: emptyMoments(dim), gradients: emptyMoments(dim) });
   return { kind: "fisher", older: window(), newer: window() };
 }
 
-/** A first metric, M⁻¹ = 1/|gradient|: exact for a Gaussian whose mean is one unit away. */
-export function scaleFromGradient(gradient: Float64Array, scale: Float64Array): void {
+/**
+ * Sets each scale to (var x / var gradient)^¼. A coordinate that has not moved keeps the scale it has.
+ *
+ * Where the log density is nearly linear, as in the lower tail of a log scale, the gradient hardly varies and that
+ * ratio is huge: the step size would collapse and freeze the chain. At equilibrium var x · var gradient ≥ 1, so the
+ * scale is at most the standard deviation, and here it may not grow far beyond that.
+ */
+function estimateScale({ positions, gradients }: FisherWindow, scale: Float64Array): void {
+  const perSquare = mostSpreads ** 2 / positions.count;
   for (let i = 0; i < scale.length; i++) {
-    scale[i] = gradient[i] === 0 ? 1 : Math.min(1 / Math.sqrt(Math.abs(gradient[i])), 1e10);
-  }
-}
-
-/** Sets each scale to (var x / var gradient)^¼. A coordinate that has not moved keeps the scale it has. */
-export function estimateScale({ positions, gradients }: FisherWindow, scale: Float64Array): void {
-  for (let i = 0; i < scale.length; i++) {
-    const estimate = Math.sqrt(Math.sqrt(positions.squares[i] / gradients.squares[i]));
-    if (estimate > 0 && estimate < Infinity) scale[i] = estimate;
+    const variance = Math.sqrt(positions.squares[i] / gradients.squares[i]);
+    const ceiling = Math.max(scale[i] * scale[i], perSquare * positions.squares[i]);
+    if (variance > 0) scale[i] = Math.sqrt(Math.min(variance, ceiling));
   }
 }
 
@@ -55,21 +57,26 @@ export function updateFisher(
   scale: Float64Array,
 ): boolean {
   if (isFisherFrozen(done, warmup)) return false;
+  const earlyEnd = Math.floor(earlyShare * warmup);
+  learnFisher(state, draw, scale, done <= earlyEnd ? earlyWindow : lateWindow);
+  return done === earlyEnd;
+}
+
+/** Estimates `scale` afresh from `draw` and those before it: between one and two times `window` in all. */
+export function learnFisher(state: FisherState, draw: Point, scale: Float64Array, window: number = earlyWindow): void {
   const { older, newer } = state;
   addToWindow(older, draw);
   addToWindow(newer, draw);
-  const earlyEnd = Math.floor(earlyShare * warmup);
-  if (newer.positions.count >= (done <= earlyEnd ? earlyWindow : lateWindow)) {
+  if (newer.positions.count >= window) {
     clearMoments(older.positions);
     clearMoments(older.gradients);
     state.older = newer;
     state.newer = older;
   }
-  if (done >= fewestDraws) estimateScale(state.older, scale);
-  return done === earlyEnd;
+  if (state.older.positions.count >= fewestDraws) estimateScale(state.older, scale);
 }
 
-export function addToWindow(window: FisherWindow, draw: Point): void {
+function addToWindow(window: FisherWindow, draw: Point): void {
   addToMoments(window.positions, draw.position);
   addToMoments(window.gradients, draw.gradient);
 }

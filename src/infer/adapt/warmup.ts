@@ -2,7 +2,7 @@
 import type { Transition } from "../mcmc/kernel.js";
 import type { Point } from "../mcmc/point.js";
 import { type DualAveraging, startDualAveraging, updateDualAveraging } from "./dual-averaging.js";
-import { type FisherState, isFisherFrozen, scaleFromGradient, startFisher, updateFisher } from "./fisher.js";
+import { type FisherState, isFisherFrozen, startFisher, updateFisher } from "./fisher.js";
 import { checkStepSize } from "./step-size.js";
 import { startWindowed, updateWindowed, type WindowedState } from "./windowed.js";
 
@@ -37,9 +37,16 @@ export function startTuning(start: Point, inverseMetric: Float64Array | undefine
   const scale = inverseMetric?.map(Math.sqrt) ?? new Float64Array(dim).fill(1);
   let estimator: Tuning["estimator"];
   if (warmup >= fewestForMetric) estimator = metric === "fisher" ? startFisher(dim) : startWindowed(dim, warmup);
-  if (estimator?.kind === "fisher" && inverseMetric === undefined) scaleFromGradient(start.gradient, scale);
+  if (estimator !== undefined && inverseMetric === undefined) scaleFromGradient(start.gradient, scale);
   const searchDue = settings.stepSize === undefined;
   return { stepSize, scale, searchDue, averaging: averagingFrom(stepSize, warmup), estimator };
+}
+
+/** A first metric, M⁻¹ = 1/|gradient|: exact for a Gaussian whose mean is one unit away. */
+function scaleFromGradient(gradient: Float64Array, scale: Float64Array): void {
+  for (let i = 0; i < scale.length; i++) {
+    scale[i] = gradient[i] === 0 ? 1 : Math.min(1 / Math.sqrt(Math.abs(gradient[i])), 1e10);
+  }
 }
 
 /** Takes up the result of a search, with `remaining` iterations of warm-up to come. */
@@ -67,5 +74,5 @@ export function updateTuning(
   tuning.stepSize = checkStepSize(Math.exp(done < warmup ? averaging.logStepSize : averaging.logAverage));
   if (done === warmup) tuning.estimator = undefined;
   else if (estimator?.kind === "fisher") tuning.searchDue = updateFisher(estimator, draw, done, warmup, scale);
-  else if (estimator) tuning.searchDue = updateWindowed(estimator, draw.position, done, tuning.stepSize, scale);
+  else if (estimator) tuning.searchDue = updateWindowed(estimator, draw, done, tuning.stepSize, scale);
 }

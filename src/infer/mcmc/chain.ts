@@ -2,6 +2,7 @@
 // goes on there with the very draws that it would have made here.
 import { EffigyError } from "../../common/errors.js";
 import { type KeyWords, Rng } from "../../tensor/random/rng.js";
+import { climb } from "../adapt/climb.js";
 import { improperDensityError, searchStepSize } from "../adapt/step-size.js";
 import { restartStepSize, startTuning, type Tuning, updateTuning } from "../adapt/warmup.js";
 import type { ChainResult, DrawStatistics } from "./chain-result.js";
@@ -93,7 +94,7 @@ export function* advanceChain(
     let point: Point | undefined = kernel.begin(current, metric, tuning.stepSize, rng);
     for (; point !== undefined; point = kernel.resume(metric, rng)) yield point;
     const transition = kernel.end(current, rng);
-    if (!allFinite(current.position)) throw improperDensityError("a latent variable");
+    if (hasRunOff(current.position)) throw improperDensityError("a latent variable");
     if (++chain.iteration <= settings.warmup) {
       chain.gradients.warmup += transition.leapfrogSteps;
       updateTuning(tuning, current, transition, chain.iteration, settings);
@@ -108,15 +109,17 @@ function* evaluateStart({ start, current, gradients }: Chain, settings: ChainSet
   current.position.set(start.position);
   yield current;
   gradients.warmup++;
-  if (!Number.isFinite(current.logDensity) || !allFinite(current.gradient)) {
+  if (!Number.isFinite(current.logDensity) || !current.gradient.every(Number.isFinite)) {
     throw new EffigyError("The density or its gradient is not finite where a chain starts. Give another `init`.");
   }
+  if (settings.warmup > 0) gradients.warmup += yield* climb(current);
   return startTuning(current, start.inverseMetric, settings);
 }
 
-function allFinite(values: Float64Array): boolean {
-  for (let i = 0; i < values.length; i++) if (!Number.isFinite(values[i])) return false;
-  return true;
+/** The bound is far beyond any real posterior, and leaves room for warm-up's sums of squares. */
+function hasRunOff(position: Float64Array): boolean {
+  for (let i = 0; i < position.length; i++) if (!(Math.abs(position[i]) < 1e100)) return true;
+  return false;
 }
 
 function recordTransition(chain: Chain, transition: Transition, { warmup, thin }: ChainSettings): void {

@@ -1,34 +1,36 @@
+import { platform } from "#threads";
+import { EffigyError } from "../../common/errors.js";
 import { foldKey, type Key } from "../../tensor/random/key.js";
 import type { Density } from "../density.js";
-import { yieldToEventLoop } from "../threads/event-loop.js";
-import { advanceChain, chainResult, type ChainStart, createChain, createKernel, iterationsPerChain } from "./chain.js";
+import { Scheduler } from "../threads/scheduler.js";
+import { chainResult, type ChainStart, createChain } from "./chain.js";
 import type { ChainResult } from "./chain-result.js";
-import { answer } from "./point.js";
 import type { McmcSettings } from "./settings.js";
 
 export type { ChainStart };
 
-/** Runs one chain from each start. Chain i draws from the stream of `foldKey(key, i)`. */
+/** Runs one chain from each start. Chain i draws from the stream of `foldKey(key, i)`, on whatever thread. */
 export async function runChains(
   density: Density,
   starts: readonly ChainStart[],
   settings: McmcSettings,
   key: Key,
 ): Promise<ChainResult[]> {
+  checkStarts(starts, density.dim);
   const chains = starts.map((start, index) => createChain(start, settings, foldKey(key, index).words));
-  const kernel = createKernel(density.dim, settings.kernel);
-  for (const chain of chains) {
-    const work = advanceChain(chain, kernel, settings);
-    for (let finished = false; !finished; await yieldToEventLoop()) {
-      settings.signal?.throwIfAborted();
-      finished = answer(work, density, performance.now() + 25);
-      settings.onProgress?.({
-        phase: chains.some(({ iteration }) => iteration < settings.warmup) ? "warmup" : "sampling",
-        completed: chains.reduce((sum, { iteration }) => sum + iteration, 0),
-        total: chains.length * iterationsPerChain(settings),
-        divergences: chains.reduce((sum, { divergences }) => sum + divergences, 0),
-      });
+  const finished = await new Scheduler(density, chains, settings, platform).run();
+  return finished.map((chain) => chainResult(chain, settings));
+}
+
+function checkStarts(starts: readonly ChainStart[], dim: number): void {
+  if (dim === 0) throw new EffigyError("There is nothing to sample: the density has no dimensions.");
+  if (starts.length === 0) throw new EffigyError("There is nothing to sample: no chain has a start.");
+  for (const { position, inverseMetric } of starts) {
+    if (position.length !== dim || !position.every(Number.isFinite)) {
+      throw new EffigyError(`A chain's start must be ${dim} finite numbers, one for each dimension of the density.`);
+    }
+    if (inverseMetric && (inverseMetric.length !== dim || !inverseMetric.every((v) => v > 0 && v < Infinity))) {
+      throw new EffigyError(`A chain's inverse metric must be ${dim} positive, finite numbers.`);
     }
   }
-  return chains.map((chain) => chainResult(chain, settings));
 }

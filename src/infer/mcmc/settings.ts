@@ -28,7 +28,7 @@ export interface McmcOptions {
   readonly targetAccept?: number;
   /**
    * How warm-up learns the scale of each coordinate: `"fisher"` (the default) from the draws and their gradients, as
-   * nutpie does, or `"windowed"` from the variance of the draws, as Stan does. Both need a warm-up of at least 20.
+   * nutpie does, or `"windowed"` from the variance of the draws, as Stan does. A warm-up shorter than 20 learns no scales.
    */
   readonly metric?: "fisher" | "windowed";
   /** The step size that warm-up starts from, held fixed when `warmup` is 0. By default one is searched for. */
