@@ -2,12 +2,11 @@ import { availableParallelism } from "node:os";
 import { Worker } from "node:worker_threads";
 import type { Platform } from "./protocol.js";
 
-// Node runs only JavaScript, so this names the built file, whether it is read from src/ or from dist/.
-const entry = new URL("../../../dist/infer/threads/worker.node.js", import.meta.url);
-
 export const platform: Platform | undefined = {
   cores: availableParallelism,
   startThread(setup, onReply) {
+    // Node runs only JavaScript, so this names the built file, whether it is read from src/ or from dist/.
+    const entry = new URL("../../../dist/infer/threads/worker.node.js", import.meta.url);
     // The flags of the process are meant for its own script: --input-type would break a worker, and --import would
     // run the user's hooks again. A file cannot be the entry under --input-type in NODE_OPTIONS, but this line can.
     const worker = new Worker(`import(${JSON.stringify(entry.href)})`, { eval: true, execArgv: [], workerData: setup });
