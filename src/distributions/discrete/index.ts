@@ -1,0 +1,12 @@
+export { Bernoulli } from "./bernoulli.js";
+export { BetaBinomial } from "./beta-binomial.js";
+export { Binomial } from "./binomial.js";
+export { Categorical } from "./categorical.js";
+export { DirichletMultinomial } from "./dirichlet-multinomial.js";
+export { DiscreteUniform } from "./discrete-uniform.js";
+export { Geometric } from "./geometric.js";
+export { Multinomial } from "./multinomial.js";
+export type { ProbsOrLogits } from "./named-parameter.js";
+export { GammaPoisson, NegativeBinomial, NegativeBinomial2 } from "./negative-binomial.js";
+export { OrderedLogistic } from "./ordered-logistic.js";
+export { Poisson, type RateOrLogRate } from "./poisson.js";
