@@ -1,5 +1,6 @@
 // Numerical checks shared by the tests of constraints, multivariate families and combinators.
 import { expect } from "vitest";
+import { grad } from "../../src/autodiff/index.js";
 import { tensor } from "../../src/tensor/convert.js";
 import { callGraph, traceGraph } from "../../src/tensor/graph.js";
 
@@ -46,4 +47,19 @@ export function logDeterminant(matrix) {
       rows[i] = rows[i].map((x, j, row) => x - (row[k] / rows[k][k]) * rows[k][j]);
   }
   return total;
+}
+
+/** The average down the first axis must be within five standard errors of `expected`. */
+export function expectMean(draws, expected) {
+  const mean = draws.mean(0);
+  const error = flat(draws.sub(mean).square().mean(0).div(draws.length).sqrt());
+  flat(mean.sub(expected).abs()).forEach((gap, i) => expect(gap, `element ${i}`).toBeLessThan(5 * error[i] + 1e-11));
+}
+
+/** The gradient of a scalar function of one tensor must be finite, and agree with central differences. */
+export function expectGradient(f, at) {
+  const x = tensor(at);
+  const numerical = differences((y) => [f(tensor(y, x.shape)).item()], flat(x));
+  expect(numerical.flat().every(Number.isFinite)).toBe(true);
+  expectClose(grad(f)(x), numerical, 1e-6);
 }
