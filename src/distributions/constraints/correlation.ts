@@ -1,5 +1,6 @@
 // Correlation matrices and their Cholesky factors. The tanh of each free value is a partial correlation:
-// Lewandowski, Kurowicka and Joe (2009), "Generating random correlation matrices based on vines and extended onion method".
+// Lewandowski, Kurowicka and Joe (2009), "Generating random correlation matrices based on vines and extended
+// onion method".
 import { eye, tensor } from "../../tensor/convert.js";
 import { diagPart } from "../../tensor/linalg.js";
 import { where } from "../../tensor/select.js";

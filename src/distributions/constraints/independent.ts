@@ -15,7 +15,10 @@ export function elementOf(constraint: Constraint): Constraint {
 
 /** Arrays of values from `element`: the last `axes` batch axes become part of the event. */
 export function independent(element: Constraint, axes: number): Constraint {
-  const { description, eventRank, bijector, low, high } = checkConstraint("The first argument of independent", element);
+  const { description, eventRank, bijector, hasAtoms, low, high } = checkConstraint(
+    "The first argument of independent",
+    element,
+  );
   if (checkInteger("The number of axes given to independent", axes, 0) === 0) return element;
   const set: Repeated = {
     description: `${description} throughout`,
@@ -30,6 +33,7 @@ export function independent(element: Constraint, axes: number): Constraint {
       },
       inverse: (value) => bijector.inverse(value),
     },
+    hasAtoms,
     low,
     high,
     element,

@@ -40,8 +40,7 @@ function sharedBound(bound: Tensor): Tensor {
 }
 
 function orderedBijector(low: Tensor, high: Tensor): Bijector {
-  // A bound that depends on latents counts as finite.
-  const [hasLow, hasHigh] = [low, high].map((bound) => (bound.isConcrete ? bound.isFinite() : true));
+  const [hasLow, hasHigh] = [low.notEqual(-Infinity), high.notEqual(Infinity)];
   const byBounds = (both: Tensor, onlyLow: Tensor, onlyHigh: Tensor, neither: Tensor): Tensor =>
     where(hasLow, where(hasHigh, both, onlyLow), where(hasHigh, onlyHigh, neither));
   const width = high.sub(low);

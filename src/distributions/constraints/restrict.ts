@@ -19,7 +19,7 @@ function isRealLine(set: Constraint): boolean {
 
 /** Whether the bounds say all there is to say: the set is an interval, or the whole numbers in one. */
 export function isRange(set: Constraint): boolean {
-  return isRealLine(set) || (set.eventRank === 0 && (set.low ?? set.high) !== undefined);
+  return isRealLine(set) || (set.eventRank === 0 && !set.hasAtoms && (set.low ?? set.high) !== undefined);
 }
 
 function knownToHold(test: Tensor): boolean {
