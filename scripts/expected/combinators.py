@@ -84,7 +84,7 @@ write(
             survival=lambda x, loc, scale: exponential_tail((x - loc) / scale, scale > 0),
             mean=lambda loc, scale: loc + scale,
             variance=lambda loc, scale: scale**2,
-            cases=[case([1, 2], [0, 1.5, 900]), case([3, -0.5], [-200, 2, 4], fit=False)],
+            cases=[case([1, 2], [0, 1.5, 900]), case([3, -0.5], [-200, 2, 4])],
         ),
         "power": family(
             log_prob=lambda y, p: -(y ** (1 / p)) + (1 / p - 1) * mp.log(y) - mp.log(abs(p)),

@@ -220,11 +220,6 @@ describe("Transformed", () => {
     expectGradient((scale) => mapped(scale).mul(scale).sum(), [-2, 2]);
   });
 
-  test("draws follow the density under a negative scale", () => {
-    const dist = Transformed(Exponential(1), affine(3, -0.5));
-    expectFit(Exponential(2), dist.sample(key, [3000]).neg().add(3).values);
-  });
-
   test("your own transform may have unknown parameters", () => {
     const root = (a) => ({
       forward: (x) => x.sqrt().mul(a),
