@@ -10,7 +10,7 @@ import { mulOrZero } from "../tensor/special/elementary.js";
 import type { Tensor } from "../tensor/tensor.js";
 import { loopTangents } from "./loop-rules.js";
 import { choleskyTangent } from "./matrix-rules.js";
-import { isDifferentiable, type PointwiseKind, sensitivity } from "./partials.js";
+import { isDifferentiable, type PointwiseKind, propagate, sensitivity } from "./partials.js";
 
 /** A tangent or a cotangent. Zero is left out, so that it costs nothing. */
 export type Change = Tensor | undefined;
@@ -22,9 +22,7 @@ export function addChanges(...changes: Change[]): Change {
 function pointwise(op: Op<PointwiseKind>, node: Tensor, tangents: Change[]): Change {
   const terms = tangents.map((tangent, i) => {
     const rule = tangent && sensitivity(op, node, i);
-    if (!tangent || !rule) return undefined;
-    if ("times" in rule) return mulOrZero(tangent, rule.times);
-    return rule.equals ? where(rule.passWhere, tangent, 0) : where(rule.passWhere, 0, tangent);
+    return rule && propagate(tangent, rule, mulOrZero);
   });
   return addChanges(...terms);
 }

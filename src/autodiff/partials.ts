@@ -5,27 +5,40 @@ import { apply, scalar } from "../tensor/apply.js";
 import { defineFormula, type Formula, type PartialDerivative } from "../tensor/formula.js";
 import { callGraph } from "../tensor/graph.js";
 import type { ElementwiseName, Op } from "../tensor/primitives.js";
+import { where } from "../tensor/select.js";
 import { mulOrZero } from "../tensor/special/elementary.js";
 import type { Tensor } from "../tensor/tensor.js";
 import { pushForward } from "./forward.js";
 
 /** How a change in one operand reaches the result. */
-export type Sensitivity =
-  | { readonly times: Tensor }
-  /** Passes the change where the condition is `equals`, and nothing, not even NaN, elsewhere. */
-  | { readonly passWhere: Tensor; readonly equals: boolean };
+export interface Sensitivity {
+  readonly times?: Tensor;
+  /** Passes the change only where the condition is as given, and nothing, not even NaN, elsewhere. */
+  readonly only?: readonly [condition: Tensor, is: boolean];
+}
+
+/** Applies a sensitivity, with the given kind of product. */
+export function propagate(
+  change: Tensor,
+  { times, only }: Sensitivity,
+  multiply: (a: Tensor, b: Tensor) => Tensor,
+): Tensor {
+  const scaled = times ? multiply(change, times) : change;
+  if (!only) return scaled;
+  return only[1] ? where(only[0], scaled, 0) : where(only[0], 0, scaled);
+}
 
 type Rule = (result: Tensor, ...args: Tensor[]) => Sensitivity;
 
 const times =
   (partial: PartialDerivative): Rule =>
   (...args) => ({ times: partial(...args) });
-const one = times(() => scalar(1));
+const one: Rule = () => ({});
 const minusOne = times(() => scalar(-1));
 
 /** A tie goes to the first operand. */
 function choice(second: (a: Tensor, b: Tensor) => Tensor): Rule[] {
-  return [false, true].map((equals) => (_, a, b) => ({ passWhere: second(a, b), equals }));
+  return [false, true].map((is) => (_, a, b) => ({ only: [second(a, b), is] }));
 }
 
 /** One rule for each operand; none for an operand in which the result is piecewise constant. */
@@ -45,7 +58,7 @@ const rules: Record<ElementwiseName, readonly (Rule | undefined)[]> = {
   add: [one, one],
   sub: [one, minusOne],
   mul: [times((_, __, b) => b), times((_, a) => a)],
-  mulOrZero: [times((_, __, b) => b), times((_, a) => a)],
+  mulOrZero: [times((_, __, b) => b), (_, a) => ({ times: a, only: [a, true] })],
   div: [times((_, __, b) => b.reciprocal()), times((y, _, b) => y.div(b).neg())],
   pow: [times((_, a, b) => mulOrZero(b, a.pow(b.sub(1)))), times((y, a) => mulOrZero(y, a.log()))],
   minimum: choice((a, b) => b.less(a)),
@@ -55,7 +68,7 @@ const rules: Record<ElementwiseName, readonly (Rule | undefined)[]> = {
   equal: [],
   and: [],
   or: [],
-  where: [undefined, ...[true, false].map((equals): Rule => (_, passWhere) => ({ passWhere, equals }))],
+  where: [undefined, (_, test) => ({ only: [test, true] }), (_, test) => ({ only: [test, false] })],
 };
 
 const derivedFormulas = new WeakMap<Formula, Formula[]>();

@@ -16,7 +16,7 @@ import { Adjoint, type Contribution } from "./adjoint.js";
 import type { Change } from "./forward.js";
 import { loopCotangents } from "./loop-rules.js";
 import { choleskyCotangent } from "./matrix-rules.js";
-import { isDifferentiable, type PointwiseKind, sensitivity } from "./partials.js";
+import { isDifferentiable, type PointwiseKind, propagate, sensitivity } from "./partials.js";
 
 /** What each operand receives. It is only asked for those that depend on the graph's inputs. */
 type Pullback = (operand: number) => Contribution | undefined;
@@ -31,10 +31,7 @@ function pointwise(op: Op<PointwiseKind>, ...[node, cotangent, masked]: Flow): P
       return times(sumToShape(times(cotangent, node), input.shape), input.reciprocal()).neg();
     }
     const rule = sensitivity(op, node, operand);
-    if (!rule) return undefined;
-    if ("times" in rule) return sumToShape(times(cotangent, rule.times), input.shape);
-    const passed = rule.equals ? where(rule.passWhere, cotangent, 0) : where(rule.passWhere, 0, cotangent);
-    return sumToShape(passed, input.shape);
+    return rule && sumToShape(propagate(cotangent, rule, times), input.shape);
   };
 }
 

@@ -1,0 +1,115 @@
+// The outermost handler: steps a model to its end, and watches for the mistakes that only a whole run shows.
+import { EffigyError, withContext } from "../common/errors.js";
+import { listNames } from "../common/names.js";
+import type { Warning } from "../common/warning.js";
+import { collectComparisons } from "../tensor/conditions.js";
+import type { Key } from "../tensor/random/key.js";
+import { Tensor } from "../tensor/tensor.js";
+import type { Effect, Model, Program } from "./effect.js";
+import { isKeyRequest } from "./handle.js";
+import { checkEffect, collectUnstarted, start } from "./perform.js";
+import { describeEffect } from "./site-default.js";
+import { SiteNames } from "./site-names.js";
+
+export interface Responder {
+  value(effect: Effect): Tensor;
+  /** For a latent that `block` hides. */
+  key(name: string): Key;
+}
+
+export interface Run<Result> {
+  readonly result: Result;
+  readonly names: SiteNames;
+  readonly warnings: Warning[];
+}
+
+function neverYielded(calls: Iterable<string>): string {
+  const [call] = calls;
+  return `${call} was called but never yielded, so it has no effect. Write yield* ${call}.`;
+}
+
+/** Marks every tensor in what a model returned as used. */
+function markUsed(value: unknown, seen: Set<unknown> = new Set()): void {
+  if (value instanceof Tensor) value.used = true;
+  else if (typeof value === "object" && value !== null && !ArrayBuffer.isView(value) && !seen.has(value)) {
+    seen.add(value);
+    for (const part of value instanceof Map ? value.values() : Object.values(value)) markUsed(part, seen);
+  }
+}
+
+/** A scalar whose likeliest use is to steer an `if`. */
+function isSwitch(effect: Effect, value: Tensor): boolean {
+  return effect.kind === "sample" && value.rank === 0 && ["Bernoulli", "Categorical"].includes(effect.dist.name);
+}
+
+function unusedWarnings(comparisons: readonly Tensor[], switches: ReadonlyMap<string, Tensor>): Warning[] {
+  const advice =
+    "If it was meant for an if, a ?: or ===, note that a tensor is always true to JavaScript and equal to no number. " +
+    "Branch with cond or where, or read a known value with item().";
+  const variables = [...switches].filter(([, value]) => !value.used).map(([name]) => name);
+  return [
+    ...(comparisons.some(({ used }) => !used)
+      ? [
+          {
+            code: "unused-comparison",
+            message: `The model compares tensors and never uses the result. ${advice}`,
+            variables: [],
+          },
+        ]
+      : []),
+    ...(variables.length > 0
+      ? [
+          {
+            code: "unused-discrete",
+            message: `The model never uses the value of ${listNames(variables)}. ${advice}`,
+            variables,
+          },
+        ]
+      : []),
+  ];
+}
+
+export function drive<Data, Result>(model: Model<Data, Effect, Result>, data: Data, respond: Responder): Run<Result> {
+  const names = new SiteNames();
+  const unstarted = new Map<Program<Effect, unknown>, string>();
+  const comparisons: Tensor[] = [];
+  const switches = new Map<string, Tensor>();
+  let last: Effect | undefined;
+
+  function inModel<T>(action: () => T): T {
+    try {
+      return collectUnstarted(unstarted, () => collectComparisons(comparisons, action));
+    } catch (error) {
+      if (!(error instanceof Error)) throw error;
+      if (unstarted.size > 0)
+        throw new EffigyError(`${neverYielded(unstarted.values())} It led to: ${error.message}`, { cause: error });
+      // Tensor operations know no site, so say how far the model had come.
+      if (error instanceof EffigyError && last && !/^(Site|Plate|After) /.test(error.message)) {
+        error.message = `After ${describeEffect(last).replace(/^./, (letter) => letter.toLowerCase())}: ${error.message}`;
+      }
+      throw error;
+    }
+  }
+
+  function answer(effect: Effect): Tensor | Key {
+    if (isKeyRequest(effect)) return respond.key(effect.name);
+    names.add((last = effect));
+    if (effect.value) effect.value.used = true;
+    const value = withContext(describeEffect(effect), () => respond.value(effect));
+    if (!isSwitch(effect, value)) return value;
+    // The model gets a node of its own, since the site's density uses the original.
+    const own = value.expandDims().squeeze();
+    switches.set(effect.name, own);
+    return own;
+  }
+
+  const program = inModel(() => start(model, [data]));
+  let step = inModel(() => program.next());
+  while (!step.done) {
+    const reply = answer(checkEffect(step.value));
+    step = inModel(() => program.next(reply));
+  }
+  if (unstarted.size > 0) throw new EffigyError(neverYielded(unstarted.values()));
+  if (comparisons.length + switches.size > 0) markUsed(step.value);
+  return { result: step.value, names, warnings: unusedWarnings(comparisons, switches) };
+}

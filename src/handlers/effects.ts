@@ -1,0 +1,110 @@
+// The statements of the language. Each only describes what it wants; handlers decide what happens.
+import { describeValue, EffigyError, withContext } from "../common/errors.js";
+import { checkOptions } from "../common/options.js";
+import { checkConstraint } from "../distributions/constraints/check.js";
+import { type Constraint, findViolation } from "../distributions/constraints/constraint.js";
+import { boolean } from "../distributions/constraints/integer.js";
+import { asFamily } from "../distributions/custom.js";
+import type { DistributionLike } from "../distributions/distribution.js";
+import { unwatched } from "../tensor/conditions.js";
+import { tensor, type TensorLike } from "../tensor/convert.js";
+import { checkShape, type Shape } from "../tensor/shape.js";
+import type { Tensor } from "../tensor/tensor.js";
+import type {
+  DeterministicEffect,
+  Effect,
+  FactorEffect,
+  ObserveEffect,
+  ParamEffect,
+  Program,
+  SampleEffect,
+} from "./effect.js";
+import { perform } from "./perform.js";
+
+export function checkName(owner: string, name: unknown): void {
+  if (typeof name === "string" && name !== "") return;
+  throw new EffigyError(`${owner} takes a name first, as in ${owner}("x", …), but got ${describeValue(name)}.`);
+}
+
+export function checkMask(mask: TensorLike): Tensor {
+  const flags = tensor(mask);
+  const violation = unwatched(() => findViolation(boolean, flags));
+  if (violation)
+    throw new EffigyError(`A mask must be true or false (1 or 0), but ${violation}. To weight a site, use scale.`);
+  return flags;
+}
+
+function site<Yielded extends Effect>(
+  kind: Yielded["kind"],
+  name: Yielded["name"],
+  fields: () => Omit<Yielded, "kind" | "name" | "plates">,
+): Program<Yielded> {
+  checkName(kind, name);
+  return perform({ kind, name, plates: [], ...withContext(`Site "${name}"`, fields) } as unknown as Yielded);
+}
+
+/**
+ * A latent variable. `shape` is the whole batch shape, to which the parameters broadcast. `constraint` restricts
+ * the distribution without renormalizing it.
+ */
+export function sample<Name extends string>(
+  name: Name,
+  dist: DistributionLike,
+  options: { shape?: Shape; constraint?: Constraint } = {},
+): Program<SampleEffect<Name>> {
+  return site("sample", name, () => {
+    checkOptions("sample", options, ["shape", "constraint"]);
+    const { shape, constraint } = options;
+    return {
+      dist: asFamily(dist),
+      shape: shape === undefined ? undefined : checkShape("The shape", shape),
+      constraint: constraint === undefined ? undefined : checkConstraint("The constraint", constraint),
+    };
+  });
+}
+
+/**
+ * Data. Elements where `mask` is false are ignored, and may be NaN. An undefined `value` is drawn by `run` and
+ * `predict`, and is an error in a fit.
+ */
+export function observe<Name extends string>(
+  name: Name,
+  dist: DistributionLike,
+  value: TensorLike | undefined,
+  options: { mask?: TensorLike } = {},
+): Program<ObserveEffect<Name>> {
+  return site("observe", name, () => {
+    checkOptions("observe", options, ["mask"]);
+    return {
+      dist: asFamily(dist),
+      value: value === undefined ? undefined : tensor(value),
+      mask: options.mask === undefined ? undefined : checkMask(options.mask),
+    };
+  });
+}
+
+/** Adds the sum of `logWeight` to the log density. */
+export function factor<Name extends string>(name: Name, logWeight: TensorLike): Program<FactorEffect<Name>> {
+  return site("factor", name, () => ({ value: tensor(logWeight) }));
+}
+
+/** Names a computed value, so that traces and fits include it. */
+export function deterministic<Name extends string>(name: Name, value: TensorLike): Program<DeterministicEffect<Name>> {
+  return site("deterministic", name, () => ({ value: tensor(value) }));
+}
+
+/** A value to be learnt by optimization. Wherever nothing learns or substitutes it, it stays at `init`. */
+export function param<Name extends string>(
+  name: Name,
+  init: TensorLike,
+  options: { constraint?: Constraint } = {},
+): Program<ParamEffect<Name>> {
+  return site("param", name, () => {
+    checkOptions("param", options, ["constraint"]);
+    const { constraint } = options;
+    return {
+      init: tensor(init),
+      constraint: constraint === undefined ? undefined : checkConstraint("The constraint", constraint),
+    };
+  });
+}

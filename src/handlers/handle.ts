@@ -1,0 +1,71 @@
+// The one mechanism behind every handler. Handlers are deep and open (Gorinova, Moore and Hoffman 2020): a clause is
+// itself a generator, what it yields goes to the handlers outside, and an effect with no clause passes through.
+import { describeValue, EffigyError } from "../common/errors.js";
+import { checkOptions } from "../common/options.js";
+import { tensor, type TensorLike } from "../tensor/convert.js";
+import type { Key } from "../tensor/random/key.js";
+import type { Effect, Program, Submodel } from "./effect.js";
+import { checkEffect, checkModel, isProgram, start } from "./perform.js";
+
+/** Receives an effect, and returns the value with which the model goes on. */
+type Clause<Received> = (effect: Received) => Program<Effect, TensorLike>;
+
+export type Clauses<Result = unknown, Returned = Result> = {
+  readonly [Kind in Effect["kind"]]?: Clause<Extract<Effect, { kind: Kind }>>;
+} & {
+  /** For every kind that has no clause of its own. */
+  readonly otherwise?: Clause<Effect>;
+  /** Runs when the model ends, and may replace its result. */
+  readonly return?: (result: Result) => Program<Effect, Returned>;
+  /** @internal Answers `requestKey`. */
+  readonly key?: (name: string) => Program<Effect, Key>;
+};
+
+const clauseNames = ["sample", "observe", "factor", "deterministic", "param", "plate", "otherwise", "return"];
+
+/** Asks for the key of a site that outer handlers are not to see. Users' clauses never meet this request. */
+export function* requestKey(name: string): Program<Effect, Key> {
+  return (yield { kind: "key", name } as unknown as Effect) as Key;
+}
+
+export function isKeyRequest({ kind }: { kind: string }): boolean {
+  return kind === "key";
+}
+
+/** A clause that has nothing to yield may be a plain function. */
+function* finish<T>(answer: Program<Effect, T>): Program<Effect, T> {
+  return isProgram(answer) ? yield* answer : answer;
+}
+
+function* answer<Result, Returned>(clauses: Clauses<Result, Returned>, effect: Effect): Program<Effect, unknown> {
+  if (isKeyRequest(effect)) return clauses.key ? yield* clauses.key(effect.name) : yield effect;
+  const clause = (clauses[effect.kind] ?? clauses.otherwise) as Clause<Effect> | undefined;
+  if (!clause) return yield effect;
+  const value = yield* finish(clause.call(clauses, effect));
+  if (value !== undefined && value !== null) return tensor(value);
+  throw new EffigyError(
+    `A handler's clause returned ${describeValue(value)} for "${effect.name}". It must return the site's value: ` +
+      "end it with return yield* perform(site).",
+  );
+}
+
+/**
+ * Makes a model whose effects go through `clauses`. To keep state for one run, pass a function that makes the
+ * clauses: it is called afresh each time the model starts.
+ */
+export function handle<Args extends unknown[], Yielded extends Effect, Result, Returned = Result>(
+  model: Submodel<Args, Yielded, Result>,
+  clauses: Clauses<Result, Returned> | (() => Clauses<Result, Returned>),
+): Submodel<Args, Yielded, Returned> {
+  checkModel("A handler", model);
+  function* handled(...args: Args): Program<Effect, Returned> {
+    const active = typeof clauses === "function" ? clauses() : clauses;
+    checkOptions("handle", active, active?.key ? [...clauseNames, "key"] : clauseNames);
+    const program = start(model, args);
+    let step = program.next();
+    while (!step.done) step = program.next(yield* answer(active, checkEffect(step.value)));
+    return active.return ? yield* finish(active.return(step.value)) : (step.value as unknown as Returned);
+  }
+  // Keeping the arity lets the methods tell when a model takes no data.
+  return Object.defineProperty(handled, "length", { value: model.length }) as Submodel<Args, Yielded, Returned>;
+}

@@ -1,0 +1,53 @@
+import { EffigyError } from "../common/errors.js";
+import { checkOptions } from "../common/options.js";
+import type { Warning } from "../common/warning.js";
+import { foldKey, randomKey, resolveSeed } from "../tensor/random/key.js";
+import { drive } from "./drive.js";
+import type { Effect, Model } from "./effect.js";
+import { checkModel } from "./perform.js";
+import { defaultValue, keyLabel } from "./site-default.js";
+
+/** Checks the arguments that `run` and every method take. */
+export function checkCall(
+  owner: string,
+  model: Model,
+  data: unknown,
+  options: object | undefined,
+  known: readonly string[],
+): void {
+  checkModel(owner, model);
+  checkOptions(owner, options ?? {}, known);
+  const fields = model.length === 0 && !options && typeof data === "object" && data !== null ? Object.keys(data) : [];
+  if (fields.length > 0 && fields.every((field) => known.includes(field))) {
+    throw new EffigyError(
+      `${owner} takes the data second and the options third, even if the model has no data: ` +
+        `${owner}(model, {}, { ${fields.join(", ")} }).`,
+    );
+  }
+}
+
+const printed = new WeakMap<Model, Set<string>>();
+
+/** For callers whose result has no place for warnings. Each is printed once for a model. */
+export function printWarnings(model: Model, warnings: readonly Warning[]): void {
+  for (const { code, message } of warnings) {
+    if (!printed.get(model)?.has(code)) console.warn(`Effigy warning (${code}): ${message}`);
+    printed.set(model, (printed.get(model) ?? new Set<string>()).add(code));
+  }
+}
+
+/** Runs a model once, drawing every site that has no value, and returns its result. */
+export function run<Data, Result>(
+  model: Model<Data, Effect, Result>,
+  data?: Data,
+  options?: { seed?: number },
+): Result {
+  checkCall("run", model, data, options, ["seed"]);
+  const root = randomKey(resolveSeed(options?.seed));
+  const { result, warnings } = drive(model, data as Data, {
+    value: (effect) => defaultValue(effect, () => ("key" in effect && effect.key) || foldKey(root, keyLabel(effect))),
+    key: (name) => foldKey(root, name),
+  });
+  printWarnings(model, warnings);
+  return result;
+}

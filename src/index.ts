@@ -1,0 +1,55 @@
+// The public surface. Whatever is exported here is promised for good.
+export { EffigyError } from "./common/errors.js";
+export type { Warning } from "./common/warning.js";
+
+// Tensors
+export { cond, scan, whileLoop } from "./tensor/control.js";
+export { eye, ones, range, tensor, type TensorLike, zeros } from "./tensor/convert.js";
+export { scatterAdd } from "./tensor/indexing.js";
+export { concat, stack } from "./tensor/join.js";
+export { cholesky, diag, diagPart, triangularSolve, tril } from "./tensor/linalg.js";
+export { math } from "./tensor/math.js";
+export { foldKey, type Key, randomKey, splitKey } from "./tensor/random/key.js";
+export { where } from "./tensor/select.js";
+export type { Shape } from "./tensor/shape.js";
+export * as special from "./tensor/special/index.js";
+export { Tensor } from "./tensor/tensor.js";
+
+// Distributions
+export * from "./distributions/combinators/index.js";
+export type { Constraint } from "./distributions/constraints/constraint.js";
+export * as constraints from "./distributions/constraints/index.js";
+export * from "./distributions/continuous/index.js";
+export * from "./distributions/discrete/index.js";
+export type { Distribution, DistributionLike } from "./distributions/distribution.js";
+export * from "./distributions/multivariate/index.js";
+export * as transforms from "./distributions/transforms.js";
+
+// Effects and handlers
+export { block } from "./handlers/block.js";
+export { condition } from "./handlers/condition.js";
+export type { Effect, Model, Program, SiteName } from "./handlers/effect.js";
+export { deterministic, factor, observe, param, sample } from "./handlers/effects.js";
+export { type Clauses, handle } from "./handlers/handle.js";
+export { intervene } from "./handlers/intervene.js";
+export { lift } from "./handlers/lift.js";
+export { logProb } from "./handlers/log-prob.js";
+export { perform } from "./handlers/perform.js";
+export { plate } from "./handlers/plate.js";
+export { replay } from "./handlers/replay.js";
+export { run } from "./handlers/run.js";
+export { scope } from "./handlers/scope.js";
+export { seed } from "./handlers/seed.js";
+export { substitute } from "./handlers/substitute.js";
+export { trace, type Trace } from "./handlers/trace.js";
+export { mask, scale } from "./handlers/weights.js";
+
+// Inference
+export { compile, type CompiledDensity } from "./infer/compile.js";
+export type { Density } from "./infer/density.js";
+export { explain, type Explanation } from "./infer/explain.js";
+export type { Diagnostics, SummaryRow } from "./infer/fit/contents.js";
+export { Fit } from "./infer/fit/fit.js";
+export type { HmcOptions, NutsOptions } from "./infer/mcmc/settings.js";
+export { predict } from "./infer/predict.js";
+export { hmc, type ModelOptions, nuts } from "./infer/sample-posterior.js";

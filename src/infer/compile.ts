@@ -1,0 +1,66 @@
+import { EffigyError } from "../common/errors.js";
+import { readValues } from "../handlers/by-name.js";
+import type { Effect, Model, SiteName } from "../handlers/effect.js";
+import { checkCall, printWarnings } from "../handlers/run.js";
+import { constant } from "../tensor/apply.js";
+import type { TensorLike } from "../tensor/convert.js";
+import { interpret } from "../tensor/evaluate.js";
+import type { Tensor } from "../tensor/tensor.js";
+import { type BackendOption, resolveBackend } from "./backend-option.js";
+import type { Density } from "./density.js";
+import type { DensitySite } from "./model/free-space.js";
+import { modelTarget } from "./model/target.js";
+import { outsideSupport } from "./model/unconstrain.js";
+import { plainTarget, type Target } from "./target.js";
+
+/** A model's log density over unconstrained space, with Jacobians and constants. */
+export interface CompiledDensity<Name extends string = string> extends Density {
+  /** Every continuous latent, in program order. Each is stored row-major. */
+  readonly sites: readonly DensitySite[];
+  constrain(x: Float64Array): Record<Name, Tensor>;
+  unconstrain(values: Readonly<Record<Name, TensorLike>>): Float64Array;
+}
+
+const compiledTargets = new WeakMap<Density["valueAndGrad"], Target>();
+
+/** A compiled density reports in its model's variables. One that has been wrapped or replaced is the user's own. */
+export function targetOfDensity(density: Density): Target {
+  return compiledTargets.get(density.valueAndGrad) ?? plainTarget(density);
+}
+
+/** Compiles the log density of a model as it is written: no latent is reparameterized or staged out. */
+export async function compile<Data, Yielded extends Effect>(
+  model: Model<Data, Yielded>,
+  data?: Data,
+  options?: BackendOption,
+): Promise<CompiledDensity<SiteName<Yielded, "sample">>> {
+  checkCall("compile", model, data, options, ["backend"]);
+  const target = await modelTarget(model, data as Data, { staging: false }, resolveBackend(options ?? {}));
+  const { space, density } = target;
+  printWarnings(model, target.warnings);
+  compiledTargets.set(density.valueAndGrad, target);
+  let evaluate: ReturnType<typeof interpret> | undefined;
+  const compiled: CompiledDensity = {
+    dim: density.dim,
+    valueAndGrad: density.valueAndGrad,
+    sites: space.parts.map(({ name, shape, offset, size }) => ({ name, shape, offset, size })),
+    constrain(x) {
+      if (x?.length !== space.dim)
+        throw new EffigyError(`constrain needs a Float64Array of length ${space.dim}, but got ${x?.length}.`);
+      const values = (evaluate ??= interpret(space.constrainGraph()))(space.split(Float64Array.from(x)));
+      return Object.fromEntries(space.parts.map(({ name, shape }, i) => [name, constant(values[i], shape)]));
+    },
+    unconstrain(values) {
+      const given = readValues("unconstrain", values);
+      const write = target.pin(given, "unconstrain");
+      const missing = space.parts.find(({ name }) => !given.has(name));
+      if (missing)
+        throw new EffigyError(`unconstrain needs a value for every site, and has none for "${missing.name}".`);
+      const x = new Float64Array(space.dim);
+      const outside = write(x);
+      if (outside !== undefined) throw outsideSupport(outside, "unconstrain");
+      return x;
+    },
+  };
+  return compiled;
+}

@@ -1,0 +1,99 @@
+import { checkBoolean } from "../common/options.js";
+import type { Warning } from "../common/warning.js";
+import { simplify, simplifyForRunning } from "../compiler/simplify.js";
+import type { Model } from "../handlers/effect.js";
+import { checkCall } from "../handlers/run.js";
+import { type Graph, sortNodes } from "../tensor/graph.js";
+import { formatShape, type Shape } from "../tensor/shape.js";
+import { withGradient } from "./graph-density.js";
+import { FreeSpace } from "./model/free-space.js";
+import { stage, type Stages } from "./model/stages.js";
+import { isLatent, type TracedSite, traceModel } from "./model/traced-model.js";
+
+export interface SiteExplanation {
+  readonly name: string;
+  readonly kind: TracedSite["effect"]["kind"];
+  readonly distribution?: string;
+  readonly shape: Shape;
+  /** When the site's work is done: once, at every gradient, or once for each kept draw. */
+  readonly stage: "data" | "sampler" | "afterwards";
+  readonly reason: string;
+}
+
+export interface Explanation {
+  readonly sites: readonly SiteExplanation[];
+  /** The number of unconstrained values that the sampler moves. */
+  readonly dim: number;
+  /** The tensor operations in one log density with its gradient. Absent if gradients cannot move every latent. */
+  readonly operations?: number;
+  readonly warnings: readonly Warning[];
+  /** As a table. */
+  toString(): string;
+}
+
+function placeOf(site: TracedSite, { sampled }: Stages): Pick<SiteExplanation, "stage" | "reason"> {
+  if (isLatent(site)) {
+    const reason = sampled.get(site);
+    if (reason === undefined) return { stage: "afterwards", reason: "no observation or factor depends on it" };
+    return { stage: "sampler", reason: site.support.bijector ? reason : `${reason}, but it is not continuous` };
+  }
+  if (site.effect.kind === "param") return { stage: "data", reason: "a parameter is fixed while sampling" };
+  if ((site.term ?? site.value).isConcrete) return { stage: "data", reason: "it depends on no latent" };
+  if (site.term) return { stage: "sampler", reason: "its log density depends on latents" };
+  return { stage: "afterwards", reason: "it is recorded for each draw" };
+}
+
+function countOperations(logDensity: Graph): number {
+  const { outputs } = simplifyForRunning(withGradient(simplify(logDensity)));
+  return sortNodes(outputs).filter(({ inputs }) => inputs.length > 0).length;
+}
+
+function format({ sites, dim, operations, warnings }: Explanation): string {
+  const rows = [
+    ["site", "kind", "distribution", "shape", "stage", "reason"],
+    ...sites.map((site) => [
+      site.name,
+      site.kind,
+      site.distribution ?? "",
+      formatShape(site.shape),
+      site.stage,
+      site.reason,
+    ]),
+  ];
+  const widths = rows[0].map((_, k) => rows.reduce((widest, row) => Math.max(widest, row[k].length), 0));
+  const table = rows.map((row) =>
+    row
+      .map((cell, k) => cell.padEnd(widths[k]))
+      .join("  ")
+      .trimEnd(),
+  );
+  const cost = operations === undefined ? "" : `; a gradient takes ${operations} tensor operations`;
+  const notes = warnings.map(({ code, message }) => `Warning (${code}): ${message}`);
+  return [...table, "", `The sampler has ${dim} continuous dimension${dim === 1 ? "" : "s"}${cost}.`, ...notes].join(
+    "\n",
+  );
+}
+
+/** Shows what the compiler makes of a model: each site's shape, when its work is done, and why. */
+export async function explain<Data>(
+  model: Model<Data>,
+  data?: Data,
+  options?: { staging?: boolean },
+): Promise<Explanation> {
+  checkCall("explain", model, data, options, ["staging"]);
+  const traced = traceModel(model, data as Data);
+  const stages = stage(traced, { staging: checkBoolean('The option "staging"', options?.staging ?? true) });
+  const space = new FreeSpace([...stages.sampled.keys()].filter(({ support }) => support.bijector));
+  const explanation: Explanation = {
+    sites: traced.sites.map((site) => {
+      const { effect, value } = site;
+      const distribution = "dist" in effect ? effect.dist.name : undefined;
+      return { name: effect.name, kind: effect.kind, distribution, shape: value.shape, ...placeOf(site, stages) };
+    }),
+    dim: space.dim,
+    operations: space.parts.length === stages.sampled.size ? countOperations(space.logDensityGraph(traced)) : undefined,
+    warnings: traced.warnings,
+  };
+  const shown = { value: () => format(explanation) };
+  return Object.defineProperties(explanation, { toString: shown, [Symbol.for("nodejs.util.inspect.custom")]: shown });
+}
