@@ -10,11 +10,16 @@ const wanted = 'a JSON object with named fields, such as {"y": [1, 2, 3]}';
 
 /** Reads a JSON file that holds one object. */
 export async function readData(path: string): Promise<Data> {
-  const bytes = await withFileErrors(`read ${path}`, () => readFile(path));
-  return withContext(path, () => parseData(decodeText(bytes)));
+  return readText(path, parseData);
 }
 
-export function parseData(text: string): Data {
+/** Decodes a file and parses it, with its path in front of any mistake. */
+export async function readText<T>(path: string, parse: (text: string) => T): Promise<T> {
+  const bytes = await withFileErrors(`read ${path}`, () => readFile(path));
+  return withContext(path, () => parse(decodeText(bytes)));
+}
+
+function parseData(text: string): Data {
   const start = text.trimStart();
   if (start === "") throw new EffigyError(`expected ${wanted}, but the file is empty.`);
   if (/^[\w"][^{[\r\n]*[,;\t]/.test(start)) throw new EffigyError(`expected ${wanted}, but this looks like CSV.`);

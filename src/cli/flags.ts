@@ -1,0 +1,44 @@
+// Flags only turn text into values. The methods check ranges and supply defaults, as they do for any caller.
+import { InvalidArgumentError, Option } from "commander";
+import { withContext } from "../common/errors.js";
+import { parseJson } from "../io/json.js";
+import { readText } from "../io/read-data.js";
+
+function isNumber(text: string): boolean {
+  return text.trim() !== "" && Number.isFinite(Number(text));
+}
+
+export function numberFlag(flags: string, description: string): Option {
+  return new Option(flags, description).argParser((text) => {
+    if (isNumber(text)) return Number(text);
+    throw new InvalidArgumentError("Expected a number.");
+  });
+}
+
+function parseBoolean(text: string): boolean {
+  if (text === "true" || text === "false") return text === "true";
+  throw new InvalidArgumentError("Expected true or false.");
+}
+
+/** The value of --init: a number, inline JSON, or the path of a JSON file. */
+export async function readInit(text: string): Promise<unknown> {
+  if (isNumber(text)) return Number(text);
+  return /^\s*[{[]/.test(text) ? withContext("--init", () => parseJson(text)) : readText(text, parseJson);
+}
+
+export const sharedFlags: readonly Option[] = [
+  numberFlag("--seed <n>", "makes the run repeatable (default: a fresh one, which is reported)"),
+  numberFlag("--chains <n>", "number of chains"),
+  numberFlag("--warmup <n>", "transitions per chain spent on adaptation"),
+  numberFlag("--draws <n>", "draws kept per chain"),
+  numberFlag("--thin <n>", "keep one draw in n"),
+  numberFlag("--target-accept <p>", "acceptance rate that the step size is tuned to"),
+  new Option("--metric <name>", "how warm-up learns the scales: fisher or windowed"),
+  numberFlag("--step-size <x>", "the step size that warm-up starts from"),
+  new Option("--init <value>", "starting values, as a JSON file or inline JSON; or a radius for random starts"),
+  new Option("--reparam <mode>", "how the model is reparameterized"),
+  new Option("--staging <boolean>", "false keeps every latent in the sampler").argParser(parseBoolean),
+  new Option("--no-staging", "the same as --staging false"),
+  numberFlag("--workers <n>", "the most threads that run chains at once"),
+  new Option("--backend <name>", "what computes the gradients").choices(["wasm", "reference"]),
+];

@@ -1,0 +1,30 @@
+import { Command, Option } from "commander";
+import { explainCommand } from "./explain.js";
+import { sharedFlags } from "./flags.js";
+import { manifest } from "./manifest.js";
+import { methodFlags, methods } from "./methods.js";
+import { sampleCommand } from "./sample.js";
+
+export function makeProgram(): Command {
+  const program = new Command("effigy")
+    .description("Fit probabilistic models written in TypeScript or JavaScript.")
+    .version(manifest.version)
+    .exitOverride();
+
+  const modelCommand = (name: string, description: string): Command =>
+    program
+      .command(name)
+      .description(description)
+      .argument("<model>", "a .ts, .js or .mjs file whose default export is the model")
+      .option("--data <file>", "a JSON object, which is passed to the model")
+      .option("--json", "print the result as JSON, and nothing else, on stdout");
+
+  const sample = modelCommand("sample", "draw from a model's posterior and summarize the draws")
+    .option("--out <dir>", "write draws.csv and summary.json to this folder")
+    .addOption(new Option("--method <name>", "the inference method").choices(Object.keys(methods)).default("nuts"))
+    .action(sampleCommand);
+  for (const flag of [...sharedFlags, ...methodFlags]) sample.addOption(flag);
+
+  modelCommand("explain", "show each site's shape, its stage and the reason, without sampling").action(explainCommand);
+  return program;
+}
