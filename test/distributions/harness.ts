@@ -2,16 +2,14 @@
 //
 //   const expected = readExpected("continuous");
 //   checkFamily("Gamma", Gamma, expected.Gamma, { invalid: [[0, 1], [1, -2]] });
-import { existsSync, readFileSync } from "node:fs";
+import { readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
+import { grad } from "../../src/autodiff/index.js";
+import { wasmBackend } from "../../src/backends/wasm/index.js";
 import { EffigyError } from "../../src/common/errors.js";
 import { tensor } from "../../src/tensor/convert.js";
 import { callGraph, traceGraph } from "../../src/tensor/graph.js";
 import { foldKey, randomKey } from "../../src/tensor/random/key.js";
-
-const optional = async (path) => (existsSync(new URL(path, import.meta.url)) ? import(path) : {});
-const { grad } = await optional("../../src/autodiff/index.ts");
-const { wasmBackend } = await optional("../../src/backends/wasm/index.ts");
 
 export function readExpected(topic) {
   const text = readFileSync(new URL(`../expected/${topic}.json`, import.meta.url), "utf8");
@@ -45,7 +43,7 @@ function massBetween(dist, from, to) {
   }
   const [start, end] = bijector.inverse(tensor([from, to])).toArray();
   const { value, logJacobian } = bijector.forward(midpoints.mul(end - start).add(start), []);
-  return dist.logProb(value).add(logJacobian).exp().mean().item() * (end - start);
+  return dist.logProb(value).add(logJacobian).exp().mean().item() * Math.abs(end - start);
 }
 
 /** Pearson's test of `draws` against the density of `dist`. The first tenth of them only place the cells. */
@@ -209,7 +207,7 @@ export function checkFamily(name, make, { discrete, cases }, options = {}) {
         const columns = make(...stackArgs(batch)).sample(key, [draws, batch.length]);
         batch.forEach(({ args, fit }, k) => {
           const [dist, column] = [make(...args), columns.gather(k, 1)];
-          const possible = dist.logProb(column.slice(0, 2000)).isFinite();
+          const possible = dist.logProb(column.slice(0, Math.min(draws, 2000))).isFinite();
           expect.soft(possible.all().item(), `every draw of ${name}(${args}) has a finite density`).toBe(1);
           if (fit) expectFit(dist, column.toFlatArray(), `${name}(${args})`);
         });
@@ -221,7 +219,10 @@ export function checkFamily(name, make, { discrete, cases }, options = {}) {
       for (let doubled = -1; doubled < args.length; doubled++) {
         const dist = make(...args.map((arg, i) => (i === doubled ? [arg, arg] : arg)));
         expect(dist.sample(key).shape).toEqual(doubled < 0 ? [] : [2]);
-        expectIndependent(dist.sample(key, [300, 2]), `the covariance of draws of ${name}(${args})`);
+        expectIndependent(
+          dist.sample(key, [Math.min(300, Math.max(100, draws / 10)), 2]),
+          `the covariance of draws of ${name}(${args})`,
+        );
       }
     });
 
@@ -235,7 +236,7 @@ export function checkFamily(name, make, { discrete, cases }, options = {}) {
       expect(second).not.toEqual(first);
     });
 
-    test.skipIf(!grad)("gradients of the log density", () => {
+    test("gradients of the log density", () => {
       for (const batch of batchable(rows.filter((row) => Number.isFinite(row.logProb)))) {
         const point = [tensor(batch.map(({ x }) => x)), ...stackArgs(batch)];
         point.forEach((at, i) => {
@@ -258,7 +259,7 @@ export function checkFamily(name, make, { discrete, cases }, options = {}) {
       }
     });
 
-    test.skipIf(!wasmBackend)("the compiled density", async () => {
+    test("the compiled density", async () => {
       for (const batch of batchable(rows)) {
         const inputs = [tensor(batch.map(({ x }) => x)), ...stackArgs(batch)];
         const shapes = inputs.map(({ shape }) => shape);

@@ -1,5 +1,4 @@
 import { tensor, type TensorLike } from "../../tensor/convert.js";
-import { draw } from "../../tensor/random/draw.js";
 import { splitKey } from "../../tensor/random/key.js";
 import { sigmoid } from "../../tensor/special/elementary.js";
 import { stirlingError } from "../../tensor/special/gamma.js";
@@ -8,7 +7,7 @@ import type { Tensor } from "../../tensor/tensor.js";
 import { positive, unitInterval } from "../constraints/interval.js";
 import type { Distribution } from "../distribution.js";
 import { Family, type Formulas } from "../family.js";
-import { gammaKernel } from "./gamma.js";
+import { drawLogGamma, gammaKernel } from "./gamma.js";
 import { keepInsideUnit } from "./representable.js";
 
 export function betaFormulas(a: Tensor, b: Tensor): Formulas {
@@ -33,7 +32,7 @@ export function betaFormulas(a: Tensor, b: Tensor): Formulas {
     },
     sample(key, shape) {
       const [first, second] = splitKey(key);
-      return keepInsideUnit(sigmoid(draw("logGamma", first, shape, a).sub(draw("logGamma", second, shape, b))));
+      return keepInsideUnit(sigmoid(drawLogGamma(first, shape, a).sub(drawLogGamma(second, shape, b))));
     },
     mean: () => a.div(total),
     variance: () => a.div(total).mul(b.div(total)).div(total.add(1)),

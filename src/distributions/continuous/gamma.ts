@@ -1,12 +1,13 @@
 import type { TensorLike } from "../../tensor/convert.js";
-import { draw } from "../../tensor/random/draw.js";
+import { where } from "../../tensor/select.js";
 import { xlogy } from "../../tensor/special/elementary.js";
-import { stirlingError } from "../../tensor/special/gamma.js";
+import { lgamma, stirlingError } from "../../tensor/special/gamma.js";
 import { gammaQuantile, logGammaP, logGammaQ } from "../../tensor/special/incomplete-gamma.js";
 import type { Tensor } from "../../tensor/tensor.js";
 import { nonnegative, positive } from "../constraints/interval.js";
 import type { Distribution } from "../distribution.js";
 import { Family, type Formulas } from "../family.js";
+import { implicitDraw } from "./implicit-draw.js";
 import { keepPositive, smallest } from "./representable.js";
 
 /**
@@ -27,6 +28,19 @@ export function gammaLogPeak(a: Tensor): Tensor {
     .sub(stirlingError(a));
 }
 
+/** The logarithm of a draw from Gamma(a, 1), differentiable in a. */
+export const drawLogGamma = implicitDraw("logGamma", (logX, a) => {
+  const x = logX.exp();
+  const isLower = x.less(a);
+  return {
+    isLower,
+    logDensity: a.mul(logX).sub(x).sub(lgamma(a)),
+    // Where x underflows, the first term of the series is exact.
+    logTail: (at) =>
+      where(x.less(smallest), at.mul(logX).sub(lgamma(at.add(1))), where(isLower, logGammaP(at, x), logGammaQ(at, x))),
+  };
+});
+
 export function gammaFormulas(concentration: Tensor, rate: Tensor): Formulas {
   const inverseMean = rate.div(concentration);
   return {
@@ -36,7 +50,7 @@ export function gammaFormulas(concentration: Tensor, rate: Tensor): Formulas {
         gammaLogPeak(concentration).add(inverseMean.log()),
       ),
     sample(key, shape) {
-      const x = draw("logGamma", key, shape, concentration).sub(rate.log()).exp();
+      const x = drawLogGamma(key, shape, concentration).sub(rate.log()).exp();
       return keepPositive(x).maximum(inverseMean.reciprocal().mul(smallest));
     },
     mean: () => concentration.div(rate),

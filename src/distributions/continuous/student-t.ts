@@ -10,6 +10,7 @@ import { positive, real } from "../constraints/interval.js";
 import type { Distribution } from "../distribution.js";
 import { Family } from "../family.js";
 import { isHuge, log1pSquare } from "./cauchy.js";
+import { drawLogGamma } from "./gamma.js";
 import { locationScale, type Standard, type StandardDensity, standardLogProb } from "./location-scale.js";
 import { centralQuantile, nearCenter, symmetricTails } from "./symmetric.js";
 
@@ -49,7 +50,7 @@ export function standardStudentT(df: Tensor): Standard & ReturnType<typeof symme
       const [first, second] = splitKey(key);
       const logStretch = halfDf
         .log()
-        .sub(draw("logGamma", second, shape, halfDf))
+        .sub(drawLogGamma(second, shape, halfDf))
         .mul(0.5);
       // At a tiny df the stretch would overflow.
       return draw("normal", first, shape).mul(logStretch.minimum(600).exp());

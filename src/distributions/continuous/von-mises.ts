@@ -1,13 +1,14 @@
 import { tensor, type TensorLike } from "../../tensor/convert.js";
-import { draw } from "../../tensor/random/draw.js";
+import { where } from "../../tensor/select.js";
 import { besselI1OverI0, logBesselI0Scaled } from "../../tensor/special/bessel.js";
+import { polynomial } from "../../tensor/special/elementary.js";
 import type { Tensor } from "../../tensor/tensor.js";
 import type { Constraint } from "../constraints/constraint.js";
 import { interval, positive, real } from "../constraints/interval.js";
 import type { Distribution } from "../distribution.js";
 import { Family, type Formulas } from "../family.js";
 import { logIntegral } from "../quadrature.js";
-import { type StandardDensity, standardLogProb } from "./location-scale.js";
+import { implicitDraw } from "./implicit-draw.js";
 import { symmetricLogCdf } from "./symmetric.js";
 
 /**
@@ -33,26 +34,43 @@ function anglesAround(center: Tensor): Constraint {
   };
 }
 
+/** (1 − cos θ) / 2, in a form that keeps its digits near the mode. */
+function haversine(angle: Tensor): Tensor {
+  return angle.mul(0.5).sin().square();
+}
+
+function logDensity(angle: Tensor, concentration: Tensor): Tensor {
+  const logNormalizer = logBesselI0Scaled(concentration).add(Math.log(2 * Math.PI));
+  return haversine(angle).mul(concentration.mul(-2)).sub(logNormalizer);
+}
+
+/** The log mass from `angle` ≥ 0 to π. The integral stops early where the log density has fallen by 40. */
+function logTail(angle: Tensor, concentration: Tensor): Tensor {
+  const reach = haversine(angle).add(tensor(20).div(concentration)).minimum(1);
+  const end = reach.div(reach.neg().add(1)).sqrt().atan().mul(2).stopGradient();
+  return logIntegral((t) => logDensity(t, concentration), angle, end.sub(angle));
+}
+
+const drawAngle = implicitDraw("vonMises", (angle, concentration) => ({
+  isLower: angle.less(0),
+  logDensity: logDensity(angle, concentration),
+  logTail: (at) => logTail(angle.abs(), at),
+}));
+
+/** 1 − I₁/I₀, from its asymptotic series where the difference cancels. */
+function circularVariance(concentration: Tensor): Tensor {
+  const series = polynomial(concentration.reciprocal(), [0, 1 / 2, 1 / 8, 1 / 8]);
+  return where(concentration.greater(1e4), series, besselI1OverI0(concentration).neg().add(1));
+}
+
 function vonMisesFormulas(loc: Tensor, concentration: Tensor): Formulas {
-  // cos θ − 1 = −2 sin²(θ / 2), which keeps its digits near the mode.
-  const halfChordSquared = (angle: Tensor): Tensor => angle.mul(0.5).sin().square();
-  const density: StandardDensity = {
-    logKernel: (angle) => halfChordSquared(angle).mul(concentration.mul(-2)),
-    logNormalizer: logBesselI0Scaled(concentration).add(Math.log(2 * Math.PI)),
-  };
-  const logTail = (angle: Tensor): Tensor => {
-    // Integrate to π, or to where the log density has fallen by 40.
-    const reach = halfChordSquared(angle).add(tensor(20).div(concentration)).minimum(1);
-    const end = reach.div(reach.neg().add(1)).sqrt().atan().mul(2).stopGradient();
-    return logIntegral((t) => standardLogProb(density, t), angle, end.sub(angle));
-  };
-  const logCdf = symmetricLogCdf(logTail);
+  const logCdf = symmetricLogCdf((angle) => logTail(angle, concentration));
   return {
     support: anglesAround(loc),
-    logProb: (x) => standardLogProb(density, x.sub(loc)),
-    sample: (key, shape) => loc.add(draw("vonMises", key, shape, concentration)),
+    logProb: (x) => logDensity(x.sub(loc), concentration),
+    sample: (key, shape) => loc.add(drawAngle(key, shape, concentration)),
     mean: () => loc,
-    variance: () => besselI1OverI0(concentration).neg().add(1),
+    variance: () => circularVariance(concentration),
     logCdf: (x) => logCdf(x.sub(loc)),
     logSurvival: (x) => logCdf(loc.sub(x)),
   };
