@@ -28,10 +28,10 @@ test.each(names)("the tails of %s are differentiable in the parameters", (name) 
   const at = tensor(typical(name));
   const values = families[name](...at).icdf([0.01, 0.5, 0.9]);
   for (const tail of ["logCdf", "logSurvival"]) {
-    const f = (args) =>
-      families[name](...args)
-        [tail](values)
-        .sum();
+    const f = (args) => {
+      const dist = families[name](...args);
+      return dist[tail](values).sum();
+    };
     grad(f)(at)
       .toArray()
       .forEach((slope, i) => {
