@@ -23,6 +23,7 @@ export * from "./distributions/continuous/index.js";
 export * from "./distributions/discrete/index.js";
 export type { Distribution, DistributionLike } from "./distributions/distribution.js";
 export * from "./distributions/multivariate/index.js";
+export type { Transform } from "./distributions/transform.js";
 export * as transforms from "./distributions/transforms.js";
 
 // Effects and handlers

@@ -93,7 +93,7 @@ const selecting = new Set(["where", "minimum", "maximum", "mulOrZero", "max"]);
 
 /** Whether the node can leave some elements of an operand unused. */
 function selects({ op }: Tensor): boolean {
-  return "name" in op ? selecting.has(op.name) : ["slice", "gather", "loop"].includes(op.kind);
+  return "name" in op ? selecting.has(op.name) : ["slice", "gather", "loop", "formula"].includes(op.kind);
 }
 
 /** The nodes through which a change in the inputs can flow, in order. */

@@ -39,7 +39,10 @@ interface Random extends Weighted {
   readonly key?: Key;
 }
 
-export interface SampleEffect<Name extends string = string> extends Named<"sample", Name>, Random {}
+export interface SampleEffect<Name extends string = string> extends Named<"sample", Name>, Random {
+  /** A means to other sites: in a guide, one that the model lacks; in a model, one to be left as it is written. */
+  readonly auxiliary?: boolean;
+}
 
 export interface ObserveEffect<Name extends string = string> extends Named<"observe", Name>, Random {}
 
@@ -50,6 +53,8 @@ export interface FactorEffect<Name extends string = string> extends Named<"facto
 
 export interface DeterministicEffect<Name extends string = string> extends Named<"deterministic", Name> {
   readonly value: Tensor;
+  /** It was a latent until `reparameterize` expressed it through others. */
+  readonly reparameterized?: boolean;
 }
 
 export interface ParamEffect<Name extends string = string> extends Named<"param", Name> {

@@ -1,6 +1,6 @@
 // The statements of the language. Each only describes what it wants; handlers decide what happens.
 import { describeValue, EffigyError, withContext } from "../common/errors.js";
-import { checkOptions } from "../common/options.js";
+import { checkBoolean, checkOptions } from "../common/options.js";
 import { checkConstraint } from "../distributions/constraints/check.js";
 import { type Constraint, findViolation } from "../distributions/constraints/constraint.js";
 import { boolean } from "../distributions/constraints/integer.js";
@@ -45,17 +45,19 @@ function site<Yielded extends Effect>(
 
 /**
  * A latent variable. `shape` is the whole batch shape, to which the parameters broadcast. `constraint` restricts
- * the distribution without renormalizing it.
+ * the distribution without renormalizing it. `auxiliary` marks a site of a guide that the model lacks, or a site of a
+ * model that is not to be reparameterized.
  */
 export function sample<Name extends string>(
   name: Name,
   dist: DistributionLike,
-  options: { shape?: Shape; constraint?: Constraint } = {},
+  options: { shape?: Shape; constraint?: Constraint; auxiliary?: boolean } = {},
 ): Program<SampleEffect<Name>> {
   return site("sample", name, () => {
-    checkOptions("sample", options, ["shape", "constraint"]);
-    const { shape, constraint } = options;
+    checkOptions("sample", options, ["shape", "constraint", "auxiliary"]);
+    const { shape, constraint, auxiliary = false } = options;
     return {
+      auxiliary: checkBoolean('The option "auxiliary"', auxiliary),
       dist: asFamily(dist),
       shape: shape === undefined ? undefined : checkShape("The shape", shape),
       constraint: constraint === undefined ? undefined : checkConstraint("The constraint", constraint),

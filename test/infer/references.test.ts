@@ -7,7 +7,8 @@ describe.skipIf(!hasSharedData)("reference posteriors", () => {
   const names = ["eightSchoolsByHand", "radon", "election", "electric", "kidiq", "arK", "garch", "mixture"];
   test.each(names)("%s matches", async (name) => {
     const [model, dataSet] = models[name];
-    const fit = await nuts(model, readShared(dataSet), { seed: 1 });
+    // As written, electric mixes slowly.
+    const fit = await nuts(model, readShared(dataSet), { seed: 1, draws: name === "electric" ? 4000 : 1000 });
     expect(missesOf(fit, dataSet)).toEqual([]);
   });
 });

@@ -62,6 +62,8 @@ export interface FitContents {
   readonly diagnostics: Diagnostics;
   readonly sampler?: SamplerRecord;
   readonly logEvidence?: number;
+  /** For each site that the method reparameterized, the weight of each element. */
+  readonly centering?: ReadonlyMap<string, Float64Array>;
 }
 
 /** A site with the summary of each of its scalars. */

@@ -62,6 +62,16 @@ export class Fit<Name extends string = string> {
     });
   }
 
+  /** For each site that the method reparameterized, the weight of each element: 1 is centered and 0 non-centered. */
+  get centering(): { readonly [Site in Name]?: Tensor } {
+    const weights = [...(this.#contents.centering ?? [])];
+    return Object.fromEntries(
+      weights.map(([name, values]) => [name, constant(values, this.#byName.get(name)!.shape)]),
+    ) as {
+      [Site in Name]?: Tensor;
+    };
+  }
+
   /** For each chain, what the sampler noted at each draw. Empty if no sampler ran. */
   get drawStatistics(): readonly DrawStatistics[] {
     return this.#contents.sampler?.statistics ?? [];

@@ -86,11 +86,13 @@ function treeDepth({ chains, sampler, sampled }: Evidence): Warning | undefined 
     .filter((row) => !Number.isNaN(row.essBulk))
     .sort((a, b) => a.essBulk - b.essBulk)
     .slice(0, 3);
+  const { maxTreeDepth } = sampler;
+  const limit = maxTreeDepth > 0 ? `maximum tree depth of ${maxTreeDepth}` : "limit on the number of steps";
   const message =
-    `${share.text} stopped at the maximum tree depth of ${sampler.maxTreeDepth}, which slows mixing. ` +
+    `${share.text} stopped at the ${limit}, which slows mixing. ` +
     (slowest.length > 0 ? `Mixing is slowest for ${listWorst(slowest)}. ` : "") +
     "Strong correlations are the usual cause: center and scale the predictors, use firmer priors, " +
-    `or raise maxTreeDepth to ${sampler.maxTreeDepth + 2}.`;
+    (maxTreeDepth > 0 ? `or raise maxTreeDepth to ${maxTreeDepth + 2}.` : "or try nuts.");
   return { code: "tree-depth", message, variables: slowest.map((row) => row.name) };
 }
 

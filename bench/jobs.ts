@@ -1,0 +1,78 @@
+// Measurements that need a process of their own. `inFreshProcess` runs them.
+import { compile, HalfNormal, math, Normal, nuts, observe, randomKey, sample, splitKey, tensor } from "effigy-ppl";
+import { median, race } from "./measure.js";
+import { models } from "./models.js";
+import { readShared } from "./shared-data.js";
+
+async function milliseconds(action: () => Promise<unknown>): Promise<number> {
+  const start = performance.now();
+  await action();
+  return performance.now() - start;
+}
+
+/** Tracing, compiling, and the first gradient, since V8 compiles a wasm function when it is first called. */
+async function compileAndCall(model, data) {
+  const density = await compile(model, data);
+  const [x, gradient] = [new Float64Array(density.dim).fill(0.1), new Float64Array(density.dim)];
+  density.valueAndGrad(x, gradient);
+  return () => density.valueAndGrad(x, gradient);
+}
+
+const peakMegabytes = () => process.resourceUsage().maxRSS / 1024;
+
+function* regression({ group, x, y }) {
+  const tau = yield* sample("tau", HalfNormal(1));
+  const sigma = yield* sample("sigma", HalfNormal(1));
+  const slope = yield* sample("slope", Normal(0, 1));
+  const a = yield* sample("a", Normal(0, tau), { shape: [100] });
+  yield* observe("y", Normal(math`${a}[${group}] + ${slope} * ${x}`, sigma), y);
+}
+
+function* randomWalk({ steps }) {
+  const drift = yield* sample("drift", HalfNormal(1));
+  let level = tensor(0);
+  for (let t = 0; t < steps; t++) {
+    level = yield* sample(`level[${t}]`, Normal(level, drift));
+    yield* observe(`y[${t}]`, Normal(level, 1), Math.sin(t));
+  }
+}
+
+const jobs = {
+  async compile(name: string) {
+    const [model, dataSet] = models[name];
+    const data = readShared(dataSet);
+    const times = [];
+    for (let i = 0; i < 6; i++) times.push(await milliseconds(() => compileAndCall(model, data)));
+    return { first: times[0], again: median(times.slice(1)) };
+  },
+
+  async rows(rows: number) {
+    const [x, y] = splitKey(randomKey(1)).map((key) => Normal(0, 1).sample(key, [rows]).toFlatArray());
+    const data = { group: x.map((_, i) => (i * 37) % 100), x, y };
+    const before = process.memoryUsage.rss() / 2 ** 20;
+    let gradient;
+    const compileTime = await milliseconds(async () => (gradient = await compileAndCall(regression, data)));
+    return { compileTime, ...race({ gradient }), memory: peakMegabytes() - before };
+  },
+
+  async scalarSites(steps: number) {
+    await compileAndCall(randomWalk, { steps: 200 });
+    return milliseconds(() => compileAndCall(randomWalk, { steps }));
+  },
+
+  /** The same draws are kept however many iterations are made. */
+  async iterations(thin: number) {
+    const [model, dataSet] = models.eightSchoolsByHand;
+    let live = 0;
+    const onProgress = () => {
+      gc();
+      const { heapUsed, external } = process.memoryUsage();
+      live = Math.max(live, (heapUsed + external) / 2 ** 20);
+    };
+    await nuts(model, readShared(dataSet), { seed: 1, thin, workers: 1, onProgress });
+    return { live, peak: peakMegabytes() };
+  },
+};
+
+const [job, args] = process.argv.slice(-2);
+console.log(JSON.stringify(await jobs[job](...JSON.parse(args))));
