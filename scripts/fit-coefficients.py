@@ -13,7 +13,7 @@ from mpmath import mp, mpf
 mp.dps = 120
 POINTS = 70
 GAMMA_CUT = 5
-BESSEL_CUT = 8
+BESSEL_CUT = 16
 
 
 def chebyshev_points(low, high, count):

@@ -1,7 +1,8 @@
 import type { TensorLike } from "../../tensor/convert.js";
 import { where } from "../../tensor/select.js";
 import { mulOrZero } from "../../tensor/special/elementary.js";
-import { logPoissonMass, logPoissonPeak } from "../../tensor/special/saddle-point.js";
+import { deviance } from "../../tensor/special/gamma.js";
+import { logPoissonPeak } from "../../tensor/special/saddle-point.js";
 import type { Tensor } from "../../tensor/tensor.js";
 import { nonnegativeInteger } from "../constraints/integer.js";
 import type { Distribution } from "../distribution.js";
@@ -28,9 +29,10 @@ export function Multinomial(totalCount: TensorLike, probs: ProbsOrLogits): Distr
         return carefulWhere(n.greater(largeCount), textbook, () => {
           const means = mean();
           const logMeans = categories.logProbs().add(n.log().expandDims(-1));
-          const unlikely = mulOrZero(counts, logMeans).sub(means).sub(counts.add(1).lgamma());
-          const terms = where(means.greater(1e-100), logPoissonMass(counts, means), unlikely);
-          return { logProb: terms.sum(-1).sub(logPoissonPeak(n)) };
+          const peaks = logPoissonPeak(counts);
+          const unlikely = counts.add(1).lgamma().add(peaks).sub(mulOrZero(counts, logMeans));
+          const falls = where(means.greater(1e-100), deviance(counts, means), unlikely.add(means));
+          return { logProb: peaks.sum(-1).sub(logPoissonPeak(n)).sub(falls.sum(-1)) };
         });
       },
       sample: (key, shape) => drawCounts(key, shape, n, categories.probs()),

@@ -1,10 +1,24 @@
 // Poisson and binomial draws: by inversion for a small mean, and otherwise by transformed rejection, whose cost does
 // not grow. The constants are those of PTRS and BTRS, in Hörmann (1993), "The transformed rejection method for
 // generating Poisson random variables" and "The generation of binomial random variates".
+import { scalarProgram } from "../evaluate-scalar.js";
+import { type Graph, traceGraph } from "../graph.js";
 import { logPoissonMass } from "../special/saddle-point.js";
 import type { Rng } from "./rng.js";
 
-const leastMeanForRejection = 10;
+/** Rejection is valid from 10 up, but until here inversion is quicker. */
+const leastMeanForRejection = 30;
+
+let massGraph: Graph | undefined;
+
+/** `logPoissonMass` on plain numbers. */
+function logMass(k: number, rate: number): number {
+  massGraph ??= traceGraph([[], []], "an argument of logPoissonMass", (args) => [logPoissonMass(args[0], args[1])]);
+  const { inputs, run } = scalarProgram(massGraph);
+  inputs[0] = k;
+  inputs[1] = rate;
+  return run();
+}
 
 /** Walks up from 0, given its probability and the ratio of each probability to the one before. */
 function byInversion(rng: Rng, atZero: number, ratio: (k: number) => number): number {
@@ -55,7 +69,7 @@ export function poissonVariate(rng: Rng, rate: number): number {
     b,
     squeeze: 0.9277 - 3.6224 / (b - 2),
     most: Infinity,
-    logHeight: (k) => logPoissonMass(k, rate).item() - Math.log(1.1239 + 1.1328 / (b - 3.4)),
+    logHeight: (k) => logMass(k, rate) - Math.log(1.1239 + 1.1328 / (b - 3.4)),
   });
 }
 
@@ -63,12 +77,20 @@ export function binomialVariate(rng: Rng, n: number, p: number): number {
   if (!(Number.isInteger(n) && n >= 0 && p >= 0 && p <= 1)) return NaN;
   if (p > 0.5) return n - binomialVariate(rng, n, 1 - p);
   const mean = n * p;
-  if (mean < leastMeanForRejection) {
-    return byInversion(rng, Math.exp(n * Math.log1p(-p)), (k) => ((n - k + 1) * p) / (k * (1 - p)));
-  }
+  const ratio = (k: number): number => ((n - k + 1) * p) / (k * (1 - p));
+  if (mean < leastMeanForRejection) return byInversion(rng, Math.exp(n * Math.log1p(-p)), ratio);
   const deviation = Math.sqrt(mean * (1 - p));
   const b = 1.15 + 2.53 * deviation;
   const mode = Math.floor(mean + p);
+  const logOverMode = (k: number): number => {
+    // Successes and failures are two Poisson counts, given their total. Near the mode, a product is quicker.
+    if (Math.abs(k - mode) > 500) {
+      return logMass(k, mean) + logMass(n - k, n - mean) - logMass(mode, mean) - logMass(n - mode, n - mean);
+    }
+    let product = 1;
+    for (let i = Math.abs(k - mode); i > 0; i--) product *= ratio(Math.min(k, mode) + i);
+    return k < mode ? -Math.log(product) : Math.log(product);
+  };
   return byRejection(rng, {
     mean,
     shift: 0.5,
@@ -76,10 +98,6 @@ export function binomialVariate(rng: Rng, n: number, p: number): number {
     b,
     squeeze: 0.92 - 4.2 / b,
     most: n,
-    logHeight(k) {
-      // Successes and failures are two Poisson counts, given their total.
-      const masses = logPoissonMass([k, n - k, mode, n - mode], [mean, n - mean, mean, n - mean]).values;
-      return masses[0] + masses[1] - masses[2] - masses[3] - Math.log((2.83 + 5.1 / b) * deviation);
-    },
+    logHeight: (k) => logOverMode(k) - Math.log((2.83 + 5.1 / b) * deviation),
   });
 }

@@ -44,7 +44,9 @@ export function logSigmoid(x: TensorLike): Tensor {
 /** The inverse of `sigmoid`. */
 export function logit(p: TensorLike): Tensor {
   const x = tensor(p);
-  return x.log().sub(x.neg().log1p());
+  // Near ½ the two logarithms cancel.
+  const oddsLessOne = x.mul(2).sub(1).div(x.neg().add(1));
+  return where(oddsLessOne.abs().less(0.5), oddsLessOne.log1p(), x.log().sub(x.neg().log1p()));
 }
 
 export const tanh: (x: TensorLike) => Tensor = formula(

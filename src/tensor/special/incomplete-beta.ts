@@ -48,10 +48,10 @@ function series(a: Tensor, b: Tensor, x: Tensor, when: Tensor): Tensor {
   return a.mul(x.log()).sub(logScaledBeta(a, b)).add(a.mul(sum).log1p());
 }
 
-function logOuterTail(a: Tensor, b: Tensor, x: Tensor, y: Tensor): Tensor {
-  const small = a.less(1);
-  const large = logBetaKernel(a, b, x, y).sub(fraction(a, b, x, y, small.logicalNot()).log());
-  return where(x.equal(0), -Infinity, where(small, series(a, b, x, small), large));
+function logOuterTail(a: Tensor, b: Tensor, x: Tensor, y: Tensor, when: Tensor): Tensor {
+  const [small, large] = [when.logicalAnd(a.less(1)), when.logicalAnd(a.greaterEqual(1))];
+  const byFraction = logBetaKernel(a, b, x, y).sub(fraction(a, b, x, y, large).log());
+  return where(x.equal(0), -Infinity, where(small, series(a, b, x, small), byFraction));
 }
 
 /** The derivative of the log lower tail in x: the density over the tail. Far out, the fraction gives it better. */
@@ -73,8 +73,8 @@ export const logBetaI: (a: TensorLike, b: TensorLike, x: TensorLike, oneMinusX: 
   "logBetaI",
   (a: Tensor, b: Tensor, x: Tensor, y: Tensor) => {
     const lower = isLower(a, b, x, y);
-    const outer = logOuterTail(where(lower, a, b), where(lower, b, a), where(lower, x, y), where(lower, y, x));
     const valid = a.minimum(b).greater(0).logicalAnd(x.minimum(y).greaterEqual(0));
+    const outer = logOuterTail(where(lower, a, b), where(lower, b, a), where(lower, x, y), where(lower, y, x), valid);
     return where(valid, where(lower, outer, where(y.equal(0), 0, log1mexp(outer))), NaN);
   },
   [

@@ -51,12 +51,13 @@ function isUpper(a: Tensor, x: Tensor): Tensor {
 
 /** log Q where `isUpper`, and log P elsewhere. */
 const logOuterTail: (a: TensorLike, x: TensorLike) => Tensor = formula("logOuterGammaTail", (a: Tensor, x: Tensor) => {
-  const [upper, small] = [isUpper(a, x), a.maximum(x).less(1)];
-  const lower = upper.logicalOr(small).logicalNot();
+  const valid = a.greater(0).logicalAnd(x.greaterEqual(0));
+  const regions = [isUpper(a, x), a.maximum(x).less(1), x.less(a).logicalAnd(a.greaterEqual(1))];
+  const [upper, small, lower] = regions.map((region) => region.logicalAnd(valid));
   const fraction = where(upper, upperFraction(a, x, upper), lowerFraction(a, x, lower));
   const value = where(small, lowerSeries(a, x, small), logGammaKernel(a, x).sub(fraction.log()));
   const empty = x.equal(0).logicalOr(x.sub(a).abs().equal(Infinity));
-  return where(a.greater(0).logicalAnd(x.greaterEqual(0)), where(empty, -Infinity, value), NaN);
+  return where(valid, where(empty, -Infinity, value), NaN);
 });
 
 function logTail(upper: Tensor, a: Tensor, x: Tensor): Tensor {
@@ -104,7 +105,7 @@ export const gammaQuantile: (a: TensorLike, logBelow: TensorLike, logAbove: Tens
     const logFactorial = where(a.less(1), lgammaOnePlus(a), lgamma(a.add(1)));
     const least = where(upper, log1mexp(target), target).add(logFactorial).div(a).exp();
     const spread = a.mul(2).sqrt().mul(target.neg().sqrt());
-    const start = where(upper, a.add(spread).sub(target), least.maximum(a.sub(spread)));
+    const start = where(upper, a.add(spread).sub(target), least.maximum(a.sub(spread))).stopGradient();
     const [tiny, endless] = [least.less(1e-17), target.equal(-Infinity)];
     const tailAt = (logRatio: Tensor): { logTail: Tensor; slope: Tensor } => {
       const x = start.mul(logRatio.exp());

@@ -67,7 +67,7 @@ export function solveTail(
   when: Tensor,
 ): Tensor {
   const end = iterate(
-    { point: start, closeSteps: 0 },
+    { point: start.stopGradient(), closeSteps: 0 },
     ({ point, closeSteps }) => {
       const { logTail, slope } = tailAt(point);
       const miss = logTail.sub(target);

@@ -33,8 +33,7 @@ export const logPoissonPeak: (k: TensorLike) => Tensor = formula("logPoissonPeak
   where(k.equal(0), 0, logGammaPeak(k).sub(k.log())),
 );
 
-/** The log probability of `k` under a Poisson. */
-export const logPoissonMass: (k: TensorLike, rate: TensorLike) => Tensor = formula(
-  "logPoissonMass",
-  (k: Tensor, rate: Tensor) => logPoissonPeak(k).sub(deviance(k, rate)),
-);
+/** The log probability of `k` under a Poisson. Not one formula, so that the peak of a known count folds away. */
+export function logPoissonMass(k: Tensor, rate: Tensor): Tensor {
+  return logPoissonPeak(k).sub(deviance(k, rate));
+}
