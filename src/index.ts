@@ -44,6 +44,7 @@ export { seed } from "./handlers/seed.js";
 export { substitute } from "./handlers/substitute.js";
 export { trace, type Trace } from "./handlers/trace.js";
 export { mask, scale } from "./handlers/weights.js";
+export { type Reparameterizer, reparameterize } from "./reparam/reparameterize.js";
 
 // Inference
 export { compile, type CompiledDensity } from "./infer/compile.js";
@@ -54,3 +55,5 @@ export { Fit } from "./infer/fit/fit.js";
 export type { HmcOptions, NutsOptions } from "./infer/mcmc/settings.js";
 export { predict } from "./infer/predict.js";
 export { hmc, type ModelOptions, nuts } from "./infer/sample-posterior.js";
+export * from "./infer/optimize/index.js";
+export * from "./infer/vi/index.js";

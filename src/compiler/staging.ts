@@ -3,7 +3,7 @@
 import type { Tensor } from "../tensor/tensor.js";
 
 /**
- * Maps each variable that a root reaches to the first root that does. Reaching a variable goes on through
+ * Maps each node that a root reaches to the first root that does. Reaching a variable goes on through
  * `behind`: whatever its own distribution reads. Every node is visited once.
  */
 export function firstDependents<Root>(
@@ -11,13 +11,11 @@ export function firstDependents<Root>(
   behind: (variable: Tensor) => readonly Tensor[],
 ): Map<Tensor, Root> {
   const reached = new Map<Tensor, Root>();
-  const seen = new Set<Tensor>();
   for (const [root, nodes] of roots) {
     const pending = [...nodes];
     for (let node = pending.pop(); node; node = pending.pop()) {
-      if (seen.has(node)) continue;
-      seen.add(node);
-      if (node.op.kind === "variable") reached.set(node, root);
+      if (reached.has(node)) continue;
+      reached.set(node, root);
       for (const next of node.op.kind === "variable" ? behind(node) : node.inputs) pending.push(next);
     }
   }

@@ -1,7 +1,14 @@
 import type { WasmProgram } from "../backends/wasm/program.js";
 
 /** A compiled density as plain data. */
-export type PortableDensity = WasmProgram;
+export type PortableDensity = WasmProgram | readonly WasmProgram[];
+
+/** @internal */
+export interface SecondForm {
+  readonly density: Density;
+  /** Rewrites `x`, in place, into the second coordinates or back. */
+  convert(x: Float64Array, toSecond: boolean): void;
+}
 
 /** A log density over unconstrained space: all that a sampler knows of a model. */
 export interface Density {
@@ -10,4 +17,6 @@ export interface Density {
   valueAndGrad(x: Float64Array, grad: Float64Array): number;
   /** Present if the density can be sent to another thread. */
   readonly portable?: PortableDensity;
+  /** @internal The same distribution in other coordinates. A chain then alternates between the two. */
+  readonly second?: SecondForm;
 }

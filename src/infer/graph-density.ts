@@ -1,5 +1,5 @@
 import { gradientNodes } from "../autodiff/transforms.js";
-import type { Backend } from "../backends/backend.js";
+import type { Backend, Executable } from "../backends/backend.js";
 import { simplify } from "../compiler/simplify.js";
 import type { Graph } from "../tensor/graph.js";
 import type { Density } from "./density.js";
@@ -11,7 +11,11 @@ export function withGradient({ inputs, outputs }: Graph): Graph {
 }
 
 /** Differentiates and compiles a graph whose one output is a log density. Its inputs, end to end, are the point. */
-export async function densityOfGraph(graph: Graph, backend: Backend): Promise<Density> {
+export function compileWithGradient(graph: Graph, backend: Backend): Promise<Executable> {
   // Simplifying first keeps terms that cancel, such as log(exp x), out of the derivative. The reference takes no pass.
-  return densityOf(await backend.compile(withGradient(backend.name === "reference" ? graph : simplify(graph))));
+  return backend.compile(withGradient(backend.name === "reference" ? graph : simplify(graph)));
+}
+
+export async function densityOfGraph(graph: Graph, backend: Backend): Promise<Density> {
+  return densityOf(await compileWithGradient(graph, backend));
 }

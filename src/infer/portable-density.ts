@@ -24,6 +24,20 @@ export function densityOf({ input, output, run, program }: Executable): Density 
   };
 }
 
+/** A density in two coordinate systems, from the executables of each and of the conversions there and back. */
+export function interleavedDensity(executables: readonly Executable[]): Density {
+  const [first, second, there, back] = executables;
+  function convert(x: Float64Array, toSecond: boolean): void {
+    const { input, output, run } = toSecond ? there : back;
+    input.set(x);
+    run();
+    x.set(output);
+  }
+  const portable = first.program && executables.map(({ program }) => program!);
+  return { ...densityOf(first), portable, second: { density: densityOf(second), convert } };
+}
+
 export async function reviveDensity(portable: PortableDensity): Promise<Density> {
-  return densityOf(await loadProgram(portable));
+  if ("bytes" in portable) return densityOf(await loadProgram(portable));
+  return interleavedDensity(await Promise.all(portable.map(loadProgram)));
 }

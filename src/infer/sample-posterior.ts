@@ -5,6 +5,14 @@ import type { Effect, Model, SiteName } from "../handlers/effect.js";
 import { checkCall } from "../handlers/run.js";
 import { foldKey, randomKey, resolveSeed } from "../tensor/random/key.js";
 import { type BackendOption, resolveBackend } from "./backend-option.js";
+import {
+  type ChainSetup,
+  type Reparam,
+  reparamNames,
+  setUpAsWritten,
+  setUpChains,
+  type SetupRequest,
+} from "./chain-setup.js";
 import { targetOfDensity } from "./compile.js";
 import type { Density } from "./density.js";
 import type { Fit } from "./fit/fit.js";
@@ -19,16 +27,20 @@ import {
   resolveSettings,
 } from "./mcmc/settings.js";
 import { modelTarget } from "./model/target.js";
-import { findStarts, type Init, readInit, type StartRequest } from "./starts.js";
+import { type Init, readInit } from "./starts.js";
 import type { Target } from "./target.js";
 
 /** The options that concern the model rather than the sampler. */
 export interface ModelOptions<Name extends string = string> extends BackendOption {
   /** The same seed and options give the same draws. By default one is chosen, and kept in `fit.seed`. */
   readonly seed?: number;
-  readonly init?: Init<Name>;
-  /** `"none"` samples the model as it is written. */
-  readonly reparam?: "none";
+  /** By default chains start from the fit that chose the centering, or else at random. */
+  readonly init?: Init<Name> | "pathfinder";
+  /**
+   * How to center the sites whose location or scale depends on latents. `"auto"`, the default, learns a weight for
+   * each element; `"vip"` does so in the paper's form, at more cost; `"interleaved"` alternates between the two forms.
+   */
+  readonly reparam?: Reparam;
   /** False keeps in the sampler even the latents that no observation depends on. Default true. */
   readonly staging?: boolean;
 }
@@ -53,25 +65,34 @@ function isDensity(source: unknown): source is Density {
   return typeof (source as Density | undefined)?.valueAndGrad === "function";
 }
 
-async function targetOf(
+async function setUp(
   source: Model<unknown> | Density,
   data: unknown,
   options: AllOptions,
-  starts: StartRequest[],
-): Promise<Target> {
-  const { reparam = "none", staging = !isDensity(source) } = options;
-  checkChoice('The option "reparam"', reparam, ["none"]);
+  request: SetupRequest,
+): Promise<ChainSetup> {
+  const { reparam = "auto", staging = !isDensity(source) } = options;
+  checkChoice('The option "reparam"', reparam, reparamNames);
   checkBoolean('The option "staging"', staging);
   if (isDensity(source)) {
-    const idle = staging ? "staging" : options.backend && "backend";
-    if (idle)
+    const idle = staging
+      ? "staging"
+      : (options.reparam ?? "none") !== "none"
+        ? "reparam"
+        : options.backend && "backend";
+    if (idle) {
       throw new EffigyError(
         `The option "${idle}" does not apply to a density, which is already compiled. Pass the model instead.`,
       );
-    return targetOfDensity(source);
+    }
+    return setUpAsWritten(targetOfDensity(source), request);
   }
-  const initialized = new Set(starts.flatMap(({ values }) => [...values.keys()]));
-  return modelTarget(source, data, { staging, initialized }, resolveBackend(options));
+  const initialized = new Set(request.starts.flatMap(({ values }) => [...values.keys()]));
+  return setUpChains(
+    await modelTarget(source, data, { staging, initialized }, resolveBackend(options)),
+    reparam,
+    request,
+  );
 }
 
 async function fitByMcmc(
@@ -87,12 +108,20 @@ async function fitByMcmc(
   const settings = resolveSettings(method, options);
   const seed = resolveSeed(options.seed);
   const key = randomKey(seed);
-  const requests = readInit(options.init, settings.chains);
-  settings.signal?.throwIfAborted();
+  const { init } = options;
+  const isChosen = init === undefined || init === "pathfinder";
+  const starts = readInit(isChosen ? undefined : init, settings.chains);
+  const { signal } = settings;
+  signal?.throwIfAborted();
 
-  const target = await targetOf(source, data, options, requests);
-  const { density, warnings } = target;
-  const starts = findStarts(target, requests, foldKey(key, "starts"));
+  const setup = await setUp(source, data, options, {
+    starts,
+    method: isChosen ? init : "given",
+    key: foldKey(key, "starts"),
+    signal,
+  });
+  const { target, warnings, centering, tuningGradients } = setup;
+  const { density } = target;
   const count = settings.chains * settings.draws;
   const positions = new Float64Array(count * density.dim);
   const drawsOfSites = (): ReturnType<Target["draws"]> => target.draws(positions, count, foldKey(key, "afterwards"));
@@ -104,29 +133,21 @@ async function fitByMcmc(
     return simulatedFit({ method, seed, chains: settings.chains, drawsPerChain: settings.draws, sites, warnings });
   }
 
+  const raiseTarget = options.targetAccept === undefined && options.reparam !== "none" && !isDensity(source);
+  const interleaved = density.second !== undefined;
   const chains = await runChains(
     density,
-    starts.positions.map((position) => ({ position })),
-    settings,
+    setup.starts,
+    { ...settings, raiseTarget, interleaved },
     foldKey(key, "chains"),
   );
   chains.forEach((chain, i) => positions.set(chain.positions, i * chain.positions.length));
-  chains[0] = {
-    ...chains[0],
-    gradients: { ...chains[0].gradients, warmup: chains[0].gradients.warmup + starts.gradients },
-  };
-  const { kernel, targetAccept } = settings;
-  const maxTreeDepth = kernel.method === "nuts" ? kernel.maxTreeDepth : 0;
-  return mcmcFit({
-    method,
-    seed,
-    chains,
-    sites: await drawsOfSites(),
-    targetAccept,
-    maxTreeDepth,
-    tuningGradients: 0,
-    warnings,
-  });
+  const { warmup, sampling } = chains[0].gradients;
+  chains[0] = { ...chains[0], gradients: { warmup: warmup + setup.searchGradients, sampling } };
+  const maxTreeDepth = settings.kernel.method === "nuts" ? settings.kernel.maxTreeDepth : 0;
+  const targetAccept = Math.max(...chains.map((chain) => chain.targetAccept));
+  const sites = await drawsOfSites();
+  return mcmcFit({ method, seed, chains, sites, targetAccept, maxTreeDepth, tuningGradients, centering, warnings });
 }
 
 /** Draws from the posterior with the No-U-Turn sampler (Hoffman and Gelman 2014), in its multinomial form. */

@@ -1,6 +1,6 @@
 // Out of the far tail, before warm-up. Where the log density is, say, −e⁵⁰, one coordinate's fall hides the energy
 // error of all the others, so transitions fling those far away and the metric is then learnt from the wreckage.
-import { copyPoint, createPoint, type Evaluations, type Point } from "../mcmc/point.js";
+import { copyPoint, createPoint, type Evaluations, isUsable, type Point } from "../mcmc/point.js";
 
 /** Above this log density a chain finds its own way. */
 const highEnough = -1e6;
@@ -23,8 +23,7 @@ export function* climb(current: Point): Evaluations<number> {
     for (let i = 0; i < position.length; i++) trial.position[i] = position[i] + reach * (gradient[i] / largest);
     yield trial;
     gradients++;
-    const usable = Number.isFinite(trial.logDensity) && trial.gradient.every(Number.isFinite);
-    if (!usable || trial.logDensity < requiredShare * current.logDensity) break;
+    if (!isUsable(trial) || trial.logDensity < requiredShare * current.logDensity) break;
     copyPoint(trial, current);
   }
   return gradients;

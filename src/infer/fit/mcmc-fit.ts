@@ -1,7 +1,7 @@
 import type { Warning } from "../../common/warning.js";
 import { energyFraction } from "../../diagnostics/energy.js";
 import type { ChainResult } from "../mcmc/chain-result.js";
-import type { ChainDiagnostics } from "./contents.js";
+import type { ChainDiagnostics, FitContents } from "./contents.js";
 import { Fit } from "./fit.js";
 import type { SiteDraws } from "./site-draws.js";
 
@@ -13,6 +13,7 @@ export interface McmcRun {
   readonly targetAccept: number;
   readonly maxTreeDepth: number;
   readonly tuningGradients: number;
+  readonly centering?: FitContents["centering"];
   /** Those raised before sampling. */
   readonly warnings: readonly Warning[];
 }
@@ -25,6 +26,7 @@ export function mcmcFit<Name extends string = string>(run: McmcRun): Fit<Name> {
     chains: chains.length,
     drawsPerChain: chains[0].statistics.energy.length,
     sites,
+    centering: run.centering,
     diagnostics: {
       method,
       divergences: total((chain) => chain.divergences),

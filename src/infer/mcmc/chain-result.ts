@@ -21,6 +21,8 @@ export interface ChainResult {
   readonly divergences: number;
   readonly maxDepthHits: number;
   readonly stepSize: number;
+  /** As warm-up left it. */
+  readonly targetAccept: number;
   readonly inverseMetric: Float64Array;
   /** Calls of the density. */
   readonly gradients: { readonly warmup: number; readonly sampling: number };

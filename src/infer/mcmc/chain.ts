@@ -10,7 +10,15 @@ import { DiagonalMetric } from "./hamiltonian.js";
 import { Hmc } from "./hmc.js";
 import type { Kernel, Transition } from "./kernel.js";
 import { Nuts } from "./nuts.js";
-import { createPoint, type Evaluations, type Point } from "./point.js";
+import {
+  type ChainWork,
+  copyPoint,
+  createPoint,
+  type Evaluations,
+  InterleavedRequest,
+  isUsable,
+  type Point,
+} from "./point.js";
 import type { ChainSettings, KernelSettings } from "./settings.js";
 
 export interface ChainStart {
@@ -18,6 +26,8 @@ export interface ChainStart {
   readonly position: Float64Array;
   /** A first guess at the posterior variances, as from a variational fit. */
   readonly inverseMetric?: Float64Array;
+  /** The same for the second coordinates of an interleaved chain. */
+  readonly secondInverseMetric?: Float64Array;
 }
 
 export interface Chain {
@@ -28,6 +38,8 @@ export interface Chain {
   readonly rngState: Int32Array;
   /** Absent until the start has been evaluated. */
   tuning: Tuning | undefined;
+  /** For the second coordinates of an interleaved chain. */
+  secondTuning?: Tuning;
   readonly positions: Float64Array;
   readonly statistics: DrawStatistics;
   divergences: number;
@@ -43,9 +55,10 @@ export function iterationsPerChain({ warmup, draws, thin }: ChainSettings): numb
   return warmup + draws * thin;
 }
 
-export function createChain({ position, inverseMetric }: ChainStart, { draws }: ChainSettings, key: KeyWords): Chain {
+export function createChain(start: ChainStart, { draws }: ChainSettings, key: KeyWords): Chain {
+  const { position } = start;
   return {
-    start: { position, inverseMetric },
+    start,
     iteration: 0,
     current: createPoint(position.length),
     rngState: Rng.from(key).state,
@@ -80,36 +93,90 @@ export function* advanceChain(
   kernel: Kernel,
   settings: ChainSettings,
   goOn: () => boolean = () => true,
-): Evaluations {
+): ChainWork {
   const { current } = chain;
   const tuning = (chain.tuning ??= yield* evaluateStart(chain, settings));
   const metric = new DiagonalMetric(tuning.scale);
   const rng = new Rng(chain.rngState);
   while (chain.iteration < iterationsPerChain(settings)) {
-    if (tuning.searchDue) {
-      const { stepSize, gradients } = yield* searchStepSize(current, metric, tuning.stepSize, rng);
-      restartStepSize(tuning, stepSize, settings.warmup - chain.iteration);
-      chain.gradients.warmup += gradients;
-    }
+    const detour = settings.interleaved ? yield* visitSecondForm(chain, kernel, settings, rng) : undefined;
+    if (tuning.searchDue) yield* findStepSize(chain, current, tuning, settings, rng);
+    // Not a function of its own, since delegating to a generator would slow every step.
     let point: Point | undefined = kernel.begin(current, metric, tuning.stepSize, rng);
     for (; point !== undefined; point = kernel.resume(metric, rng)) yield point;
     const transition = kernel.end(current, rng);
     if (hasRunOff(current.position)) throw improperDensityError("a latent variable");
-    if (++chain.iteration <= settings.warmup) {
-      chain.gradients.warmup += transition.leapfrogSteps;
-      updateTuning(tuning, current, transition, chain.iteration, settings);
-    } else {
-      recordTransition(chain, transition, settings);
+    learnOrCount(chain, current, tuning, transition, settings);
+    if (detour) {
+      // Where one form diverges the other is meant to take over, so only a failure of both is a sign of bias.
+      transition.divergent &&= detour.divergent;
+      transition.leapfrogSteps += detour.leapfrogSteps;
     }
+    if (++chain.iteration > settings.warmup) recordTransition(chain, transition, settings);
     if (!goOn()) return;
   }
+}
+
+function countGradients({ gradients, iteration }: Chain, count: number, { warmup }: ChainSettings): void {
+  if (iteration < warmup) gradients.warmup += count;
+  else gradients.sampling += count;
+}
+
+function learnOrCount(
+  chain: Chain,
+  draw: Point,
+  tuning: Tuning,
+  transition: Transition,
+  settings: ChainSettings,
+): void {
+  countGradients(chain, transition.leapfrogSteps, settings);
+  if (chain.iteration < settings.warmup) updateTuning(tuning, draw, transition, chain.iteration + 1, settings);
+}
+
+function* findStepSize(chain: Chain, from: Point, tuning: Tuning, settings: ChainSettings, rng: Rng): Evaluations {
+  const { stepSize, gradients } = yield* searchStepSize(from, new DiagonalMetric(tuning.scale), tuning.stepSize, rng);
+  restartStepSize(tuning, stepSize, settings.warmup - chain.iteration);
+  chain.gradients.warmup += gradients;
+}
+
+/**
+ * The first half of an interleaved iteration (Gorinova, Moore and Hoffman 2020): over to the second coordinates, one
+ * transition there with its own step size and metric, and back. A point that overflows on the way is given up.
+ */
+function* visitSecondForm(
+  chain: Chain,
+  kernel: Kernel,
+  settings: ChainSettings,
+  rng: Rng,
+): ChainWork<Pick<Transition, "divergent" | "leapfrogSteps">> {
+  const there = createPoint(chain.current.position.length);
+  there.position.set(chain.current.position);
+  yield new InterleavedRequest(there, true, true);
+  countGradients(chain, 1, settings);
+  if (!isUsable(there)) return { divergent: true, leapfrogSteps: 0 };
+
+  const tuning = (chain.secondTuning ??= startTuning(there, chain.start.secondInverseMetric, settings));
+  if (tuning.searchDue) {
+    for (const point of findStepSize(chain, there, tuning, settings, rng))
+      yield new InterleavedRequest(point, true, false);
+  }
+  const metric = new DiagonalMetric(tuning.scale);
+  let point: Point | undefined = kernel.begin(there, metric, tuning.stepSize, rng);
+  for (; point !== undefined; point = kernel.resume(metric, rng)) yield new InterleavedRequest(point, true, false);
+  const transition = kernel.end(there, rng);
+  learnOrCount(chain, there, tuning, transition, settings);
+
+  yield new InterleavedRequest(there, false, true);
+  countGradients(chain, 1, settings);
+  if (isUsable(there)) copyPoint(there, chain.current);
+  return { divergent: transition.divergent || !isUsable(there), leapfrogSteps: transition.leapfrogSteps };
 }
 
 function* evaluateStart({ start, current, gradients }: Chain, settings: ChainSettings): Evaluations<Tuning> {
   current.position.set(start.position);
   yield current;
   gradients.warmup++;
-  if (!Number.isFinite(current.logDensity) || !current.gradient.every(Number.isFinite)) {
+  if (!isUsable(current)) {
     throw new EffigyError("The density or its gradient is not finite where a chain starts. Give another `init`.");
   }
   if (settings.warmup > 0) gradients.warmup += yield* climb(current);
@@ -123,7 +190,6 @@ function hasRunOff(position: Float64Array): boolean {
 }
 
 function recordTransition(chain: Chain, transition: Transition, { warmup, thin }: ChainSettings): void {
-  chain.gradients.sampling += transition.leapfrogSteps;
   if (transition.divergent) chain.divergences++;
   if (transition.cutShort) chain.maxDepthHits++;
   if ((chain.iteration - warmup) % thin !== 0) return;
@@ -141,8 +207,18 @@ function recordTransition(chain: Chain, transition: Transition, { warmup, thin }
 /** The result of a finished chain. */
 export function chainResult(chain: Chain, { warmup }: ChainSettings): ChainResult {
   const { positions, statistics, divergences, maxDepthHits, gradients } = chain;
-  const { stepSize, scale } = chain.tuning!;
+  const { stepSize, scale, targetAccept } = chain.tuning!;
   const transitions = chain.iteration - warmup;
   const inverseMetric = scale.map((value) => value * value);
-  return { positions, statistics, transitions, divergences, maxDepthHits, stepSize, inverseMetric, gradients };
+  return {
+    positions,
+    statistics,
+    transitions,
+    divergences,
+    maxDepthHits,
+    stepSize,
+    targetAccept,
+    inverseMetric,
+    gradients,
+  };
 }

@@ -24,7 +24,7 @@ export interface McmcOptions {
   readonly draws?: number;
   /** Keeps one draw in every `thin`, so that a chain makes `draws * thin` transitions after warm-up. Default 1. */
   readonly thin?: number;
-  /** The mean acceptance that warm-up aims for. Higher means smaller steps and fewer divergences. Default 0.8. */
+  /** The mean acceptance that warm-up aims for. Higher means smaller steps and fewer divergences. By default it starts at 0.8, and unless `reparam` is `"none"` divergences late in warm-up raise it as far as 0.95. */
   readonly targetAccept?: number;
   /**
    * How warm-up learns the scale of each coordinate: `"fisher"` (the default) from the draws and their gradients, as
@@ -90,6 +90,8 @@ export interface ChainSettings extends WarmupSettings {
   readonly kernel: KernelSettings;
   readonly draws: number;
   readonly thin: number;
+  /** Each iteration makes a transition in each of the density's two coordinate systems. */
+  readonly interleaved?: boolean;
 }
 
 export interface McmcSettings extends ChainSettings, Pick<McmcOptions, "workers" | "signal" | "onProgress"> {

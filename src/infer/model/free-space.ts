@@ -1,5 +1,8 @@
-// The unconstrained space of some latents: each is the image of a free variable under its support's bijector.
+// The unconstrained space of some latents: each is the image of a free variable under its support's bijector, and
+// then, if it is reparameterized, under a change of variable.
 import { withContext } from "../../common/errors.js";
+import { pointwiseLogDensity, supportOf } from "../../handlers/site-density.js";
+import { baseSite, type ChangeOfVariable } from "../../reparam/reparameterizer.js";
 import { scalar, variable } from "../../tensor/apply.js";
 import { type Graph, inlineDefinitions } from "../../tensor/graph.js";
 import type { Shape } from "../../tensor/shape.js";
@@ -16,31 +19,45 @@ export interface DensitySite {
   readonly size: number;
 }
 
-interface Coordinates extends DensitySite {
+/** The nodes here may mention earlier latents. */
+export interface Coordinates extends DensitySite {
   readonly latent: Latent;
   readonly free: Tensor;
-  /** These two may mention earlier latents, through bounds. */
   readonly constrained: Tensor;
+  /** The log prior density of the latent, or of its base variable. */
+  readonly prior: Tensor;
   readonly logJacobian: Tensor;
+  toFree(value: Tensor): Tensor;
+}
+
+function coordinatesOf(latent: Latent, offset: number, change: ChangeOfVariable | undefined): Coordinates {
+  const { name } = latent.effect;
+  const { shape } = latent.value;
+  const base = change && baseSite(latent.effect, change.dist);
+  const { bijector, eventRank } = base ? supportOf(base) : latent.support;
+  const [batch, event] = [shape.slice(0, shape.length - eventRank), shape.slice(shape.length - eventRank)];
+  const free = variable([...batch, ...bijector!.freeShape(event)], `the latent "${name}"`);
+  const forward = bijector!.forward(free, event);
+  const value = forward.value.broadcastTo(shape);
+  return {
+    ...{ name, shape, offset, size: free.size, latent, free },
+    constrained: change?.toValue(value) ?? value,
+    prior: base ? pointwiseLogDensity(base, value).sum() : latent.term,
+    logJacobian: forward.logJacobian.broadcastTo(batch).sum(),
+    toFree: (given) => bijector!.inverse(change?.toBase(given) ?? given),
+  };
 }
 
 export class FreeSpace {
   readonly parts: readonly Coordinates[];
   readonly dim: number = 0;
 
-  constructor(latents: Iterable<Latent>) {
+  constructor(latents: Iterable<Latent>, changes: ReadonlyMap<Latent, ChangeOfVariable> = new Map()) {
     const parts: Coordinates[] = (this.parts = []);
     for (const latent of latents) {
-      const { name } = latent.effect;
-      const { shape } = latent.value;
-      const { bijector, eventRank } = latent.support;
-      const [batch, event] = [shape.slice(0, shape.length - eventRank), shape.slice(shape.length - eventRank)];
-      withContext(`Site "${name}"`, () => {
-        const free = variable([...batch, ...bijector!.freeShape(event)], `the latent "${name}"`);
-        const { value, logJacobian } = bijector!.forward(free, event);
-        const whole = { constrained: value.broadcastTo(shape), logJacobian: logJacobian.broadcastTo(batch).sum() };
-        parts.push({ name, shape, offset: this.dim, size: free.size, latent, free, ...whole });
-      });
+      parts.push(
+        withContext(`Site "${latent.effect.name}"`, () => coordinatesOf(latent, this.dim, changes.get(latent))),
+      );
       this.dim += parts[parts.length - 1].size;
     }
   }
@@ -56,19 +73,28 @@ export class FreeSpace {
     return this.graphOf(this.parts.map(({ latent }) => latent.value));
   }
 
-  /** Each site's term, with the Jacobian for a latent. Latents outside this space integrate to 1, and are left out. */
-  terms({ sites }: TracedModel): Map<string, Tensor> {
-    const jacobians = new Map(this.parts.map(({ latent, logJacobian }) => [latent, logJacobian]));
+  /** From the free variables to those of another space over the same latents. */
+  conversionGraph(to: FreeSpace): Graph {
+    return this.graphOf(to.parts.map(({ latent, toFree }) => toFree(latent.value)));
+  }
+
+  /** Each site's term. Latents outside this space integrate to 1, and are left out. */
+  terms({ sites }: TracedModel, jacobian: boolean = true): Map<string, Tensor> {
+    const own = new Map(
+      this.parts.map(({ latent, prior, logJacobian }) => [latent, jacobian ? prior.add(logJacobian) : prior]),
+    );
     const terms = new Map<string, Tensor>();
     for (const site of sites) {
-      const term = isLatent(site) ? jacobians.get(site)?.add(site.term) : site.term;
+      const term = isLatent(site) ? own.get(site) : site.term;
       if (term) terms.set(site.effect.name, term);
     }
     return terms;
   }
 
-  logDensityGraph(model: TracedModel): Graph {
-    return this.graphOf([[...this.terms(model).values()].reduce((total, term) => total.add(term), scalar(0))]);
+  logDensityGraph(model: TracedModel, jacobian: boolean = true): Graph {
+    return this.graphOf([
+      [...this.terms(model, jacobian).values()].reduce((total, term) => total.add(term), scalar(0)),
+    ]);
   }
 
   /** A point cut into each latent's free values. */

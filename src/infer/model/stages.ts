@@ -12,6 +12,8 @@ export interface Stages {
   readonly sampled: ReadonlyMap<Latent, string>;
   /** Those that the model itself puts there, whatever the options. `predict` keeps their draws. */
   readonly held: ReadonlySet<Latent>;
+  /** The sites that would be held had `reparameterize` not made them deterministic. */
+  readonly heldValues: ReadonlySet<string>;
 }
 
 export interface StagingRequest {
@@ -66,7 +68,9 @@ export function stage({ sites, latents }: TracedModel, { staging, initialized }:
     );
     if (required.has(root)) held.add(latent);
   }
-  return { sampled, held };
+  const isHeldValue = ({ effect, value }: TracedSite): boolean =>
+    effect.kind === "deterministic" && effect.reparameterized === true && required.has(dependents.get(value)!);
+  return { sampled, held, heldValues: new Set(sites.filter(isHeldValue).map(({ effect }) => effect.name)) };
 }
 
 /** Refuses a latent that a gradient-based method would have to move but cannot. */

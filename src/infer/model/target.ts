@@ -10,48 +10,69 @@ import { diagnosePoint } from "./diagnose.js";
 import { FreeSpace } from "./free-space.js";
 import { mapDraws } from "./map-draws.js";
 import { labelsOf, simulate } from "./simulate.js";
-import { checkContinuous, stage, type StagingRequest } from "./stages.js";
-import { traceModel } from "./traced-model.js";
+import { checkContinuous, stage, type Stages, type StagingRequest } from "./stages.js";
+import { type TracedModel, traceModel } from "./traced-model.js";
 import { pinValues } from "./unconstrain.js";
 
 export interface ModelTarget extends Target {
+  readonly traced: TracedModel;
   readonly space: FreeSpace;
+  readonly backend: Backend;
+  /** The same posterior over other coordinates for the same latents. */
+  over(space: FreeSpace): Promise<ModelTarget>;
+}
+
+export interface TargetRequest extends StagingRequest {
+  /** False leaves the Jacobian out, so that the mode is that of the user's variables. */
+  readonly jacobian?: boolean;
+}
+
+async function sampledDraws(
+  { space, backend }: ModelTarget,
+  { held }: Stages,
+  positions: Float64Array,
+  count: number,
+): Promise<SiteDraws[]> {
+  const columns = await mapDraws(space.constrainGraph(), [positions], count, backend);
+  return space.parts.map(({ name, shape, latent }, i) => {
+    const labels = labelsOf(latent.effect, shape);
+    return { name, shape, labels, role: "sampled", discrete: false, held: held.has(latent), values: columns[i] };
+  });
 }
 
 export async function modelTarget<Data>(
   model: Model<Data>,
   data: Data,
-  request: StagingRequest,
+  request: TargetRequest,
   backend: Backend,
 ): Promise<ModelTarget> {
   const traced = traceModel(model, data);
   traced.names.checkKnown("init", request.initialized ?? [], ["sample"]);
   const stages = stage(traced, request);
   checkContinuous(stages);
-  const space = new FreeSpace(stages.sampled.keys());
 
-  async function sampledDraws(positions: Float64Array, count: number): Promise<SiteDraws[]> {
-    const columns = await mapDraws(space.constrainGraph(), [positions], count, backend);
-    return space.parts.map(({ name, shape, latent }, i) => {
-      const [labels, held] = [labelsOf(latent.effect, shape), stages.held.has(latent)];
-      return { name, shape, labels, role: "sampled", discrete: false, held, values: columns[i] };
-    });
+  async function over(space: FreeSpace): Promise<ModelTarget> {
+    const target: ModelTarget = {
+      ...{ traced, space, backend, over },
+      density: await densityOfGraph(space.logDensityGraph(traced, request.jacobian), backend),
+      warnings: traced.warnings,
+      pin(values: ReadonlyMap<string, Tensor>, owner: string) {
+        traced.names.checkKnown(owner, values.keys(), ["sample"]);
+        return pinValues(space, values, owner);
+      },
+      diagnose: (x, gradient) => diagnosePoint({ model, data, traced, space }, x, gradient),
+      async draws(positions: Float64Array, count: number, key: Key) {
+        const given = await sampledDraws(target, stages, positions, count);
+        const recorded = traced.sites.filter(
+          ({ effect }) => effect.kind === "sample" || effect.kind === "deterministic",
+        );
+        if (recorded.length === given.length) return given;
+        const { sites } = await simulate({ model, data, given, count, predicting: false, key, backend });
+        // A prediction from the model as it was before `reparameterize` needs these as it needs any latent.
+        return sites.map((site) => (stages.heldValues.has(site.name) ? { ...site, held: true } : site));
+      },
+    };
+    return target;
   }
-
-  return {
-    space,
-    density: await densityOfGraph(space.logDensityGraph(traced), backend),
-    warnings: traced.warnings,
-    pin(values: ReadonlyMap<string, Tensor>, owner: string) {
-      traced.names.checkKnown(owner, values.keys(), ["sample"]);
-      return pinValues(space, values, owner);
-    },
-    diagnose: (x, gradient) => diagnosePoint({ model, data, traced, space }, x, gradient),
-    async draws(positions: Float64Array, count: number, key: Key) {
-      const given = await sampledDraws(positions, count);
-      const recorded = traced.sites.filter(({ effect }) => effect.kind === "sample" || effect.kind === "deterministic");
-      if (recorded.length === given.length) return given;
-      return (await simulate({ model, data, given, count, predicting: false, key, backend })).sites;
-    },
-  };
+  return over(new FreeSpace(stages.sampled.keys()));
 }

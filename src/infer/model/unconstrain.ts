@@ -18,13 +18,13 @@ export function pinValues(
 ): (x: Float64Array) => string | undefined {
   const definitions = new Map(space.parts.map(({ latent, constrained }) => [latent.value, constrained]));
   const pinned = space.parts.filter(({ name }) => values.has(name));
-  const outputs = pinned.flatMap(({ name, latent: { effect, value: unknown, support } }) =>
+  const outputs = pinned.flatMap(({ name, toFree, latent: { effect, value: unknown, support } }) =>
     withContext(`The value of "${name}" given to ${owner}`, () => {
       const value = fitValue(effect, values.get(name)!);
       const violation = findViolation(support, value);
       if (violation) throw new EffigyError(`It must be ${support.description}, but ${violation}.`);
       definitions.set(unknown, value);
-      return [support.bijector!.inverse(value), support.check(value).all()];
+      return [toFree(value), support.check(value).all()];
     }),
   );
   const evaluate = interpret({

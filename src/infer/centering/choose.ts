@@ -1,0 +1,92 @@
+// What the `reparam` option does: from the model as written to the coordinates in which it is sampled.
+import { listNames } from "../../common/names.js";
+import type { Warning } from "../../common/warning.js";
+import { type Centering, unanchored } from "../../reparam/centering.js";
+import { scalar } from "../../tensor/apply.js";
+import type { Key } from "../../tensor/random/key.js";
+import type { Tensor } from "../../tensor/tensor.js";
+import type { ModelTarget } from "../model/target.js";
+import { findStarts } from "../starts.js";
+import { type Candidate, findCandidates } from "./candidates.js";
+import { centeringsOf } from "./family.js";
+import { type Learning, type Learnt, learnQuickly, learnThoroughly } from "./learn.js";
+
+export type CenteringMode = "auto" | "none" | "noncentered" | "vip";
+
+export interface Choice {
+  readonly centerings: ReadonlyMap<Candidate, Centering>;
+  /** The mean-field fit in the chosen coordinates, if one was made. */
+  readonly fit?: Learnt;
+  readonly gradients: number;
+  readonly warnings: readonly Warning[];
+}
+
+export interface ChoiceRequest {
+  readonly key: Key;
+  readonly signal?: AbortSignal;
+  /** Where to begin, if the user has said. */
+  readonly start?: Float64Array;
+}
+
+/** Finds where learning begins: at the origin if the density is finite there, and else as a chain would. */
+export function prepareLearning(
+  target: ModelTarget,
+  candidates: readonly Candidate[],
+  request: ChoiceRequest,
+): { learning: Learning; gradients: number } {
+  const { key, signal } = request;
+  const origin = request.start ?? new Float64Array(target.space.dim);
+  const gradient = origin.slice();
+  const usable = Number.isFinite(target.density.valueAndGrad(origin, gradient)) && gradient.every(Number.isFinite);
+  const found = usable ? { positions: [origin], gradients: 0 } : findStarts(target, [{ values: new Map() }], key);
+  return { learning: { target, candidates, start: found.positions[0], key, signal }, gradients: 1 + found.gradients };
+}
+
+/** A site whose weights are all this near 0, or 1, takes that value, which is cheaper to compute. */
+const nearEnough = 0.02;
+
+function rounded(learnt: Learnt, candidates: readonly Candidate[]): Learnt {
+  const weights = learnt.weights.slice();
+  let end = 0;
+  for (const { latent } of candidates) {
+    const own = weights.subarray(end, (end += latent.value.size));
+    for (const whole of [0, 1]) if (own.every((weight) => Math.abs(weight - whole) < nearEnough)) own.fill(whole);
+  }
+  return { ...learnt, weights };
+}
+
+export function noncentered(candidates: readonly Candidate[]): Map<Candidate, Centering> {
+  return new Map(candidates.map((candidate) => [candidate, unanchored(scalar(0))]));
+}
+
+export async function chooseCentering(
+  target: ModelTarget,
+  mode: CenteringMode,
+  request: ChoiceRequest,
+): Promise<Choice> {
+  const candidates = mode === "none" ? [] : findCandidates(target.space);
+  if (candidates.length === 0 || mode === "noncentered")
+    return { centerings: noncentered(candidates), gradients: 0, warnings: [] };
+  const prepared = prepareLearning(target, candidates, request);
+  const learnt = await (mode === "vip" ? learnThoroughly : learnQuickly)(prepared.learning);
+  const gradients = prepared.gradients + learnt.gradients;
+  if (Number.isFinite(learnt.elbo) && learnt.sd.every((sd) => sd ** 2 > 0 && sd ** 2 < Infinity)) {
+    const fit = mode === "auto" ? rounded(learnt, candidates) : learnt;
+    return { centerings: centeringsOf(candidates, fit.form, fit), fit, gradients, warnings: [] };
+  }
+  const variables = candidates.map(({ latent }) => latent.effect.name);
+  const message =
+    `The variational fit that chooses the centering of ${listNames(variables)} failed, so the model was used as it ` +
+    'is written. Check that the posterior is proper; if there are other warnings, try reparam: "noncentered".';
+  return { centerings: new Map(), gradients, warnings: [{ code: "centering-failed", message, variables }] };
+}
+
+/** The weights to report, by site. */
+export function weightsOf({ centerings }: Pick<Choice, "centerings">): Map<string, Tensor> {
+  return new Map(
+    [...centerings].map(([{ latent }, { weights }]) => [
+      latent.effect.name,
+      weights.scale.broadcastTo(latent.value.shape),
+    ]),
+  );
+}

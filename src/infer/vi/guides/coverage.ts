@@ -1,0 +1,111 @@
+// Which of a model's latents a guide must draw, found by tracing the model once.
+import { EffigyError } from "../../../common/errors.js";
+import { isDiscrete } from "../../../distributions/constraints/constraint.js";
+import type { Model } from "../../../handlers/effect.js";
+import { handle } from "../../../handlers/handle.js";
+import { perform } from "../../../handlers/perform.js";
+import { variable } from "../../../tensor/apply.js";
+import { range } from "../../../tensor/convert.js";
+import { formatShape, sameShape } from "../../../tensor/shape.js";
+import { stage } from "../../model/stages.js";
+import { type Latent, type TracedModel, traceModel } from "../../model/traced-model.js";
+import { takesLogits } from "./discrete.js";
+import type { Settings } from "./settings.js";
+
+export interface Coverage {
+  /** The latents that the family draws, as traced. */
+  readonly automatic: ReadonlyMap<string, Latent>;
+  /** Those that the partial guide draws. */
+  readonly byHand: ReadonlySet<string>;
+}
+
+/** Answers subsampled plates with unknown indices, so that nothing is done for each row of the data, or with all. */
+export function withIndices(model: Model<void>, which: "unknown" | "all"): Model<void> {
+  return handle(model, {
+    plate(plate) {
+      const { name, size, subsample } = plate;
+      if (!subsample) return perform(plate);
+      const value = which === "all" ? range(size) : variable([subsample], `the indices of plate "${name}"`);
+      return perform({ ...plate, subsample: undefined, value });
+    },
+  });
+}
+
+export function isLocal({ effect }: Latent): boolean {
+  return effect.plates.some(({ subsample }) => subsample);
+}
+
+function checkLatents(owner: string, names: Iterable<string>, model: TracedModel): void {
+  const latents = new Set(model.latents.map(({ effect }) => effect.name));
+  for (const name of names) {
+    model.names.checkKnown(owner, [name], ["sample"]);
+    if (!latents.has(name))
+      throw new EffigyError(`${owner} names "${name}", which already has a value in the model. Leave it out.`);
+  }
+}
+
+function sitesByHand(partial: Model<void>, model: TracedModel): Set<string> {
+  const { sites } = traceModel(withIndices(partial, "unknown"), undefined);
+  const drawn = sites.filter(({ effect }) => effect.kind === "sample" && !effect.auxiliary);
+  const shapes = new Map(drawn.map(({ effect, value }) => [effect.name, value.shape]));
+  checkLatents("The partial guide", shapes.keys(), model);
+  for (const { effect, value } of model.latents) {
+    const shape = shapes.get(effect.name);
+    if (!shape || sameShape(shape, value.shape)) continue;
+    throw new EffigyError(
+      `Site "${effect.name}" has shape ${formatShape(shape)} in the partial guide, but ${formatShape(value.shape)} ` +
+        "in the model. Give it the same shape and plates.",
+    );
+  }
+  return new Set(shapes.keys());
+}
+
+function checkDrawable(latent: Latent, reason: string): void {
+  const { effect, support, value } = latent;
+  if (!support.bijector && !takesLogits(effect)) {
+    const mend = isDiscrete(support)
+      ? "Sum it out, fix it with condition, or draw it in a hand-written guide given as the option partial."
+      : "Use deterministic for a fixed value, or sample the continuous quantity behind it.";
+    throw new EffigyError(
+      `Site "${effect.name}" (${effect.dist.name}) must be in the guide because ${reason}, but an automatic guide ` +
+        `draws only continuous, Bernoulli and Categorical latents. ${mend}`,
+    );
+  }
+  const spanned = effect.plates.slice(value.rank - support.eventRank).find(({ subsample }) => subsample);
+  if (!spanned) return;
+  throw new EffigyError(
+    `The constraint of site "${effect.name}" ties together the elements of plate "${spanned.name}", which therefore ` +
+      "cannot be subsampled. Move the site out of the plate, and gather it with the indices.",
+  );
+}
+
+export function coverageOf(model: Model<void>, partial: Model<void> | undefined, settings: Settings): Coverage {
+  const traced = traceModel(withIndices(model, "unknown"), undefined);
+  const byHand = partial ? sitesByHand(partial, traced) : new Set<string>();
+  const continuous = new Set(traced.latents.filter(({ support }) => support.bijector).map(({ effect }) => effect.name));
+  for (const [option, values] of [
+    ["init", settings.init],
+    ["initScale", settings.initScales],
+  ] as const) {
+    checkLatents(option, values.keys(), traced);
+    const misplaced = [...values.keys()].find((name) => byHand.has(name) || !continuous.has(name));
+    if (misplaced === undefined) continue;
+    const why = byHand.has(misplaced) ? "the partial guide draws" : "is not continuous";
+    throw new EffigyError(`${option} names "${misplaced}", which ${why}. Leave it out.`);
+  }
+
+  // With nothing observed, the prior itself is what the guide is for.
+  const staging =
+    settings.staging && traced.sites.some(({ effect }) => effect.kind === "observe" || effect.kind === "factor");
+  const discrete = staging
+    ? []
+    : traced.latents.filter(({ effect }) => takesLogits(effect)).map(({ effect }) => effect.name);
+  const initialized = new Set([...byHand, ...discrete, ...settings.init.keys(), ...settings.initScales.keys()]);
+  const automatic = new Map<string, Latent>();
+  for (const [latent, reason] of stage(traced, { staging, initialized }).sampled) {
+    if (byHand.has(latent.effect.name)) continue;
+    checkDrawable(latent, reason);
+    automatic.set(latent.effect.name, latent);
+  }
+  return { automatic, byHand };
+}

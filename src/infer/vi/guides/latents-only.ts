@@ -1,0 +1,36 @@
+import type { Effect, Program, SampleEffect } from "../../../handlers/effect.js";
+import type { Clauses } from "../../../handlers/handle.js";
+import { fitValue, valueShapeOf } from "../../../handlers/site-shape.js";
+import { variable } from "../../../tensor/apply.js";
+import { unwatched } from "../../../tensor/conditions.js";
+import type { Tensor } from "../../../tensor/tensor.js";
+
+/** Clauses that send latents to `latent`, and let no other site out but the model's parameters. */
+export function latentsOnly(latent: (site: SampleEffect) => Program): Omit<Clauses, "return"> {
+  function* consume({ value }: Effect): Program {
+    return value!;
+  }
+  return {
+    *sample(site) {
+      return site.value ? fitValue(site, site.value) : yield* latent(site);
+    },
+    observe: consume,
+    factor: consume,
+    deterministic: consume,
+  };
+}
+
+/** The value of a latent that the guide leaves out. No site that the guide draws depends on it. */
+export function leftOut(site: SampleEffect): Tensor {
+  return variable(valueShapeOf(site), `the latent "${site.name}", which the guide leaves out`);
+}
+
+/** Runs a program whose unused comparisons are no mistake: they are the library's, or only an observation reads them. */
+export function* quietly<Result>(program: Program<Effect, Result>): Program<Effect, Result> {
+  let step = unwatched(() => program.next());
+  while (!step.done) {
+    const reply = yield step.value;
+    step = unwatched(() => program.next(reply));
+  }
+  return step.value;
+}

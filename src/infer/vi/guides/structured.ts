@@ -1,0 +1,28 @@
+// A guide that follows the model's own dependencies, after Ambrogioni et al. (2021), "Automatic structured variational
+// inference". They blend each parameter of a prior with a learnt one, by a learnt weight. Here the blend is Bayes' rule:
+// the prior's outline, given the parents, times a learnt Gaussian that stands for the data below the site. The weight
+// then varies with the prior's width as it does in the posterior, and a Gaussian chain or tree is fitted exactly.
+import type { Tensor } from "../../../tensor/tensor.js";
+import type { Gaussian } from "./free-site.js";
+
+export interface Blend extends Gaussian {
+  /** These two make up for a prior that is not Gaussian. The shift is in standard deviations. */
+  readonly shift: Tensor;
+  readonly stretch: Tensor;
+}
+
+export function blend(prior: Gaussian, { loc, scale, shift, stretch }: Blend): Gaussian {
+  const priorWeight = scale.square().div(scale.square().add(prior.scale.square()));
+  const width = prior.scale.mul(priorWeight.sqrt());
+  return { loc: loc.add(priorWeight.mul(prior.loc.sub(loc))).add(width.mul(shift)), scale: width.mul(stretch) };
+}
+
+/** The blend that gives `start`, and weighs the prior by a half. */
+export function evenBlend(prior: Gaussian, start: Gaussian): Blend {
+  return {
+    loc: start.loc.mul(2).sub(prior.loc),
+    scale: prior.scale,
+    shift: start.loc.mul(0),
+    stretch: start.scale.div(prior.scale).mul(Math.SQRT2),
+  };
+}

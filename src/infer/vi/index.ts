@@ -1,0 +1,1 @@
+export { guide, type GuideFamily, type GuideOptions } from "./guides/index.js";
