@@ -38,7 +38,7 @@ function layerRule(folder, row) {
 }
 
 export default defineConfig(
-  { ignores: ["dist"] },
+  { ignores: ["dist", ".scratch"] },
   js.configs.recommended,
   tseslint.configs.recommended,
   {
