@@ -42,7 +42,13 @@ export interface PredictDiagnostics extends CommonDiagnostics {
   readonly method: "predict";
 }
 
-export type Diagnostics = HamiltonianDiagnostics | PredictDiagnostics;
+export interface ApproximationDiagnostics extends CommonDiagnostics {
+  readonly method: "svi" | "laplace" | "pathfinder";
+  /** The tail shape of the importance weights: good below 0.5, unreliable above 0.7, and NaN if not estimated. */
+  readonly paretoK: number;
+}
+
+export type Diagnostics = HamiltonianDiagnostics | ApproximationDiagnostics | PredictDiagnostics;
 
 /** What the warnings need to know about a run of Markov chains, beyond its diagnostics. */
 export interface SamplerRecord {

@@ -101,7 +101,12 @@ export class Fit<Name extends string = string> {
     let summary = this.#summaries.get(site);
     if (summary === undefined) {
       const summarizer = (this.#summarizer ??= new Summarizer(this.chains, this.drawsPerChain));
-      summary = { site, rows: mapScalars(site, (name, draws) => ({ name, ...summarizer.summarize(draws) })) };
+      // An approximation has no chains to compare, and an R-hat near 1 would pass for a clean bill of health.
+      const unjudged = "paretoK" in this.#contents.diagnostics ? { rhat: NaN } : {};
+      summary = {
+        site,
+        rows: mapScalars(site, (name, draws) => ({ name, ...summarizer.summarize(draws), ...unjudged })),
+      };
       this.#summaries.set(site, summary);
     }
     return summary;

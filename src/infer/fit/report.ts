@@ -1,3 +1,4 @@
+import type { Warning } from "../../common/warning.js";
 import type { FitContents, SiteSummary } from "./contents.js";
 import { count } from "./phrases.js";
 import { formatTable } from "./table.js";
@@ -7,14 +8,24 @@ const lineWidth = 100;
 /** A line about the run, the table, then the warnings. */
 export function formatReport(contents: FitContents, summaries: readonly SiteSummary[], whereAllAre: string): string {
   const { chains, drawsPerChain, seed, diagnostics, logEvidence, sampler } = contents;
-  const facts = [`${count(chains, "chain")} of ${count(drawsPerChain, "draw")}`, `seed ${seed}`];
+  const draws = count(drawsPerChain, "draw");
+  const isApproximate = "paretoK" in diagnostics;
+  const facts = [
+    isApproximate ? `${draws} from an approximation` : `${count(chains, "chain")} of ${draws}`,
+    `seed ${seed}`,
+  ];
+  if (isApproximate && !Number.isNaN(diagnostics.paretoK)) facts.push(`Pareto k-hat ${diagnostics.paretoK.toFixed(2)}`);
   if (sampler !== undefined) facts.push(count(diagnostics.divergences, "divergence"));
   if (logEvidence !== undefined) facts.push(`log evidence ${logEvidence.toFixed(2)}`);
   return [
     `${diagnostics.method}: ${facts.join(", ")}`,
     formatTable(summaries, whereAllAre),
-    ...diagnostics.warnings.map(({ code, message }) => wrap(`Warning (${code}): ${message}`)),
+    ...diagnostics.warnings.map(formatWarning),
   ].join("\n\n");
+}
+
+export function formatWarning({ code, message }: Warning): string {
+  return wrap(`Warning (${code}): ${message}`);
 }
 
 /** Breaks a paragraph between words, and indents the lines after the first. */

@@ -9,7 +9,7 @@ import { mapScalars, type SiteDraws } from "./site-draws.js";
 export function warningsAbout(contents: FitContents, summarize: (site: SiteDraws) => SiteSummary): Warning[] {
   const { diagnostics, sampler, sites } = contents;
   const warnings = [...diagnostics.warnings, ...nonFiniteDraws(sites)];
-  if (sampler === undefined || diagnostics.method === "predict") return warnings;
+  if (sampler === undefined || !("chains" in diagnostics)) return warnings;
   // Sites drawn afterwards add only independent noise, which says nothing about the chains.
   const judged = sites.filter((site) => site.role !== "drawn").map(summarize);
   return [
