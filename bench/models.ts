@@ -40,6 +40,20 @@ export function* eightSchoolsByHand({ y, sigma }: Columns<"y" | "sigma">) {
   yield* observe("y", Normal(theta, sigma), y);
 }
 
+/** With the priors of Gorinova, Moore and Hoffman (2020). */
+export function* eightSchoolsLogNormal({ y, sigma }: Columns<"y" | "sigma">) {
+  const mu = yield* sample("mu", Normal(0, 5));
+  const logTau = yield* sample("logTau", Normal(0, 5));
+  const theta = yield* sample("theta", Normal(mu, logTau.exp()), { shape: [y.length] });
+  yield* observe("y", Normal(theta, sigma), y);
+}
+
+/** Neal's funnel. Nothing is observed, so it reaches the sampler only with `staging: false`. */
+export function* funnel() {
+  const z = yield* sample("z", Normal(0, 3));
+  yield* sample("x", Normal(0, z.div(2).exp()));
+}
+
 export function* radon({
   county,
   logUranium,

@@ -47,6 +47,7 @@ export { mask, scale } from "./handlers/weights.js";
 export { type Reparameterizer, reparameterize } from "./reparam/reparameterize.js";
 
 // Inference
+export { vip, type VipOptions, type VipResult } from "./infer/centering/vip.js";
 export { compile, type CompiledDensity } from "./infer/compile.js";
 export type { Density } from "./infer/density.js";
 export { explain, type Explanation } from "./infer/explain.js";

@@ -4,16 +4,15 @@ import { interpret } from "../tensor/evaluate.js";
 import { foldKey, type Key } from "../tensor/random/key.js";
 import { Rng } from "../tensor/random/rng.js";
 import { findCandidates, recenteredSpace } from "./centering/candidates.js";
-import { chooseCentering, noncentered, weightsOf } from "./centering/choose.js";
+import { chooseCentering, noncentered, reportedWeights } from "./centering/choose.js";
 import type { MeanField } from "./centering/mean-field.js";
 import type { Density } from "./density.js";
 import type { FitContents } from "./fit/contents.js";
 import { compileWithGradient } from "./graph-density.js";
 import type { ChainStart } from "./mcmc/chain.js";
-import { createPoint, isUsable } from "./mcmc/point.js";
 import type { ModelTarget } from "./model/target.js";
 import { interleavedDensity } from "./portable-density.js";
-import { findStarts, type StartRequest } from "./starts.js";
+import { findStarts, isFiniteAt, type StartRequest } from "./starts.js";
 import type { Target } from "./target.js";
 
 export const reparamNames = ["auto", "none", "noncentered", "vip", "interleaved"] as const;
@@ -49,12 +48,6 @@ export function setUpAsWritten(target: Target, { starts, method, key }: SetupReq
     searchGradients: gradients,
     warnings,
   };
-}
-
-function isFiniteAt(density: Density, position: Float64Array): boolean {
-  const point = createPoint(density.dim);
-  point.logDensity = density.valueAndGrad(position, point.gradient);
-  return isUsable(point);
 }
 
 /** Mean field is too narrow, and R-hat needs chains that start apart. */
@@ -120,7 +113,7 @@ export async function setUpChains(plain: ModelTarget, reparam: Reparam, request:
     setup = { target, starts, tuningGradients: 0, searchGradients: gradients, warnings: target.warnings };
   } else setup = setUpAsWritten(target, request);
 
-  const centering = new Map([...weightsOf(choice)].map(([name, weights]) => [name, weights.values]));
+  const centering = reportedWeights(choice);
   return {
     ...setup,
     centering,

@@ -5,6 +5,7 @@ import { isList, tensor, type TensorLike } from "../tensor/convert.js";
 import { foldKey, type Key } from "../tensor/random/key.js";
 import { Rng } from "../tensor/random/rng.js";
 import { Tensor } from "../tensor/tensor.js";
+import type { Density } from "./density.js";
 import { outsideSupport } from "./model/unconstrain.js";
 import type { Target } from "./target.js";
 
@@ -46,6 +47,14 @@ export function readInit(init: Init | undefined, chains: number): StartRequest[]
   return Array.from({ length: chains }, () => shared);
 }
 
+export function isFiniteAt(
+  density: Density,
+  position: Float64Array,
+  gradient: Float64Array = position.slice(),
+): boolean {
+  return Number.isFinite(density.valueAndGrad(position, gradient)) && gradient.every(Number.isFinite);
+}
+
 const attempts = 200;
 
 /** Stan's box first. If that keeps failing, the density may live only near the origin, or only far from it. */
@@ -75,11 +84,7 @@ function findStart(
     for (let i = 0; i < position.length; i++)
       position[i] = point?.[i] ?? (shift ?? 0) + (shift ? 1 : reach) * (2 * rng.uniform() - 1);
     const outside = pin(position);
-    if (
-      outside === undefined &&
-      Number.isFinite(density.valueAndGrad(position, gradient)) &&
-      gradient.every(Number.isFinite)
-    ) {
+    if (outside === undefined && isFiniteAt(density, position, gradient)) {
       return { position, gradients: attempt + 1 };
     }
     failure ??=

@@ -9,10 +9,11 @@ export interface Candidate {
   readonly form: CenteringForm;
 }
 
-export function findCandidates({ parts }: FreeSpace): Candidate[] {
+export function findCandidates({ parts }: FreeSpace, except?: ReadonlySet<string>): Candidate[] {
   return parts.flatMap(({ latent, size }) => {
-    const { auxiliary, mask, scale } = latent.effect;
-    const form = auxiliary || mask || scale || size === 0 ? undefined : centeringFormOf(latent.effect);
+    const { name, auxiliary, mask, scale } = latent.effect;
+    const form =
+      auxiliary || mask || scale || size === 0 || except?.has(name) ? undefined : centeringFormOf(latent.effect);
     return form?.reads.some((node) => !node.isConcrete) ? [{ latent, form }] : [];
   });
 }

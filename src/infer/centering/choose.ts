@@ -3,13 +3,17 @@ import { listNames } from "../../common/names.js";
 import type { Warning } from "../../common/warning.js";
 import { type Centering, unanchored } from "../../reparam/centering.js";
 import { scalar } from "../../tensor/apply.js";
-import type { Key } from "../../tensor/random/key.js";
-import type { Tensor } from "../../tensor/tensor.js";
 import type { ModelTarget } from "../model/target.js";
-import { findStarts } from "../starts.js";
 import { type Candidate, findCandidates } from "./candidates.js";
 import { centeringsOf } from "./family.js";
-import { type Learning, type Learnt, learnQuickly, learnThoroughly } from "./learn.js";
+import {
+  isUsableFit,
+  type LearningRequest,
+  type Learnt,
+  learnQuickly,
+  learnThoroughly,
+  prepareLearning,
+} from "./learn.js";
 
 export type CenteringMode = "auto" | "none" | "noncentered" | "vip";
 
@@ -21,25 +25,9 @@ export interface Choice {
   readonly warnings: readonly Warning[];
 }
 
-export interface ChoiceRequest {
-  readonly key: Key;
-  readonly signal?: AbortSignal;
-  /** Where to begin, if the user has said. */
-  readonly start?: Float64Array;
-}
-
-/** Finds where learning begins: at the origin if the density is finite there, and else as a chain would. */
-export function prepareLearning(
-  target: ModelTarget,
-  candidates: readonly Candidate[],
-  request: ChoiceRequest,
-): { learning: Learning; gradients: number } {
-  const { key, signal } = request;
-  const origin = request.start ?? new Float64Array(target.space.dim);
-  const gradient = origin.slice();
-  const usable = Number.isFinite(target.density.valueAndGrad(origin, gradient)) && gradient.every(Number.isFinite);
-  const found = usable ? { positions: [origin], gradients: 0 } : findStarts(target, [{ values: new Map() }], key);
-  return { learning: { target, candidates, start: found.positions[0], key, signal }, gradients: 1 + found.gradients };
+export interface ChoiceRequest extends LearningRequest {
+  /** Sites to leave as they are written. */
+  readonly except?: ReadonlySet<string>;
 }
 
 /** A site whose weights are all this near 0, or 1, takes that value, which is cheaper to compute. */
@@ -64,13 +52,12 @@ export async function chooseCentering(
   mode: CenteringMode,
   request: ChoiceRequest,
 ): Promise<Choice> {
-  const candidates = mode === "none" ? [] : findCandidates(target.space);
+  const candidates = mode === "none" ? [] : findCandidates(target.space, request.except);
   if (candidates.length === 0 || mode === "noncentered")
     return { centerings: noncentered(candidates), gradients: 0, warnings: [] };
-  const prepared = prepareLearning(target, candidates, request);
-  const learnt = await (mode === "vip" ? learnThoroughly : learnQuickly)(prepared.learning);
-  const gradients = prepared.gradients + learnt.gradients;
-  if (Number.isFinite(learnt.elbo) && learnt.sd.every((sd) => sd ** 2 > 0 && sd ** 2 < Infinity)) {
+  const learnt = await (mode === "vip" ? learnThoroughly : learnQuickly)(prepareLearning(target, candidates, request));
+  const { gradients } = learnt;
+  if (isUsableFit(learnt)) {
     const fit = mode === "auto" ? rounded(learnt, candidates) : learnt;
     return { centerings: centeringsOf(candidates, fit.form, fit), fit, gradients, warnings: [] };
   }
@@ -81,12 +68,12 @@ export async function chooseCentering(
   return { centerings: new Map(), gradients, warnings: [{ code: "centering-failed", message, variables }] };
 }
 
-/** The weights to report, by site. */
-export function weightsOf({ centerings }: Pick<Choice, "centerings">): Map<string, Tensor> {
+/** The weight of each element, by site. */
+export function reportedWeights({ centerings }: Choice): Map<string, Float64Array> {
   return new Map(
     [...centerings].map(([{ latent }, { weights }]) => [
       latent.effect.name,
-      weights.scale.broadcastTo(latent.value.shape),
+      weights.scale.broadcastTo(latent.value.shape).values,
     ]),
   );
 }

@@ -3,22 +3,46 @@ import { interpret } from "../../tensor/evaluate.js";
 import { foldKey, type Key } from "../../tensor/random/key.js";
 import { Rng } from "../../tensor/random/rng.js";
 import type { ModelTarget } from "../model/target.js";
+import { findStarts, isFiniteAt } from "../starts.js";
 import type { Candidate } from "./candidates.js";
 import { anchoringNodes, CenteringFamily, type WeightForm } from "./family.js";
 import { fitMeanField, type MeanField, type MeanFieldFit, readAnchoring } from "./mean-field.js";
 
-export interface Learning {
-  readonly target: ModelTarget;
-  readonly candidates: readonly Candidate[];
-  /** A point of the target where its density is finite. */
-  readonly start: Float64Array;
+export interface LearningRequest {
   readonly key: Key;
   readonly signal?: AbortSignal;
+  /** Where to begin, if the user has said. */
+  readonly start?: Float64Array;
+}
+
+export interface Learning extends LearningRequest {
+  readonly target: ModelTarget;
+  readonly candidates: readonly Candidate[];
+  /** A point of the target where its density is finite, and the gradients spent on finding it. */
+  readonly start: Float64Array;
+  readonly searchGradients: number;
 }
 
 export interface Learnt extends MeanFieldFit {
   readonly form: WeightForm;
   readonly gradients: number;
+}
+
+/** Learning begins at the origin if the density is finite there, and else where a chain would. */
+export function prepareLearning(
+  target: ModelTarget,
+  candidates: readonly Candidate[],
+  request: LearningRequest,
+): Learning {
+  const origin = request.start ?? new Float64Array(target.space.dim);
+  const found = isFiniteAt(target.density, origin)
+    ? { positions: [origin], gradients: 0 }
+    : findStarts(target, [{ values: new Map() }], request.key);
+  return { ...request, target, candidates, start: found.positions[0], searchGradients: 1 + found.gradients };
+}
+
+export function isUsableFit({ elbo, sd }: Learnt): boolean {
+  return Number.isFinite(elbo) && sd.every((value) => value ** 2 > 0 && value ** 2 < Infinity);
 }
 
 const firstSd = 0.1;
@@ -43,7 +67,7 @@ async function fitIn(
   for (const [start, learnWeights] of starts) {
     fits.push(await fitMeanField(family, start, { learnWeights, effort, signal }, Rng.from(foldKey(key, form).words)));
   }
-  return fits.map((fit) => ({ ...fit, form, gradients: family.gradients }));
+  return fits.map((fit) => ({ ...fit, form, gradients: learning.searchGradients + family.gradients }));
 }
 
 export async function learnQuickly(learning: Learning): Promise<Learnt> {
@@ -83,5 +107,5 @@ export async function learnThoroughly(learning: Learning): Promise<Learnt> {
   ] as const;
   const fits = await fitIn(learning, "paper", thoroughEffort, starts);
   const best = fits.reduce((a, b) => (b.elbo > a.elbo || Number.isNaN(a.elbo) ? b : a));
-  return { ...best, gradients: quick.gradients + best.gradients };
+  return { ...best, gradients: quick.gradients + best.gradients - learning.searchGradients };
 }

@@ -1,22 +1,38 @@
 // Learnt centering as a model, for the methods that work on models rather than on densities.
 import type { Backend } from "../../backends/backend.js";
 import type { Warning } from "../../common/warning.js";
-import type { Effect, Model } from "../../handlers/effect.js";
+import type { Effect, Model, Plate, Program } from "../../handlers/effect.js";
 import { handle } from "../../handlers/handle.js";
 import { perform } from "../../handlers/perform.js";
-import { supportOf } from "../../handlers/site-density.js";
+import type { Centering, Position } from "../../reparam/centering.js";
 import { partlyCentered } from "../../reparam/forms.js";
-import { reparameterize } from "../../reparam/reparameterize.js";
-import { baseName, baseSite } from "../../reparam/reparameterizer.js";
+import { type Reparameterizer, reparameterize } from "../../reparam/reparameterize.js";
+import { baseName } from "../../reparam/reparameterizer.js";
 import { constant } from "../../tensor/apply.js";
+import { tensor } from "../../tensor/convert.js";
 import { interpret } from "../../tensor/evaluate.js";
-import type { Key } from "../../tensor/random/key.js";
+import { foldKey, type Key } from "../../tensor/random/key.js";
+import { Rng } from "../../tensor/random/rng.js";
 import type { Tensor } from "../../tensor/tensor.js";
 import type { FitContents } from "../fit/contents.js";
-import { modelTarget, type ModelTarget } from "../model/target.js";
-import { recenteredSpace } from "./candidates.js";
-import { type CenteringMode, type Choice, chooseCentering, weightsOf } from "./choose.js";
-import { findCandidates } from "./candidates.js";
+import { FreeSpace } from "../model/free-space.js";
+import { stage } from "../model/stages.js";
+import { modelTarget } from "../model/target.js";
+import { traceModel } from "../model/traced-model.js";
+import { type Candidate, findCandidates, recenteredSpace } from "./candidates.js";
+import { type CenteringMode, chooseCentering, reportedWeights } from "./choose.js";
+import type { MeanField } from "./mean-field.js";
+
+export interface RecenterRequest {
+  readonly reparam: CenteringMode;
+  readonly key: Key;
+  readonly backend: Backend;
+  readonly signal?: AbortSignal;
+  /** False keeps the latents that no observation depends on. Default true. */
+  readonly staging?: boolean;
+  /** Sites to leave as they are written. */
+  readonly except?: ReadonlySet<string>;
+}
 
 export interface Recentered<Data> {
   readonly model: Model<Data>;
@@ -27,4 +43,101 @@ export interface Recentered<Data> {
   readonly warnings: readonly Warning[];
   /** The mean-field fit that chose the weights: constrained values, and standard deviations in free space. */
   readonly start?: { init: Record<string, Tensor>; initScale: Record<string, Tensor> };
+}
+
+/** Weights need only the rough strength of the data, which this many rows of a subsampled plate give. */
+const mostRows = 10_000;
+
+/** Answers each subsampled plate with fixed indices: all of them, or one from each of `mostRows` strata. */
+function withFixedRows<Data>(model: Model<Data>, key: Key): Model<Data> {
+  return handle(model, {
+    plate(plate) {
+      if (!plate.subsample) return perform(plate);
+      const [count, rng] = [Math.min(plate.size, mostRows), Rng.from(foldKey(key, plate.name).words)];
+      const first = (stratum: number): number => Math.floor((stratum * plate.size) / count);
+      const rows = Array.from(
+        { length: count },
+        (_, i) => first(i) + Math.floor(rng.uniform() * (first(i + 1) - first(i))),
+      );
+      return perform({ ...plate, subsample: undefined, value: tensor(rows) });
+    },
+  });
+}
+
+function visitedRows(whole: Tensor, plates: readonly Plate[], visited: ReadonlyMap<string, Tensor>): Tensor {
+  return plates.reduce(
+    (rows, { name, subsample }, axis) => (subsample ? rows.gather(visited.get(name)!, axis) : rows),
+    whole,
+  );
+}
+
+/** Applies centerings that cover whole plates, whichever of their elements a run visits. */
+function withCenterings<Data>(model: Model<Data>, centerings: ReadonlyMap<Candidate, Centering>): Model<Data> {
+  function* recentered(data: Data): Program<Effect, unknown> {
+    const visited = new Map<string, Tensor>();
+    const watched = handle(model, {
+      *plate(plate) {
+        visited.set(plate.name, yield* perform(plate));
+        return visited.get(plate.name)!;
+      },
+    });
+    const config = [...centerings].map(([{ latent }, { weights, anchor }]): [string, Reparameterizer] => [
+      latent.effect.name,
+      {
+        rewrite(site) {
+          const isPartial = site.plates.some(({ subsample }) => subsample);
+          const pick = (whole: Tensor): Tensor =>
+            isPartial && whole.rank > 0
+              ? visitedRows(whole.broadcastTo(latent.value.shape), site.plates, visited)
+              : whole;
+          const cut = ({ loc, scale }: Position): Position => ({ loc: pick(loc), scale: pick(scale) });
+          return partlyCentered({ weights: cut(weights), anchor: cut(anchor) }).rewrite(site);
+        },
+      },
+    ]);
+    return yield* reparameterize(watched, Object.fromEntries(config))(data);
+  }
+  return Object.defineProperty(recentered, "length", { value: model.length });
+}
+
+function startOf(space: FreeSpace, fit: MeanField, nameOf: (site: string) => string): Recentered<never>["start"] {
+  const bases = interpret(space.graphOf(space.parts.map(({ base }) => base)))(space.split(fit.mean));
+  const scales = space.split(fit.sd);
+  return {
+    init: Object.fromEntries(
+      space.parts.map(({ name, shape }, i) => [nameOf(name), constant(bases[i].slice(), shape)]),
+    ),
+    initScale: Object.fromEntries(
+      space.parts.map(({ name, free }, i) => [nameOf(name), constant(scales[i].slice(), free.shape)]),
+    ),
+  };
+}
+
+/** The model stays as it is written if it has a discrete latent to infer, or a latent in too large a subsampled plate. */
+export async function recenterModel<Data>(
+  model: Model<Data>,
+  data: Data,
+  request: RecenterRequest,
+): Promise<Recentered<Data>> {
+  const { reparam, key, backend, signal, staging = true, except } = request;
+  const asWritten = { model, hidden: new Set<string>(), centering: undefined, gradients: 0, warnings: [] };
+  if (reparam === "none") return asWritten;
+  const whole = withFixedRows(model, key);
+  const sampled = [...stage(traceModel(whole, data), { staging }).sampled.keys()];
+  const isLearnable = sampled.every(
+    ({ effect, support }) => support.bijector && !effect.plates.some(({ subsample }) => subsample),
+  );
+  if (!isLearnable || findCandidates(new FreeSpace(sampled), except).length === 0) return asWritten;
+
+  const target = await modelTarget(whole, data, { staging }, backend);
+  const choice = await chooseCentering(target, reparam, { key, signal, except });
+  const { centerings, fit, gradients, warnings } = choice;
+  const centering = reportedWeights(choice);
+  const nameOf = (site: string): string => (centering.has(site) ? baseName(site) : site);
+  return {
+    ...{ centering, gradients, warnings },
+    model: withCenterings(model, centerings),
+    hidden: new Set([...centering.keys()].map(baseName)),
+    start: fit && startOf(recenteredSpace(target.space, centerings), fit, nameOf),
+  };
 }

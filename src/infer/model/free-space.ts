@@ -23,6 +23,8 @@ export interface DensitySite {
 export interface Coordinates extends DensitySite {
   readonly latent: Latent;
   readonly free: Tensor;
+  /** The base variable if it is reparameterized, and else the same as `constrained`. */
+  readonly base: Tensor;
   readonly constrained: Tensor;
   /** The log prior density of the latent, or of its base variable. */
   readonly prior: Tensor;
@@ -40,7 +42,7 @@ function coordinatesOf(latent: Latent, offset: number, change: ChangeOfVariable 
   const forward = bijector!.forward(free, event);
   const value = forward.value.broadcastTo(shape);
   return {
-    ...{ name, shape, offset, size: free.size, latent, free },
+    ...{ name, shape, offset, size: free.size, latent, free, base: value },
     constrained: change?.toValue(value) ?? value,
     prior: base ? pointwiseLogDensity(base, value).sum() : latent.term,
     logJacobian: forward.logJacobian.broadcastTo(batch).sum(),
