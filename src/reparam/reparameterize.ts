@@ -91,7 +91,9 @@ function clausesFor<Result>(config: ReparamConfig): Clauses<Result> {
     otherwise(site) {
       seen.add(site);
       const chosen = shared ?? named.get(site.name);
-      if (site.kind !== "sample" || site.value || !chosen) return perform(site);
+      if (site.kind !== "sample" || !chosen || (site.value && shared)) return perform(site);
+      if (site.value)
+        throw new EffigyError(`reparameterize names "${site.name}", which already has a value. Leave it out.`);
       const applies = !isReweighted(site) && (chosen.applies?.(site) ?? true);
       if (shared) return applies && !site.auxiliary ? rewritten(site, chosen) : perform(site);
       if (applies) return rewritten(site, chosen);
