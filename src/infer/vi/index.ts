@@ -1,1 +1,1 @@
-export { guide, type GuideFamily, type GuideOptions } from "./guides/index.js";
+export { guide, type GuideFamily, type GuideOptions, transport } from "./guides/index.js";

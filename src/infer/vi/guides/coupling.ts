@@ -7,6 +7,7 @@ import { foldKey, randomKey } from "../../../tensor/random/key.js";
 import type { Shape } from "../../../tensor/shape.js";
 import type { Tensor } from "../../../tensor/tensor.js";
 import type { Mapped } from "./free-site.js";
+import type { Parts } from "./parameters.js";
 
 export interface CouplingOptions {
   readonly rank?: number;
@@ -14,11 +15,11 @@ export interface CouplingOptions {
   readonly hidden?: number;
 }
 
-/** Every parameter has a row for each coordinate, so that each site can hold its own rows under its own name. */
 export interface Coupling<Part extends string = string> {
-  readonly parts: readonly Part[];
-  initial(dim: number, options: CouplingOptions): Record<Part, Tensor>;
-  apply(noise: Tensor, parameters: Record<Part, Tensor>): Mapped;
+  initial(dim: number, options: CouplingOptions): Parts<Part>;
+  /** The size of a modest change in every parameter at once. Without it, they are learnt as they are. */
+  unit?(dim: number): number;
+  apply(noise: Tensor, parameters: Parts<Part>): Mapped;
 }
 
 /** Breaks a symmetry among initial weights, in the same way on every run. */
@@ -28,8 +29,8 @@ export function fixedNoise(label: string, shape: Shape): Tensor {
 
 /** A lower triangular factor with ones on its diagonal. Only the entries below the diagonal are read. */
 export const fullRank: Coupling<"lower"> = {
-  parts: ["lower"],
   initial: (dim) => ({ lower: zeros([dim, dim]) }),
+  unit: (dim) => 1 / Math.sqrt(dim),
   apply: (noise, { lower }) => ({ value: noise.add(tril(lower, -1).matMul(noise)), logJacobian: zeros([]) }),
 };
 
@@ -38,11 +39,11 @@ export const fullRank: Coupling<"lower"> = {
  * with the determinant of C. Unlike the usual sum of two noises, that is one-to-one.
  */
 export const lowRank: Coupling<"factor"> = {
-  parts: ["factor"],
   // The gradient vanishes at W = 0.
   initial: (dim, { rank = Math.ceil(Math.sqrt(dim)) }) => ({
     factor: fixedNoise("factor", [dim, rank]).mul(0.1 / Math.sqrt(dim)),
   }),
+  unit: (dim) => 1 / Math.sqrt(dim),
   apply(noise, { factor }) {
     const identity = eye(factor.shape[1]);
     const root = cholesky(identity.add(factor.matMul(factor, true)));

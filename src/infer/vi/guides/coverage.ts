@@ -24,8 +24,8 @@ export function withIndices(model: Model<void>, which: "unknown" | "all"): Model
   return handle(model, {
     plate(plate) {
       const { name, size, subsample } = plate;
-      if (!subsample) return perform(plate);
-      const value = which === "all" ? range(size) : variable([subsample], `the indices of plate "${name}"`);
+      const value =
+        subsample && which === "unknown" ? variable([subsample], `the indices of plate "${name}"`) : range(size);
       return perform({ ...plate, subsample: undefined, value });
     },
   });

@@ -14,32 +14,30 @@ function halvesOf(dim: number, layer: number): Tensor[] {
   return [odd, odd.logicalNot()];
 }
 
-export const flow: Coupling<"flowIn" | "flowBias" | "flowShift" | "flowStretch"> = {
-  parts: ["flowIn", "flowBias", "flowShift", "flowStretch"],
+/** A layer's two networks share its matrices: each uses only the rows of the coordinates that it reads or moves. */
+export const flow: Coupling<"weights" | "biases" | "shifts" | "stretches"> = {
   initial(dim, { layers = 3, hidden = 16 }) {
-    const shape = [dim, layers, hidden];
+    const shape = [layers, dim, hidden];
     // Outputs of zero make the flow start as the identity.
     return {
-      flowIn: fixedNoise("in", shape).mul(0.5),
-      flowBias: fixedNoise("bias", shape).mul(0.5),
-      flowShift: zeros(shape),
-      flowStretch: zeros(shape),
+      weights: fixedNoise("weights", shape).mul(0.5),
+      biases: fixedNoise("biases", [layers, 2, hidden]).mul(0.5),
+      shifts: zeros(shape),
+      stretches: zeros(shape),
     };
   },
-  apply(noise, { flowIn, flowBias, flowShift, flowStretch }) {
-    const [dim, layers, hidden] = flowIn.shape;
+  apply(noise, { weights, biases, shifts, stretches }) {
+    const [layers, dim, hidden] = weights.shape;
     let [value, logJacobian] = [noise, zeros([])];
     for (let layer = 0; layer < layers; layer++) {
-      const [weights, biases, shifts, stretches] = [flowIn, flowBias, flowShift, flowStretch].map((part) =>
-        part.gather(layer, 1),
-      );
-      for (const moved of halvesOf(dim, layer)) {
+      for (const [half, moved] of halvesOf(dim, layer).entries()) {
         const held = moved.logicalNot();
         // Dividing by the root of the number of terms keeps the effect of one step alike for all sizes.
-        const reading = held.div(held.sum().maximum(1).sqrt());
-        const units = value.mul(reading).matMul(weights).add(reading.matMul(biases)).tanh().div(Math.sqrt(hidden));
-        const logStretch = stretches.matMul(units).mul(moved);
-        value = value.mul(logStretch.exp()).add(shifts.matMul(units).mul(moved));
+        const inputs = value.mul(held.div(held.sum().maximum(1).sqrt()));
+        const units = inputs.matMul(weights.at(layer)).add(biases.at(layer, half)).tanh().div(Math.sqrt(hidden));
+        // Stretches multiply from layer to layer, so each is bounded, or one unlucky step would overflow.
+        const logStretch = stretches.at(layer).matMul(units).div(4).tanh().mul(moved.mul(2));
+        value = value.mul(logStretch.exp()).add(shifts.at(layer).matMul(units).mul(moved));
         logJacobian = logJacobian.add(logStretch.sum());
       }
     }

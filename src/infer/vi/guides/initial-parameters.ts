@@ -20,13 +20,10 @@ import { type Coverage, isLocal, withIndices } from "./coverage.js";
 import { initialLogits } from "./discrete.js";
 import { FreeSite } from "./free-site.js";
 import { latentsOnly, leftOut } from "./latents-only.js";
-import { couplings, splitRows } from "./noise-map.js";
+import type { Parts } from "./parameters.js";
 import { priorOutline } from "./prior-outline.js";
 import type { Settings } from "./settings.js";
-import { evenBlend } from "./structured.js";
-
-/** One site's parameters. */
-type Parts = Record<string, Tensor>;
+import { blendGiving } from "./structured.js";
 
 function startingLoc(site: FreeSite, given: Tensor | undefined): Tensor {
   if (!given) return priorOutline(site).loc;
@@ -41,8 +38,10 @@ function startingLoc(site: FreeSite, given: Tensor | undefined): Tensor {
   return loc;
 }
 
-function startingScale({ effect, freeShape }: FreeSite, { initScale, initScales }: Settings): Tensor {
-  const scale = initScales.get(effect.name) ?? tensor(initScale);
+/** By default it is narrow: one draw from a vague prior can overflow the likelihood. */
+function startingScale(site: FreeSite, { initScale, initScales }: Settings): Tensor {
+  const { effect, freeShape } = site;
+  const scale = tensor(initScales.get(effect.name) ?? initScale ?? priorOutline(site).scale.minimum(1).mul(0.1));
   if (broadcastsTo(scale.shape, freeShape)) return scale.broadcastTo(freeShape);
   throw new EffigyError(
     `The initScale of "${effect.name}" has shape ${formatShape(scale.shape)}, but the site has shape ` +
@@ -55,10 +54,12 @@ function hasParents({ effect }: Latent): boolean {
   return !loc.isConcrete || !scale.isConcrete;
 }
 
+/** With the parameters comes the `unit` in which the location is learnt. */
 function continuousParts(site: FreeSite, loc: Tensor, latent: Latent, settings: Settings): Parts {
-  if (settings.family === "delta") return { loc };
-  const start = { loc, scale: startingScale(site, settings) };
-  return settings.family === "structured" && hasParents(latent) ? { ...evenBlend(priorOutline(site), start) } : start;
+  const scale = startingScale(site, settings);
+  if (settings.family === "delta") return { loc, unit: scale };
+  const follows = settings.family === "structured" && hasParents(latent);
+  return { ...(follows ? blendGiving(priorOutline(site), { loc, scale }) : { loc, scale }), unit: scale };
 }
 
 /** Any value in the support will do for a site that has no location. */
@@ -108,7 +109,7 @@ function forWholePlates(part: Tensor, { plates }: SampleEffect): Tensor {
 }
 
 /** The model runs on all its data only if local latents start differently from one another. */
-function fullSizeParts(model: Model<void>, coverage: Coverage, settings: Settings): Map<string, Parts> {
+export function initialParameters(model: Model<void>, coverage: Coverage, settings: Settings): Map<string, Parts> {
   const locals = [...coverage.automatic.values()].filter(isLocal).map(({ effect }) => effect);
   const byElement = locals.some(({ name }) => settings.init.get(name)?.rank || settings.initScales.get(name)?.rank);
   const bySite = byElement ? undefined : partsBySite(withIndices(model, "unknown"), coverage, settings);
@@ -118,19 +119,6 @@ function fullSizeParts(model: Model<void>, coverage: Coverage, settings: Setting
   for (const local of locals) {
     const parts = bySite.get(local.name)!;
     for (const part of Object.keys(parts)) parts[part] = forWholePlates(parts[part], local);
-  }
-  return bySite;
-}
-
-export function initialParameters(model: Model<void>, coverage: Coverage, settings: Settings): Map<string, Parts> {
-  const bySite = fullSizeParts(model, coverage, settings);
-  // A step sees only some of a local site's elements, so it cannot be coupled to the rest.
-  const coupled = [...bySite].filter(([name, { loc }]) => loc?.size > 0 && !isLocal(coverage.automatic.get(name)!));
-  const sizes = coupled.map(([, { loc }]) => loc.size);
-  const dim = sizes.reduce((total, size) => total + size, 0);
-  const shared = dim > 0 ? couplings[settings.family]?.initial(dim, settings) : undefined;
-  for (const [part, rows] of Object.entries(shared ?? {})) {
-    splitRows(rows, sizes).forEach((own, i) => (coupled[i][1][part] = own));
   }
   return bySite;
 }

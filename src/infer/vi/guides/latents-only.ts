@@ -5,11 +5,13 @@ import { variable } from "../../../tensor/apply.js";
 import { unwatched } from "../../../tensor/conditions.js";
 import type { Tensor } from "../../../tensor/tensor.js";
 
+/** A clause that answers a site with the value that it has, and tells no handler outside. */
+export function* consume({ value }: Effect): Program {
+  return value!;
+}
+
 /** Clauses that send latents to `latent`, and let no other site out but the model's parameters. */
 export function latentsOnly(latent: (site: SampleEffect) => Program): Omit<Clauses, "return"> {
-  function* consume({ value }: Effect): Program {
-    return value!;
-  }
   return {
     *sample(site) {
       return site.value ? fitValue(site, site.value) : yield* latent(site);

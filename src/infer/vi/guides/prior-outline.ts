@@ -29,7 +29,6 @@ function outlineOf(family: Family): Outline {
   const width = family.has("variance") ? family.variance.sqrt() : tensor(NaN);
   const mean = family.has("mean") ? family.mean : tensor(NaN);
   const lacksMean = mean.isConcrete && !mean.values.every(Number.isFinite);
-  if (lacksMean && family.has("quantile")) return { centre: family.icdf(0.5), width };
   return { centre: lacksMean ? (family.parameters.loc ?? mean) : mean, width };
 }
 

@@ -13,11 +13,11 @@ import type { CouplingOptions } from "./coupling.js";
 /** Each family, with the options that only some have. */
 const families = {
   delta: [],
-  meanField: ["initScale"],
-  fullRank: ["initScale"],
-  lowRank: ["initScale", "rank"],
-  structured: ["initScale"],
-  flow: ["initScale", "layers", "hidden"],
+  meanField: [],
+  fullRank: [],
+  lowRank: ["rank"],
+  structured: [],
+  flow: ["layers", "hidden"],
 } as const satisfies Record<string, readonly string[]>;
 
 export type GuideFamily = keyof typeof families;
@@ -31,7 +31,10 @@ export interface GuideOptions<
 > {
   /** Where some latents start, in the model's own variables. The others start at the centre of their priors. */
   readonly init?: BySite<Name>;
-  /** The standard deviation that latents start with, in free space: one for all, or by site. By default 0.1. */
+  /**
+   * The standard deviation that latents start with, in free space, and the unit in which their locations are learnt:
+   * one for all, or by site. By default 0.1, or a tenth of the prior's if that is less.
+   */
   readonly initScale?: number | BySite<Name>;
   /** A hand-written guide for some of the latents. It runs first, and the family covers the rest. */
   readonly partial?: Submodel<Args, ByHand, unknown>;
@@ -50,7 +53,7 @@ export interface Settings extends CouplingOptions {
   readonly init: ReadonlyMap<string, Tensor>;
   readonly initScales: ReadonlyMap<string, Tensor>;
   /** For the sites that `initScales` lacks. */
-  readonly initScale: number;
+  readonly initScale?: number;
   readonly staging: boolean;
 }
 
@@ -71,8 +74,8 @@ export function readSettings(family: GuideFamily, options: GuideOptions): Settin
         : 'The options come third: guide(model, "meanField", { … }).';
     throw new EffigyError(`The family of a guide cannot be ${describeValue(family)}. ${mend}`);
   }
-  checkOptions(`A "${family}" guide`, options, ["init", "partial", "staging", ...families[family]]);
-  const { init = {}, initScale = 0.1, partial, staging = true } = options;
+  checkOptions(`A "${family}" guide`, options, ["init", "initScale", "partial", "staging", ...families[family]]);
+  const { init = {}, initScale, partial, staging = true } = options;
   if (partial !== undefined) checkModel('The option "partial"', partial);
   const [rank, layers, hidden] = (["rank", "layers", "hidden"] as const).map((name) =>
     options[name] === undefined ? undefined : checkInteger(`The option "${name}"`, options[name], 1),
@@ -82,7 +85,7 @@ export function readSettings(family: GuideFamily, options: GuideOptions): Settin
     ...{ family, rank, layers, hidden },
     init: readValues("init", init),
     initScales: bySite ? readScales(initScale) : new Map(),
-    initScale: bySite ? 0.1 : checkBetween('The option "initScale"', initScale, 0),
+    initScale: bySite || initScale === undefined ? undefined : checkBetween('The option "initScale"', initScale, 0),
     staging: checkBoolean('The option "staging"', staging),
   };
 }

@@ -17,12 +17,14 @@ export function blend(prior: Gaussian, { loc, scale, shift, stretch }: Blend): G
   return { loc: loc.add(priorWeight.mul(prior.loc.sub(loc))).add(width.mul(shift)), scale: width.mul(stretch) };
 }
 
-/** The blend that gives `start`, and weighs the prior by a half. */
-export function evenBlend(prior: Gaussian, start: Gaussian): Blend {
+/** The blend that gives `start`. The narrower that is, the more of it is put down to the data. */
+export function blendGiving(prior: Gaussian, start: Gaussian): Blend {
+  const priorWeight = start.scale.div(prior.scale).square().minimum(0.5);
+  const odds = priorWeight.div(priorWeight.neg().add(1));
   return {
-    loc: start.loc.mul(2).sub(prior.loc),
-    scale: prior.scale,
+    loc: start.loc.add(odds.mul(start.loc.sub(prior.loc))),
+    scale: prior.scale.mul(odds.sqrt()),
     shift: start.loc.mul(0),
-    stretch: start.scale.div(prior.scale).mul(Math.SQRT2),
+    stretch: start.scale.div(prior.scale.mul(priorWeight.sqrt())),
   };
 }
