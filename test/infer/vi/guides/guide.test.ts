@@ -191,7 +191,7 @@ test("mistakes are named", () => {
   function* counts() {
     yield* observe("y", Normal(yield* sample("n", Poisson(3)), 1), 2);
   }
-  const loose = guide as any;
+  const loose = guide as (model: unknown, family: unknown, options?: unknown) => effigy.Model<unknown>;
   const running = (family, options) => () => run(loose(scaled, family, options));
   expect(() => loose(scaled, "fullrank")).toThrow(/fullRank/);
   expect(() => loose(scaled, { rank: 2 })).toThrow(/options come third/);

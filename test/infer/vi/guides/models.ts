@@ -51,7 +51,7 @@ export function* scaled() {
 }
 
 export function sitesOf(model, data?, seed = 1) {
-  return Object.values<any>(run(trace(model), data, { seed }).sites);
+  return Object.values(run(trace(model), data, { seed }).sites);
 }
 
 export function initialParams(guide, data?) {
