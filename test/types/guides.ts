@@ -23,9 +23,9 @@ guide(model, "meanField", { init: { y: 1 } });
 // @ts-expect-error no such family
 guide(model, "fullrank");
 
-const fit = await nuts(reparameterize(model, transport(q, {}, data)), data);
+const fit = await nuts(reparameterize(model, transport(q, data)), data);
 fit.draws("sigma");
 // @ts-expect-error misspelt
 fit.draws("sigmaa");
 // @ts-expect-error not the guide's data
-transport(q, {}, { x: 1 });
+transport(q, { x: 1 });

@@ -7,7 +7,6 @@ import type { Constraint } from "../../../distributions/constraints/constraint.j
 import { elementOf } from "../../../distributions/constraints/independent.js";
 import { Normal } from "../../../distributions/continuous/normal.js";
 import { asFamily } from "../../../distributions/custom.js";
-import { readValues } from "../../../handlers/by-name.js";
 import type { Effect, Model, Program, SampleEffect } from "../../../handlers/effect.js";
 import { factor, sample } from "../../../handlers/effects.js";
 import { handle } from "../../../handlers/handle.js";
@@ -18,7 +17,6 @@ import { unanchored } from "../../../reparam/centering.js";
 import { centeringFormOf } from "../../../reparam/forms.js";
 import { baseName, drawThrough, type Reparameterizer } from "../../../reparam/reparameterizer.js";
 import { scalar, uniformValue } from "../../../tensor/apply.js";
-import type { TensorLike } from "../../../tensor/convert.js";
 import { formatShape, sameShape, sizeOf } from "../../../tensor/shape.js";
 import type { Tensor } from "../../../tensor/tensor.js";
 import { traceModel } from "../../model/traced-model.js";
@@ -131,24 +129,26 @@ class Transport implements Reparameterizer {
   }
 }
 
+function* fittedValue(site: Effect): Program {
+  if (site.value) return withContext(`Site "${site.name}"`, () => fitValue(site, site.value!));
+  throw new EffigyError(
+    `transport needs a fitted guide, but its parameter "${site.name}" has no value. Pass fit.guide, or ` +
+      "substitute(guide, params).",
+  );
+}
+
 /**
- * A configuration for `reparameterize` that expresses the latents through the noise of a guide, given its fitted
- * parameters and the data that it takes. The posterior is unchanged, however poor the guide.
+ * A configuration for `reparameterize` that expresses the latents through the noise of a fitted guide, such as
+ * `fit.guide`, which takes `data`. The posterior is unchanged, however poor the guide.
  */
-export function transport<Data>(
-  guide: Model<Data>,
-  params: Readonly<Record<string, TensorLike>>,
-  data?: Data,
-): () => Record<string, Reparameterizer> {
+export function transport<Data>(guide: Model<Data>, data?: NoInfer<Data>): () => Record<string, Reparameterizer> {
+  if (typeof guide === "object" && guide !== null && "guide" in guide)
+    throw new EffigyError(
+      "transport takes a guide and not a fit: reparameterize(fit.model, transport(fit.guide, data)).",
+    );
   checkModel("transport", guide);
-  const values = readValues("transport", params);
-  function* param(site: Effect): Program {
-    const { name } = site;
-    if (values.has(name)) return withContext(`The parameter "${name}"`, () => fitValue(site, values.get(name)!));
-    throw new EffigyError(`transport has no value for the guide's parameter "${name}". Pass all of fit.params.`);
-  }
   const fitted = withIndices(
-    handle(() => start(guide, [data as Data]), { param }),
+    handle(() => start(guide, [data as Data]), { param: fittedValue }),
     "all",
   );
   const { latents } = traceModel(fitted, undefined);

@@ -28,7 +28,7 @@ const exact = {
 
 test.each(noisyFamilies)("the posterior is exact through a poor %s guide", async (family) => {
   const q = guide(conjugate, family, { staging: false, initScale: 0.5 });
-  const moved = reparameterize(conjugate, transport(q, shakenParams(q, {}, 1)));
+  const moved = reparameterize(conjugate, transport(substitute(q, shakenParams(q, {}, 1))));
   expectMoments(await nuts(moved, {}, options), exact);
 });
 
@@ -39,7 +39,7 @@ test("the posterior is exact through a hand-written guide, even one that misses 
     yield* sample("b", Gamma(2, mu.add(1)));
     yield* sample("a", Beta(2, 3));
   }
-  expectMoments(await nuts(reparameterize(conjugate, transport(byHand, { loc: 0.3 })), {}, options), exact);
+  expectMoments(await nuts(reparameterize(conjugate, transport(substitute(byHand, { loc: 0.3 }))), {}, options), exact);
 });
 
 test("the posterior is exact through auxiliary noise and computed sites", async () => {
@@ -53,13 +53,13 @@ test("the posterior is exact through auxiliary noise and computed sites", async 
     const a = both.at(1).sigmoid();
     yield* sample("a", Delta(a, { logDensity: a.mul(a.neg().add(1)).log().neg() }));
   }
-  expectMoments(await nuts(reparameterize(conjugate, transport(joint, {})), {}, options), exact);
+  expectMoments(await nuts(reparameterize(conjugate, transport(joint)), {}, options), exact);
 });
 
 test("through an exact guide, the posterior is the noise", async () => {
   const q = guide(funnel, "structured");
   const params = { ...initialParams(q), "z.scale": 3, "x.scale": 1e12, "x.stretch": 1 };
-  const density = await compile(reparameterize(funnel, transport(q, params)));
+  const density = await compile(reparameterize(funnel, transport(substitute(q, params))));
   const [noise, gradient] = [Float64Array.of(-2, 0.3, 1, -1), new Float64Array(4)];
   expectClose(density.valueAndGrad(noise, gradient), Normal(0, 1).logProb(noise).sum());
   expectClose(
@@ -71,7 +71,7 @@ test("through an exact guide, the posterior is the noise", async () => {
 test("a guide fitted on subsamples serves the whole data", async () => {
   const y = [0, 1, 2, 5];
   const [q, minibatches] = [guide(rows, "fullRank"), { y, subsample: 2 }];
-  const moved = reparameterize(rows, transport(q, shakenParams(q, minibatches, 1), minibatches));
+  const moved = reparameterize(rows, transport(substitute(q, shakenParams(q, minibatches, 1)), minibatches));
   const [mean, variance] = [4 / 2.25, 1 / 2.25];
   expectMoments(await nuts(moved, { y }, options), {
     mu: [mean, Math.sqrt(variance)],
@@ -84,7 +84,7 @@ test("guides that are not one-to-one are refused by name", () => {
   const through =
     (q, model = scaled) =>
     () =>
-      run(reparameterize(model, transport(q, initialParams(q))));
+      run(reparameterize(model, transport(substitute(q, initialParams(q)))));
   function* hierarchical() {
     yield* sample("tau", LogNormal(yield* sample("extra", Normal(0, 1), { auxiliary: true }), 1));
   }
@@ -93,5 +93,5 @@ test("guides that are not one-to-one are refused by name", () => {
   expect(through(hierarchical)).toThrow(/1 more free values.*extra/);
   expect(through(() => sample("tua", LogNormal(0, 1)))).toThrow(/"tua".*"tau"/);
   expect(through(guide(funnel), substitute(funnel, { x: 1 }))).toThrow(/"x", which already has a value/);
-  expect(() => transport(guide(scaled), { "tau.loc": 0 })).toThrow(/no value for.*"tau.scale"/);
+  expect(() => transport(guide(scaled))).toThrow(/"tau.loc" has no value.*fit.guide/);
 });
