@@ -1,9 +1,9 @@
 import type { TensorLike } from "../../tensor/convert.js";
-import { draw } from "../../tensor/random/draw.js";
 import { xlogy } from "../../tensor/special/elementary.js";
 import { independent } from "../constraints/independent.js";
 import { positive } from "../constraints/interval.js";
 import { simplex } from "../constraints/simplex.js";
+import { drawLogGamma } from "../continuous/gamma.js";
 import type { Distribution } from "../distribution.js";
 import { Family } from "../family.js";
 
@@ -24,7 +24,7 @@ export function Dirichlet(concentration: TensorLike): Distribution {
       // At small concentrations every gamma draw underflows, so they are normalized as logs. The floor keeps
       // the density of a draw finite.
       sample: (key, shape) =>
-        draw("logGamma", key, [...shape, ...eventShape], concentration)
+        drawLogGamma(key, [...shape, ...eventShape], concentration)
           .softmax()
           .maximum(2 ** -1022),
       mean: () => concentration.div(total),

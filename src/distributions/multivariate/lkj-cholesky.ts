@@ -4,7 +4,6 @@
 import { checkInteger } from "../../common/options.js";
 import { eye, range, type TensorLike } from "../../tensor/convert.js";
 import { diag, diagPart, tril } from "../../tensor/linalg.js";
-import { draw } from "../../tensor/random/draw.js";
 import { type Key, splitKey } from "../../tensor/random/key.js";
 import { where } from "../../tensor/select.js";
 import type { Shape } from "../../tensor/shape.js";
@@ -13,6 +12,7 @@ import type { Tensor } from "../../tensor/tensor.js";
 import { corrCholesky } from "../constraints/correlation.js";
 import { positive } from "../constraints/interval.js";
 import { Triangle } from "../constraints/triangle.js";
+import { drawLogGamma } from "../continuous/gamma.js";
 import type { Distribution } from "../distribution.js";
 import { Family } from "../family.js";
 
@@ -36,7 +36,7 @@ export function drawLkjFactor(key: Key, shape: Shape, dimension: number, concent
   const { columns, size } = new Triangle(eventShape, false);
   const b = shapeInColumns(columns, dimension, concentration);
   // (1 + z) / 2 is Beta(b, b), so atanh z, the constraint's free value, is half the log ratio of two gammas.
-  const [first, second] = splitKey(key).map((each) => draw("logGamma", each, [...shape, size], b));
+  const [first, second] = splitKey(key).map((each) => drawLogGamma(each, [...shape, size], b));
   const { value } = corrCholesky.bijector!.forward(first.sub(second).div(2), eventShape);
   return where(eye(dimension), value.maximum(2 ** -1022), value);
 }

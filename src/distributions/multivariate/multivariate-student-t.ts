@@ -5,6 +5,7 @@ import { where } from "../../tensor/select.js";
 import { logRising } from "../../tensor/special/gamma.js";
 import { realVector } from "../constraints/independent.js";
 import { positive } from "../constraints/interval.js";
+import { drawLogGamma } from "../continuous/gamma.js";
 import type { Distribution } from "../distribution.js";
 import { Family } from "../family.js";
 import { covarianceForms, type CovarianceOptions, ScaleMatrix } from "./scale-matrix.js";
@@ -33,7 +34,7 @@ export function MultivariateStudentT(df: TensorLike, loc: TensorLike, matrix: Co
       const stretch = df
         .div(2)
         .log()
-        .sub(draw("logGamma", gammaKey, shape, df.div(2)))
+        .sub(drawLogGamma(gammaKey, shape, df.div(2)))
         .div(2)
         .exp();
       return loc.add(scale.correlate(draw("normal", normalKey, [...shape, side])).mul(stretch.expandDims(-1)));

@@ -6,6 +6,7 @@ import type { Shape } from "../../tensor/shape.js";
 import type { Tensor } from "../../tensor/tensor.js";
 import { factorOf, fromFactor, positiveDefinite } from "../constraints/covariance.js";
 import { greaterThan } from "../constraints/interval.js";
+import { drawLogGamma } from "../continuous/gamma.js";
 import type { Distribution } from "../distribution.js";
 import { Family } from "../family.js";
 import { logDetOfFactor, ScaleMatrix } from "./scale-matrix.js";
@@ -37,7 +38,7 @@ export function wishartKernel(df: Tensor, factorOfA: Tensor, factorOfB: Tensor):
 /** The Cholesky factor of a Wishart matrix with the identity for its scale, by Bartlett's decomposition. */
 export function drawBartlett(key: Key, shape: Shape, df: Tensor, side: number): Tensor {
   const [normalKey, gammaKey] = splitKey(key);
-  const chi = draw("logGamma", gammaKey, [...shape, side], halfDegrees(df, side))
+  const chi = drawLogGamma(gammaKey, [...shape, side], halfDegrees(df, side))
     .add(Math.LN2)
     .div(2)
     .exp();

@@ -22,7 +22,7 @@ import { mapDraws } from "./map-draws.js";
 export interface Simulation<Data> {
   readonly model: Model<Data>;
   readonly data: Data;
-  /** The latents whose draws are known. */
+  /** The latents whose draws are known, and the parameters that were trained. */
   readonly given: readonly SiteDraws[];
   /** Chains times draws. */
   readonly count: number;
@@ -70,8 +70,8 @@ function forwardPass<Data>(
     // Draws cover a whole plate, whatever subsample a fit used.
     if (effect.kind === "plate") return range(effect.size);
     const held = known.get(effect.name);
-    if (effect.kind === "sample" && !effect.value && held) {
-      const shape = valueShapeOf(effect);
+    if ((effect.kind === "sample" || effect.kind === "param") && !effect.value && held) {
+      const shape = effect.kind === "param" ? effect.init.shape : valueShapeOf(effect);
       if (!sameShape(shape, held.site.shape)) {
         throw new EffigyError(
           `The fit holds it with shape ${formatShape(held.site.shape)}, but with this data it has shape ` +

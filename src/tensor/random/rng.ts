@@ -80,6 +80,28 @@ export class Rng {
     }
   }
 
+  fillUniform(out: Float64Array): void {
+    for (let i = 0; i < out.length; i++) out[i] = this.uniform();
+  }
+
+  fillNormal(out: Float64Array): void {
+    for (let i = 0; i < out.length; i++) out[i] = this.normal();
+  }
+
+  /**
+   * Fills `out` with distinct whole numbers below `taken.length`, in a time that does not depend on that (Floyd's
+   * algorithm, in Bentley and Floyd 1987). `taken` is all zeros before and after.
+   */
+  choose(out: Float64Array, taken: Uint8Array): void {
+    this.fillUniform(out);
+    for (let i = 0, top = taken.length - out.length; i < out.length; i++, top++) {
+      const pick = Math.floor(out[i] * (top + 1));
+      out[i] = taken[pick] ? top : pick;
+      taken[out[i]] = 1;
+    }
+    for (let i = 0; i < out.length; i++) taken[out[i]] = 0;
+  }
+
   private normalTail(): number {
     for (;;) {
       const excess = -Math.log(this.uniform()) / tailStart;

@@ -1,0 +1,26 @@
+// Says why the objective or its gradient is not finite.
+import type { Executable } from "../../backends/backend.js";
+import { interpret } from "../../tensor/evaluate.js";
+import type { Objective } from "./objective.js";
+
+/** Examines the draw that `executable` last ran on. */
+export function diagnoseDraw({ bySite, suspects, parameters }: Objective, { input, output }: Executable): string {
+  let end = 0;
+  const terms = interpret(bySite)(bySite.inputs.map(({ size }) => input.subarray(end, (end += size))));
+  const bad = terms.findIndex(([term]) => !Number.isFinite(term));
+  if (bad >= 0) {
+    const { name, owner } = suspects[bad];
+    const mend =
+      owner === "guide"
+        ? "Give its parameters constraints, as in param(name, 1, { constraint: constraints.positive }), or lower learningRate."
+        : "Check its parameters, and that the guide draws only values that the model allows.";
+    return `the ${owner}'s log density of site "${name}" is ${terms[bad][0]}. ${mend}`;
+  }
+  if (!Number.isFinite(output[0]))
+    return `the objective is ${output[0]}, though each site's log density is finite. Check the loss, and that the guide gives no mass to values that a prior rules out.`;
+  const steep = [...parameters.byName].find(
+    ([, { offset, free }]) => !output.subarray(1 + offset, 1 + offset + free.size).every(Number.isFinite),
+  );
+  if (!steep) return "the gradient overflows. Rescale the data.";
+  return `the gradient in parameter "${steep[0]}" is not finite. Look for a sqrt, log, pow or division that meets 0 or a NaN.`;
+}

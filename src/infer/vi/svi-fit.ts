@@ -1,0 +1,89 @@
+import type { Backend } from "../../backends/backend.js";
+import { checkInteger, checkOptions } from "../../common/options.js";
+import type { Warning } from "../../common/warning.js";
+import type { Model } from "../../handlers/effect.js";
+import { handle } from "../../handlers/handle.js";
+import { perform } from "../../handlers/perform.js";
+import { foldKey, randomKey, resolveSeed } from "../../tensor/random/key.js";
+import type { Tensor } from "../../tensor/tensor.js";
+import { approximationContents } from "../fit/approximation-fit.js";
+import type { CommonDiagnostics } from "../fit/contents.js";
+import { Fit } from "../fit/fit.js";
+import { drawFromGuide, type GuideDraws } from "./guide-draws.js";
+import { type SavedParams, saveParams } from "./parameters.js";
+import type { PosedProblem } from "./problem.js";
+
+/** What training leaves behind. */
+export interface Training<Data> {
+  readonly problem: PosedProblem<Data>;
+  readonly params: ReadonlyMap<string, Tensor>;
+  readonly elbo: Float64Array;
+  readonly converged: boolean;
+  readonly gradients: CommonDiagnostics["gradients"];
+  readonly warnings: readonly Warning[];
+  readonly backend: Backend;
+}
+
+export interface DrawOptions {
+  readonly draws?: number;
+  readonly seed?: number;
+}
+
+/** Draws from a trained guide, with its parameters and the course of its training. */
+export class SviFit<Name extends string = string, Data = never> extends Fit<Name> {
+  /** The estimate of the objective at each step: the ELBO, the importance-weighted bound or minus the loss. NaN if skipped. */
+  readonly elbo: Float64Array;
+  /** Whether the stopping rule was met. */
+  readonly converged: boolean;
+  /** Of the guide and the model. They can be given to `init` and to `substitute`. */
+  readonly params: Readonly<Record<string, Tensor>>;
+  /** The guide, with its parameters fixed at their trained values. */
+  readonly guide: Model<Data>;
+  /** The model whose latents `guide` draws: yours, with its parameters fixed and with the centering that was chosen. */
+  readonly model: Model<Data>;
+  readonly #training: Training<Data>;
+
+  /** @internal */
+  constructor(training: Training<Data>, drawn: GuideDraws, seed: number) {
+    const { problem, params, gradients } = training;
+    super(
+      approximationContents({
+        ...{ ...drawn, method: "svi", seed, gradients, centering: problem.centering },
+        sites: drawn.sites.filter(({ name }) => !problem.hidden.has(name)),
+        warnings: [...drawn.warnings, ...problem.warnings, ...training.warnings],
+      }),
+    );
+    const trained = (program: Model<Data>): Model<Data> =>
+      handle(program, { param: (site) => perform({ ...site, value: site.value ?? params.get(site.name) }) });
+    this.elbo = training.elbo;
+    this.converged = training.converged;
+    this.params = Object.fromEntries(params);
+    this.guide = trained(problem.guide);
+    this.model = trained(problem.model);
+    this.#training = training;
+  }
+
+  /** Draws from the trained guide on other data, with no more training. That suits an amortized guide. */
+  async applyTo(data: Data, options: DrawOptions = {}): Promise<SviFit<Name, Data>> {
+    const training = this.#training;
+    return fitOf({ ...training, problem: { ...training.problem, data } }, "applyTo", options);
+  }
+
+  /** The parameters as plain data, for `JSON.stringify` and later for `init`. */
+  saveParams(): SavedParams {
+    return saveParams(this.params);
+  }
+}
+
+export async function fitOf<Name extends string, Data>(
+  training: Training<Data>,
+  owner: string,
+  options: DrawOptions,
+): Promise<SviFit<Name, Data>> {
+  checkOptions(owner, options, ["draws", "seed"]);
+  const { problem, params, backend } = training;
+  const seed = resolveSeed(options.seed);
+  const draws = options.draws === undefined ? undefined : checkInteger('The option "draws"', options.draws, 1);
+  const drawn = await drawFromGuide(problem, params, { draws, key: foldKey(randomKey(seed), "draws"), backend });
+  return new SviFit(training, drawn, seed);
+}

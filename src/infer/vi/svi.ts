@@ -1,0 +1,110 @@
+// Stochastic variational inference (Hoffman et al. 2013; Ranganath, Gerrish and Blei 2014), whole or step by step.
+import { checkInteger } from "../../common/options.js";
+import type { Warning } from "../../common/warning.js";
+import type { Effect, Model, SiteName } from "../../handlers/effect.js";
+import { checkCall } from "../../handlers/run.js";
+import type { Tensor } from "../../tensor/tensor.js";
+import { formatPlain } from "../fit/digits.js";
+import { count } from "../fit/phrases.js";
+import type { TracedSite } from "../model/traced-model.js";
+import type { Objective } from "./objective.js";
+import { startSession } from "./session.js";
+import {
+  resolveSettings,
+  sviOptionNames,
+  type SviOptions,
+  trainerOptionNames,
+  type TrainerOptions,
+} from "./settings.js";
+import { type DrawOptions, fitOf, type SviFit } from "./svi-fit.js";
+import { train } from "./train.js";
+
+type SviName<Yielded extends Effect> = SiteName<Yielded, "sample" | "deterministic" | "param">;
+
+const mostSteps = 50_000;
+
+/** A mean and a spread for each latent value, and the model's parameters. A guide with more is held to the same KL. */
+function freedomOf({ parameters, joint }: Objective): number {
+  const whole = ({ effect, value }: TracedSite): number =>
+    effect.plates.reduce((count, { size, subsample = size }) => (count * size) / (subsample || 1), value.size);
+  const ofLatents = [...joint.stages.sampled.keys()].map((latent) => 2 * whole(latent));
+  const ofModel = joint.traced.sites.filter(({ effect }) => effect.kind === "param").map(({ value }) => value.size);
+  return (
+    Math.min(
+      parameters.dim,
+      [...ofLatents, ...ofModel].reduce((total, count) => total + count, 0),
+    ) || 1
+  );
+}
+
+function notConverged(steps: number, change: number, tolerance: number, subsampled: boolean): Warning {
+  const evidence =
+    change > tolerance
+      ? `the guide was still changing by ${formatPlain(change, 2)} standard deviations, above the tolerance of ${tolerance}`
+      : "it is too soon to tell whether the guide has stopped changing";
+  const message =
+    `After ${count(steps, "step")}, ${evidence}. Try more steps, ${subsampled ? "a larger subsample" : "more drawsPerStep"}, ` +
+    "or centering and scaling the predictors.";
+  return { code: "not-converged", message, variables: [] };
+}
+
+/** Fits a guide to the posterior by maximizing the evidence lower bound, and draws from it. */
+export async function svi<Data, Yielded extends Effect>(
+  model: Model<Data, Yielded>,
+  data?: Data,
+  options?: SviOptions<NoInfer<Data>>,
+): Promise<SviFit<SviName<Yielded>, Data>> {
+  checkCall("svi", model, data, options, sviOptionNames);
+  const given = options ?? {};
+  const settings = resolveSettings(given);
+  const { objective, ascent, outcome } = await startSession(model, data as Data, settings);
+  const subsampled = objective.minibatches.length > 0;
+  const { steps = mostSteps, tolerance = subsampled ? 0.3 : 0.03, draws, onProgress } = given;
+  const isFixed = objective.parameters.dim === 0;
+  const { position, change, converged } = await train(ascent, {
+    ...{ tolerance, onProgress, signal: settings.signal, freedom: freedomOf(objective) },
+    steps: isFixed ? 0 : steps,
+    stopEarly: given.steps === undefined || given.tolerance !== undefined,
+  });
+  // To take no steps is to ask for the guide as it is.
+  const warnings = converged || ascent.steps === 0 ? [] : [notConverged(ascent.steps, change, tolerance, subsampled)];
+  return fitOf(outcome(position, converged || isFixed, warnings), "svi", { draws, seed: settings.seed });
+}
+
+/** A run of `svi` whose loop is yours. */
+export interface Trainer<Name extends string = string, Data = never> {
+  /** Takes steps, by default one, and returns the last one's estimate of the objective: NaN if it was skipped. */
+  step(count?: number): number;
+  /** The number taken so far. */
+  readonly steps: number;
+  /** As they are now. */
+  readonly params: Readonly<Record<string, Tensor>>;
+  /** Draws from the guide as it is now. Training can go on afterwards. */
+  fit(options?: DrawOptions): Promise<SviFit<Name, Data>>;
+}
+
+/** Compiles what `svi` would, and leaves the stepping and the stopping to the caller. */
+export async function sviTrainer<Data, Yielded extends Effect>(
+  model: Model<Data, Yielded>,
+  data?: Data,
+  options?: TrainerOptions<NoInfer<Data>>,
+): Promise<Trainer<SviName<Yielded>, Data>> {
+  checkCall("sviTrainer", model, data, options, trainerOptionNames);
+  const settings = resolveSettings(options ?? {});
+  const { objective, ascent, outcome } = await startSession(model, data as Data, settings);
+  return {
+    step(count = 1) {
+      settings.signal?.throwIfAborted();
+      let taken = false;
+      for (let left = checkInteger("The number of steps", count, 1); left > 0; left--) taken = ascent.step();
+      return taken ? ascent.estimator.value[0] : NaN;
+    },
+    get steps() {
+      return ascent.steps;
+    },
+    get params() {
+      return Object.fromEntries(objective.parameters.constrain(ascent.position));
+    },
+    fit: (drawing) => fitOf(outcome(ascent.position, false, []), "fit", { seed: settings.seed, ...drawing }),
+  };
+}
