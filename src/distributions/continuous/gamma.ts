@@ -1,8 +1,9 @@
 import type { TensorLike } from "../../tensor/convert.js";
 import { where } from "../../tensor/select.js";
 import { xlogy } from "../../tensor/special/elementary.js";
-import { lgamma, stirlingError } from "../../tensor/special/gamma.js";
+import { lgamma } from "../../tensor/special/gamma.js";
 import { gammaQuantile, logGammaP, logGammaQ } from "../../tensor/special/incomplete-gamma.js";
+import { logGammaPeak } from "../../tensor/special/saddle-point.js";
 import type { Tensor } from "../../tensor/tensor.js";
 import { nonnegative, positive } from "../constraints/interval.js";
 import type { Distribution } from "../distribution.js";
@@ -17,15 +18,6 @@ import { keepPositive, smallest } from "./representable.js";
  */
 export function gammaKernel(power: Tensor, a: Tensor, r: Tensor): Tensor {
   return xlogy(power, r).sub(a.mul(r.sub(1)));
-}
-
-/** a log a − a − lgamma a: the log density of Gamma(a, a) at 1. */
-export function gammaLogPeak(a: Tensor): Tensor {
-  return a
-    .div(2 * Math.PI)
-    .log()
-    .mul(0.5)
-    .sub(stirlingError(a));
 }
 
 /** The logarithm of a draw from Gamma(a, 1), differentiable in a. */
@@ -47,7 +39,7 @@ export function gammaFormulas(concentration: Tensor, rate: Tensor): Formulas {
     support: nonnegative,
     logProb: (x) =>
       gammaKernel(concentration.sub(1), concentration, x.mul(inverseMean)).add(
-        gammaLogPeak(concentration).add(inverseMean.log()),
+        logGammaPeak(concentration).add(inverseMean.log()),
       ),
     sample(key, shape) {
       const x = drawLogGamma(key, shape, concentration).sub(rate.log()).exp();

@@ -2,10 +2,11 @@ import type { TensorLike } from "../../tensor/convert.js";
 import { where } from "../../tensor/select.js";
 import { gammaQuantile, logGammaP, logGammaQ } from "../../tensor/special/incomplete-gamma.js";
 import type { Tensor } from "../../tensor/tensor.js";
+import { logGammaPeak } from "../../tensor/special/saddle-point.js";
 import { positive } from "../constraints/interval.js";
 import type { Distribution } from "../distribution.js";
 import { Family } from "../family.js";
-import { gammaFormulas, gammaKernel, gammaLogPeak } from "./gamma.js";
+import { gammaFormulas, gammaKernel } from "./gamma.js";
 
 /** The reciprocal of `Gamma(concentration, rate)`. `rate` is what SciPy and Stan call the scale. */
 export function InverseGamma(concentration: TensorLike, rate: TensorLike): Distribution {
@@ -17,7 +18,7 @@ export function InverseGamma(concentration: TensorLike, rate: TensorLike): Distr
       const mean = (): Tensor => where(a.greater(1), rate.div(a.sub(1)), Infinity);
       return {
         support: positive,
-        logProb: (x) => gammaKernel(a.add(1), a, harmonicMean.div(x)).add(gammaLogPeak(a).sub(harmonicMean.log())),
+        logProb: (x) => gammaKernel(a.add(1), a, harmonicMean.div(x)).add(logGammaPeak(a).sub(harmonicMean.log())),
         sample: (key, shape) => gammaFormulas(a, rate).sample!(key, shape).reciprocal(),
         mean,
         variance: () => where(a.greater(2), mean().square().div(a.sub(2)), Infinity),

@@ -6,8 +6,8 @@ import { where } from "../select.js";
 import type { Tensor } from "../tensor.js";
 import { deviance, stirlingError } from "./gamma.js";
 
-/** log(xˣ e⁻ˣ / Γ(x)), for x > 0. */
-function logGammaPeak(x: Tensor): Tensor {
+/** log(xˣ e⁻ˣ / Γ(x)), for x > 0: the log density of Gamma(x, x) at 1. */
+export function logGammaPeak(x: Tensor): Tensor {
   return x
     .div(2 * Math.PI)
     .log()
