@@ -1,6 +1,7 @@
 // Derivatives of functions. Each call traces the function on fresh variables, transforms the graph, and calls the
 // result on the real argument. Fresh variables are what keep nested derivatives from being confused.
 import { EffigyError } from "../common/errors.js";
+import { checkFunctions } from "../common/options.js";
 import { scalar } from "../tensor/apply.js";
 import { eye, tensor, type TensorLike, zeros } from "../tensor/convert.js";
 import { scan } from "../tensor/control.js";
@@ -19,7 +20,18 @@ interface TracedCall<In, Out> {
   at(nodes: readonly Tensor[]): Tensor[];
 }
 
+function checkDifferentiable(f: (x: never) => unknown): void {
+  checkFunctions("grad((x) => x.square())(3)", f);
+  if (f.length <= 1) return;
+  throw new EffigyError(
+    `A derivative is of a function of one argument, but this one has ${f.length}. Put them in a record: ` +
+      "grad(({ a, b }) => a.mul(b))({ a: 2, b: 3 }).",
+  );
+}
+
 function traceCall<In, Out>(f: (x: In) => Out, x: unknown): TracedCall<In, Out> {
+  checkDifferentiable(f);
+  if (x === undefined) throw new EffigyError("A derivative needs the point at which to take it: grad(f)(x).");
   const argument = flattenTree(x as In);
   let result!: FlatTree<Out>;
   const shapes = argument.leaves.map((leaf) => leaf.shape);
@@ -74,7 +86,8 @@ export function gradientNodes(graph: Graph): Tensor[] {
 /** For a function with a scalar result: its value and its gradient, which has the structure of the argument. */
 export function valueAndGrad<In extends Tree = Tensor>(
   f: (x: In) => TensorLike,
-): (x: TensorsLike<In>) => [value: Tensor, gradient: Tensors<In>] {
+): (x: TensorsLike<NoInfer<In>>) => [value: Tensor, gradient: Tensors<NoInfer<In>>] {
+  checkDifferentiable(f);
   return (x) => {
     const { graph, argument, at } = traceCall((input: In) => tensor(f(input)), x);
     const [output] = graph.outputs;
@@ -88,12 +101,16 @@ export function valueAndGrad<In extends Tree = Tensor>(
   };
 }
 
-export function grad<In extends Tree = Tensor>(f: (x: In) => TensorLike): (x: TensorsLike<In>) => Tensors<In> {
-  return (x) => valueAndGrad(f)(x)[1];
+export function grad<In extends Tree = Tensor>(
+  f: (x: In) => TensorLike,
+): (x: TensorsLike<NoInfer<In>>) => Tensors<NoInfer<In>> {
+  const both = valueAndGrad(f);
+  return (x) => both(x)[1];
 }
 
 /** Every first derivative of a tensor function: the result's axes, then the argument's. */
 export function jacobian(f: (x: Tensor) => TensorLike): (x: TensorLike) => Tensor {
+  checkDifferentiable(f);
   return (x) => {
     const point = tensor(x);
     const [value, pullback] = vjp((input: Tensor) => tensor(f(input)), point);

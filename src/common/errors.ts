@@ -16,10 +16,13 @@ export function withContext<T>(context: string, action: () => T): T {
 /** A short description of any value, for an error message. */
 export function describeValue(value: unknown): string {
   if (typeof value === "string") return JSON.stringify(value.length > 40 ? `${value.slice(0, 40)}…` : value);
+  if (typeof value === "bigint") return `the BigInt ${value}`;
   if (typeof value === "function") return "a function";
   if (Array.isArray(value)) return `an array of length ${value.length}`;
   if (typeof value !== "object" || value === null) return String(value);
   if (Symbol.iterator in value && "next" in value) return "a generator (is a yield* missing?)";
   if (value instanceof Promise) return "a promise (is an await missing?)";
+  if ("rank" in value && "shape" in value && Array.isArray(value.shape))
+    return `a tensor of shape [${value.shape.join(", ")}]`;
   return "an object";
 }

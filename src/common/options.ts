@@ -29,6 +29,12 @@ export function checkChoice<const T extends string>(what: string, value: unknown
   throw new EffigyError(`${what} must be one of ${listNames(choices)}, but is ${describeValue(value)}.`);
 }
 
+/** `usage` shows a right call. */
+export function checkFunctions(usage: string, ...values: unknown[]): void {
+  const at = values.findIndex((value) => typeof value !== "function");
+  if (at >= 0) throw new EffigyError(`Expected a function, but got ${describeValue(values[at])}. Write ${usage}.`);
+}
+
 export function checkBoolean(what: string, value: unknown): boolean {
   if (typeof value === "boolean") return value;
   throw new EffigyError(`${what} must be true or false, but is ${describeValue(value)}.`);

@@ -83,6 +83,10 @@ export function drive<Data, Result>(model: Model<Data, Effect, Result>, data: Da
       if (!(error instanceof Error)) throw error;
       if (unstarted.size > 0)
         throw new EffigyError(`${neverYielded(unstarted.values())} It led to: ${error.message}`, { cause: error });
+      if (error instanceof TypeError && data === undefined && model.length > 0 && !last)
+        throw new EffigyError(`The model takes data, but none was given. It led to: ${error.message}`, {
+          cause: error,
+        });
       // Tensor operations know no site, so say how far the model had come.
       if (error instanceof EffigyError && last && !/^(Site|Plate|After) /.test(error.message)) {
         error.message = `After ${describeEffect(last).replace(/^./, (letter) => letter.toLowerCase())}: ${error.message}`;

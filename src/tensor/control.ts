@@ -1,13 +1,14 @@
 // Branches and loops that depend on tensors. JavaScript's own `if` and `while` cannot see an unknown value.
 import { describeValue, EffigyError } from "../common/errors.js";
-import { checkInteger, checkOptions } from "../common/options.js";
+import { checkBoolean, checkFunctions, checkInteger, checkOptions } from "../common/options.js";
 import { scalar } from "./apply.js";
 import { tensor, type TensorLike } from "./convert.js";
+import { noteRow } from "./indexing.js";
 import { buildLoop } from "./loop.js";
 import { where } from "./select.js";
 import { broadcastsTo, formatShape } from "./shape.js";
 import type { Tensor } from "./tensor.js";
-import { type FlatTree, flattenTree, type Tensors, type TensorsLike, type Tree } from "./tree.js";
+import { type FlatTree, flattenTree, refuseEffects, type Tensors, type TensorsLike, type Tree } from "./tree.js";
 
 /**
  * Chooses between two computations. If the condition is a known scalar only its branch runs. Otherwise both do, and
@@ -18,9 +19,7 @@ export function cond<T extends Tree>(
   ifTrue: () => T,
   ifFalse: () => TensorsLike<NoInfer<T>>,
 ): Tensors<T> {
-  if (typeof ifTrue !== "function" || typeof ifFalse !== "function") {
-    throw new EffigyError("cond takes its branches as functions: cond(test, () => a, () => b). For values, use where.");
-  }
+  checkFunctions("cond(test, () => a, () => b), or for values where(test, a, b)", ifTrue, ifFalse);
   const test = tensor(condition);
   const known = test.isConcrete && test.rank === 0;
   const first = flattenTree((known && test.item() === 0 ? ifFalse() : ifTrue()) as T);
@@ -41,6 +40,29 @@ function nextState<T>(owner: string, start: FlatTree<T>, returned: unknown): Ten
 }
 
 /**
+ * `[xs, ys]` of plain arrays is one matrix, whose first row is all of `xs`. A step that unpacks `[x, y]` from that
+ * row was meant to run over two sequences, and would otherwise give a wrong answer without a sign.
+ */
+function refusePartialUnpacking(row: Tensor, matrix: Tensor): void {
+  row[Symbol.iterator] = function* () {
+    const parts = row.unstack();
+    let taken = 0;
+    try {
+      while (taken < parts.length) yield parts[taken++];
+    } finally {
+      if (taken < parts.length) {
+        // eslint-disable-next-line no-unsafe-finally -- this is the only place that sees an unpacking end early
+        throw new EffigyError(
+          `scan reads an array of arrays as one tensor, here of shape ${formatShape(matrix.shape)}, and the step ` +
+            `unpacks only ${taken} of a row's ${parts.length} elements. For several sequences pass a record, ` +
+            "{ x, y }; for one matrix pass tensor(rows).",
+        );
+      }
+    }
+  };
+}
+
+/**
  * Runs `step(state, row)` down the first axis of `sequences` and returns the final state and the stacked outputs.
  * `step` returns `[nextState, output]`. It is traced once, so compile time does not grow with the length.
  */
@@ -50,6 +72,7 @@ export function scan<State extends Tree, Sequences extends Tree, Output extends 
   sequences: Sequences,
   options: { length?: number; reverse?: boolean } = {},
 ): [Tensors<State>, Tensors<Output>] {
+  checkFunctions("scan((state, row) => [nextState, output], start, sequences)", step);
   checkOptions("scan", options, ["length", "reverse"]);
   const [state, rows] = [flattenTree(start), flattenTree(sequences)];
   const given = options.length ?? rows.leaves[0]?.shape[0];
@@ -61,11 +84,14 @@ export function scan<State extends Tree, Sequences extends Tree, Output extends 
     );
   }
   const length = checkInteger("The length of scan", given, 0);
-  const reverse = options.reverse ?? false;
+  const reverse = checkBoolean('The option "reverse"', options.reverse ?? false);
   let outputs!: FlatTree<Output>;
   const plan = { steps: scalar(length), length, reverse, carries: state.leaves, sequences: rows.leaves };
   const { carries, stacks } = buildLoop(plan, (current, row) => {
+    row.forEach((leaf, i) => noteRow(leaf, rows.leaves[i]));
+    if (Array.isArray(sequences) && rows.leaves.length === 1) refusePartialUnpacking(row[0], rows.leaves[0]);
     const pair = step(state.rebuild(current), rows.rebuild(row));
+    refuseEffects(pair);
     if (!Array.isArray(pair) || pair.length !== 2) {
       throw new EffigyError(`The step of scan must return [nextState, output], but returned ${describeValue(pair)}.`);
     }
@@ -85,6 +111,7 @@ export function whileLoop<State extends Tree>(
   start: State,
   options: { maxSteps: number },
 ): Tensors<State> {
+  checkFunctions("whileLoop((state) => goOn, (state) => nextState, start, { maxSteps })", condition, step);
   checkOptions("whileLoop", options ?? {}, ["maxSteps"]);
   const length = checkInteger("The maxSteps option of whileLoop", options?.maxSteps, 0);
   const state = flattenTree(start);

@@ -7,6 +7,15 @@ import { where } from "./select.js";
 import { broadcastShapes, formatShape, replaceAxes, resolveAxis, sameShape, unravel } from "./shape.js";
 import type { Tensor } from "./tensor.js";
 
+/** NumPy would take booleans as a mask, and reading them as 0 and 1 would silently pick other rows. */
+function readIndices(indices: TensorLike): Tensor {
+  if (!Array.isArray(indices) || typeof indices[0] !== "boolean") return tensor(indices);
+  throw new EffigyError(
+    "Indices are positions, not a mask of booleans. To leave elements out use where or a site's mask; " +
+      "to pick rows 0 and 1 write flags.map(Number).",
+  );
+}
+
 function checkIndices(indices: Tensor, length: number): void {
   const { values, shape } = indices;
   const at = values.findIndex((index) => !(Number.isInteger(index) && index >= 0 && index < length));
@@ -19,10 +28,18 @@ function checkIndices(indices: Tensor, length: number): void {
   );
 }
 
+const sequenceOfRow = new WeakMap<Tensor, Tensor>();
+
+/** Notes that a loop's `row` runs through `sequence`. If that is data, the row can be checked as an index. */
+export function noteRow(row: Tensor, sequence: Tensor): void {
+  sequenceOfRow.set(row, sequenceOfRow.get(sequence) ?? sequence);
+}
+
 /** Known indices are checked now. Unknown ones cannot be, so what a bad one touches becomes NaN. */
 function guard(values: Tensor, indices: Tensor, length: number, trailingAxes: number): Tensor {
-  if (indices.isConcrete) {
-    checkIndices(indices, length);
+  const all = sequenceOfRow.get(indices) ?? indices;
+  if (all.isConcrete) {
+    checkIndices(all, length);
     return values;
   }
   const valid = indices.equal(indices.floor().clipByValue(0, length - 1));
@@ -55,7 +72,7 @@ export function slice(x: Tensor, begin: number | readonly number[], size: number
 
 export function gather(x: Tensor, indices: TensorLike, axis: number): Tensor {
   const along = resolveAxis(axis, x.shape);
-  const [picks, length] = [tensor(indices), x.shape[along]];
+  const [picks, length] = [readIndices(indices), x.shape[along]];
   if (picks.isConcrete && picks.rank === 0) {
     checkIndices(picks, length);
     return sliceAxis(x, along, picks.item(), 1).squeeze(along);
@@ -69,7 +86,7 @@ export function at(x: Tensor, indices: readonly TensorLike[]): Tensor {
   if (indices.length > x.rank) {
     throw new EffigyError(`${indices.length} indices are too many for a tensor of shape ${formatShape(x.shape)}.`);
   }
-  const picks = indices.map((index) => tensor(index));
+  const picks = indices.map(readIndices);
   if (picks.slice(0, -1).every((pick) => pick.rank === 0)) return picks.reduce((rest, pick) => rest.gather(pick), x);
   const flat = picks
     .map((pick, axis) => guard(pick, pick, x.shape[axis], 0))
@@ -88,7 +105,7 @@ export function takeAlongLast(x: Tensor, indices: Tensor): Tensor {
 
 /** The transpose of `gather`: a tensor of `length` rows, where row k is the sum of the updates whose index is k. */
 export function scatterAdd(updates: TensorLike, indices: TensorLike, length: number): Tensor {
-  const [values, picks] = [tensor(updates), tensor(indices)];
+  const [values, picks] = [tensor(updates), readIndices(indices)];
   checkInteger("The length given to scatterAdd", length, picks.size > 0 ? 1 : 0);
   if (!sameShape(values.shape.slice(0, picks.rank), picks.shape)) {
     throw new EffigyError(

@@ -23,6 +23,7 @@ export function broadcastTo(x: Tensor, shape: Shape): Tensor {
 }
 
 export function transpose(x: Tensor, order: readonly number[] = x.shape.map((_, axis) => -1 - axis)): Tensor {
+  if (!Array.isArray(order)) throw new EffigyError("transpose takes the axes as one array: x.transpose([1, 0]).");
   const permutation = order.map((axis) => resolveAxis(axis, x.shape));
   if (order.length !== x.rank || new Set(permutation).size !== x.rank) {
     throw new EffigyError(`transpose must list each axis of ${formatShape(x.shape)} once, not ${formatShape(order)}.`);

@@ -1,6 +1,6 @@
 // Matrices live on the last two axes; the axes before them are a batch, and broadcast.
 import { EffigyError } from "../common/errors.js";
-import { checkOptions } from "../common/options.js";
+import { checkBoolean, checkOptions } from "../common/options.js";
 import { apply } from "./apply.js";
 import { eye, range, tensor, type TensorLike } from "./convert.js";
 import { moveAxis } from "./layout.js";
@@ -89,7 +89,8 @@ export function triangularSolve(
   options: { lower?: boolean; transpose?: boolean } = {},
 ): Tensor {
   checkOptions("triangularSolve", options, ["lower", "transpose"]);
-  const { lower = true, transpose = false } = options;
+  const lower = checkBoolean('The option "lower"', options.lower ?? true);
+  const transpose = checkBoolean('The option "transpose"', options.transpose ?? false);
   const [a, b] = [tensor(matrix), tensor(rightSide)];
   if (sideOf("triangularSolve", a) !== b.shape[Math.max(b.rank - 2, 0)]) {
     throw new EffigyError(

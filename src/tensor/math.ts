@@ -144,6 +144,7 @@ const parsed = new WeakMap<TemplateStringsArray, Expression>();
  * `x[i]` for indexing, comparisons, `&& || !`, and the usual functions.
  */
 export function math(strings: TemplateStringsArray, ...values: TensorLike[]): Tensor {
+  if (!Array.isArray(strings)) throw new EffigyError("math is a template tag, with no parentheses: math`${a} + 1`.");
   return withContext(`In math\`${strings.join("${…}")}\``, () => {
     if (!parsed.has(strings)) parsed.set(strings, parse(strings));
     return parsed.get(strings)!(values.map((value) => tensor(value)));

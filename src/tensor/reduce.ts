@@ -1,4 +1,5 @@
 // Reductions, and what is built on them.
+import { checkBoolean } from "../common/options.js";
 import { apply, scalar } from "./apply.js";
 import { ones, range, zeros } from "./convert.js";
 import { sliceAxis } from "./indexing.js";
@@ -12,11 +13,15 @@ import type { Tensor } from "./tensor.js";
 /** One axis or several; negative ones count from the end. */
 export type Axes = number | readonly number[];
 
+function dropUnlessKept(reduced: Tensor, axes: readonly number[], keepDims: boolean): Tensor {
+  return checkBoolean("keepDims", keepDims) ? reduced : reduced.squeeze(axes);
+}
+
 export function reduce(name: "sum" | "max", x: Tensor, axes: Axes | undefined, keepDims: boolean): Tensor {
   const all = resolveAxes(axes, x.shape);
   const long = all.filter((axis) => x.shape[axis] !== 1);
   const kept = long.length === 0 ? x : apply({ kind: "reduce", name, axes: long }, [x]);
-  return keepDims ? kept : kept.squeeze(all);
+  return dropUnlessKept(kept, all, keepDims);
 }
 
 /** How many elements go into each result of a reduction. */
@@ -42,7 +47,7 @@ export function logSumExp(x: Tensor, axes: Axes | undefined, keepDims: boolean):
   const shift = x.max(axes, true).clipByValue(-Number.MAX_VALUE, Number.MAX_VALUE).stopGradient();
   const total = x.sub(shift).exp().sum(axes, true);
   const kept = where(total.equal(0), -Infinity, total.log().add(shift));
-  return keepDims ? kept : kept.squeeze(resolveAxes(axes, x.shape));
+  return dropUnlessKept(kept, resolveAxes(axes, x.shape), keepDims);
 }
 
 export function softmax(x: Tensor, axis: number): Tensor {
@@ -55,14 +60,17 @@ export function logSoftmax(x: Tensor, axis: number): Tensor {
   return shifted.sub(shifted.exp().sum(axis, true).log());
 }
 
-/** The first position of the largest element. */
+/** The first position of the largest element, or NaN if there is none. */
 export function argMax(x: Tensor, axis: number): Tensor {
   const last = moveAxis(x, axis, -1);
-  return where(last.equal(last.max(-1, true)), range(last.shape[x.rank - 1]), Infinity).min(-1);
+  const first = where(last.equal(last.max(-1, true)), range(last.shape[x.rank - 1]), Infinity).min(-1);
+  return where(first.less(Infinity), first, NaN);
 }
 
 export function cumsum(x: Tensor, axis: number, exclusive: boolean, reverse: boolean): Tensor {
   const along = resolveAxis(axis, x.shape);
+  checkBoolean("The third argument of cumsum, reverse,", reverse);
+  checkBoolean("The second argument of cumsum, exclusive,", exclusive);
   if (!exclusive || x.size === 0) return apply({ kind: "cumsum", axis: along, reverse }, [x]);
   const rest = sliceAxis(x, along, reverse ? 1 : 0, x.shape[along] - 1);
   const zero = zeros(replaceAxes(x.shape, along, 1, [1]));
@@ -83,5 +91,5 @@ export function product(x: Tensor, axes: Axes | undefined, keepDims: boolean): T
     }));
     return carries[0].expandDims(axis);
   }, x);
-  return keepDims ? kept : kept.squeeze(all);
+  return dropUnlessKept(kept, all, keepDims);
 }

@@ -69,7 +69,9 @@ export function unravel(flat: number, shape: Shape): number[] {
 /** Resolves an axis that may count from the end. */
 export function resolveAxis(axis: number, shape: Shape, rank: number = shape.length): number {
   if (Number.isInteger(axis) && axis >= -rank && axis < rank) return axis < 0 ? axis + rank : axis;
-  throw new EffigyError(`A tensor of shape ${formatShape(shape)} has no axis ${describeValue(axis)}.`);
+  if (typeof axis !== "number")
+    throw new EffigyError(`An axis is a number, as in x.sum(0), not ${describeValue(axis)}.`);
+  throw new EffigyError(`A tensor of shape ${formatShape(shape)} has no axis ${axis}.`);
 }
 
 /** `shape` with `count` axes at `axis` replaced by `inserted`. */

@@ -6,19 +6,23 @@ import { Tensor } from "./tensor.js";
 /** A tensor, or tuples and records of trees. An array of plain numbers is one tensor, not a tuple. */
 export type Tree = number | boolean | null | undefined | readonly [] | object;
 
-/** A tree with each leaf converted. */
-export type Tensors<T> = T extends Tensor | NumericData
+/** A tree with each leaf converted. The whole of `TensorLike`, which a gradient accepts, is one leaf. */
+export type Tensors<T> = TensorLike extends T
   ? Tensor
-  : T extends object
-    ? { -readonly [K in keyof T]: Tensors<T[K]> }
-    : T;
+  : T extends Tensor | NumericData
+    ? Tensor
+    : T extends object
+      ? { -readonly [K in keyof T]: Tensors<T[K]> }
+      : T;
 
 /** What may stand in for a tree of the same structure. */
-export type TensorsLike<T> = T extends Tensor | NumericData
+export type TensorsLike<T> = TensorLike extends T
   ? TensorLike
-  : T extends object
-    ? { readonly [K in keyof T]: TensorsLike<T[K]> }
-    : T;
+  : T extends Tensor | NumericData
+    ? TensorLike
+    : T extends object
+      ? { readonly [K in keyof T]: TensorsLike<T[K]> }
+      : T;
 
 export interface FlatTree<T> {
   readonly leaves: Tensor[];
@@ -33,11 +37,21 @@ function isPlainData(value: unknown): boolean {
   return typeof value !== "object" || value === null || isList(value);
 }
 
+/** A generator has no fields, so it would pass for an empty record. */
+export function refuseEffects(value: unknown): void {
+  if (typeof value !== "object" || value === null || !(Symbol.iterator in value && "next" in value)) return;
+  throw new EffigyError(
+    "The functions given to cond, scan, whileLoop and the derivatives compute tensors, and cannot be generators or " +
+      "hold effects. Sample before the call, and observe what it returns; or write a plain for loop.",
+  );
+}
+
 type Structure = "leaf" | null | undefined | Structure[] | { [name: string]: Structure };
 
 function structureOf(tree: unknown): Structure {
   if (tree === null || tree === undefined) return tree;
   if (tree instanceof Tensor || isForeignTensor(tree) || isPlainData(tree)) return "leaf";
+  refuseEffects(tree);
   return mapChildren(tree, structureOf) as Structure;
 }
 
@@ -47,6 +61,7 @@ function mapChildren<T>(tree: object, f: (child: T, name: string | number) => un
 }
 
 function collect(structure: Structure, tree: unknown, what: string, leaves: Tensor[]): Tensor[] {
+  refuseEffects(tree);
   if (structure === "leaf") leaves.push(tensor(tree as TensorLike));
   else if (structure) {
     const names = Object.keys(structure);

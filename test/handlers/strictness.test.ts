@@ -234,6 +234,16 @@ test.each([
   ["an unknown option of run", async () => run(good, {}, { sed: 1 }), /no option "sed"/],
   ["an unknown option of compile", () => compile(good, {}, { seed: 1 }), /no option "seed"/],
   ["options in place of data", () => nuts(good, { seed: 1 }), /data second and the options third/],
+  [
+    "missing data",
+    () =>
+      nuts(
+        scale(function* ({ y }) {
+          yield* observe("y", unit, y);
+        }, 2),
+      ),
+    /takes data, but none was given/,
+  ],
   ["a called model", () => nuts(good(), {}), /without calling it/],
   ["a misspelt name in init", () => nuts(good, {}, { init: { muu: 1 } }), /init names "muu".*Did you mean "mu"/],
   [
