@@ -43,7 +43,7 @@ beforeAll(() => {
   mkdirSync(join(root, ".scratch"), { recursive: true });
   folder = mkdtempSync(join(root, ".scratch", "docs-"));
   for (const page of withCode) writeFileSync(moduleOf(page), codeOf(read(page)));
-  errorsIn = typeChecker([...withCode.map(moduleOf), ...examples.map((example) => join(root, example))]);
+  errorsIn = typeChecker([...withCode.map(moduleOf), ...examples.map((example) => join(root, example))]).errorsIn;
   vi.spyOn(console, "log").mockImplementation(() => {});
 }, 120_000);
 
@@ -53,7 +53,7 @@ afterAll(() => {
 });
 
 describe.each(withCode)("%s", (page) => {
-  test("runs", () => expect(import(moduleOf(page))).resolves.toBeDefined());
+  test("runs", async () => expect(await import(moduleOf(page))).toBeDefined());
   test("type-checks", () => expect(errorsIn(moduleOf(page))).toEqual([]));
 });
 
