@@ -106,7 +106,8 @@ export function sensitivity(op: Op<PointwiseKind>, node: Tensor, index: number):
 }
 
 /** Whether a change in the operand can reach the result at all. */
-export function isDifferentiable({ op }: Tensor, index: number): boolean {
+export function isDifferentiable(node: Tensor, index: number): boolean {
+  const { op } = node;
   if (op.kind === "elementwise") return rules[op.name][index] !== undefined;
   if (op.kind === "gather" || op.kind === "scatter") return index === 0;
   return op.kind !== "loop" || index > 0;

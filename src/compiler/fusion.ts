@@ -18,8 +18,8 @@ export type Step = Kernel | Tensor;
 /** A JIT compiler's time grows faster than the size of a function, so long kernels are cut. */
 const largestKernel = 256;
 
-export function isSink({ op }: Tensor): boolean {
-  return op.kind === "reduce" || op.kind === "scatter";
+export function isSink(node: Tensor): boolean {
+  return node.op.kind === "reduce" || node.op.kind === "scatter";
 }
 
 function isFusable(node: Tensor): boolean {

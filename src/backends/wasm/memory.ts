@@ -56,7 +56,8 @@ export class Memory {
     return { address: this.splatAddress(value), strides: [] };
   }
 
-  constant({ values, shape }: Tensor): View {
+  constant(node: Tensor): View {
+    const { values, shape } = node;
     if (values.length === 1) return denseView(this.splatAddress(values[0]), shape);
     if (!this.arrays.has(values)) this.arrays.set(values, this.place(values));
     return denseView(this.arrays.get(values)!, shape);
