@@ -6,6 +6,7 @@ import { foldKey, type Key } from "../tensor/random/key.js";
 import { Rng } from "../tensor/random/rng.js";
 import { Tensor } from "../tensor/tensor.js";
 import type { Density } from "./density.js";
+import { count } from "./fit/phrases.js";
 import { outsideSupport } from "./model/unconstrain.js";
 import type { Target } from "./target.js";
 
@@ -25,7 +26,7 @@ export interface StartRequest {
   readonly radius?: number;
 }
 
-export function readInit(init: Init | undefined, chains: number): StartRequest[] {
+export function readInit(init: Init | undefined, chains: number, noun: string = "chain"): StartRequest[] {
   const isPoint = (value: unknown): boolean =>
     value instanceof Tensor || (isList(value) && typeof value[0] === "number");
   const readOne = (one: unknown): StartRequest =>
@@ -35,7 +36,7 @@ export function readInit(init: Init | undefined, chains: number): StartRequest[]
   if (Array.isArray(init) && !isPoint(init)) {
     if (init.length === chains) return init.map(readOne);
     throw new EffigyError(
-      `init lists ${init.length} starts, but there are ${chains} chains. Give one for each, or one object for all.`,
+      `init lists ${init.length} starts, but there ${chains === 1 ? "is" : "are"} ${count(chains, noun)}. Give one for each, or one object for all.`,
     );
   }
   if (typeof init === "number" && !(init >= 0 && init < Infinity)) {

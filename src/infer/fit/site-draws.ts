@@ -16,7 +16,7 @@ export interface SiteDraws {
 }
 
 /** `mu`, `L[1,0]`, or `m[AITKIN]` along an axis with labels. */
-export function scalarName(site: SiteDraws, element: number): string {
+export function scalarName(site: Pick<SiteDraws, "name" | "shape" | "labels">, element: number): string {
   if (site.shape.length === 0) return site.name;
   return `${site.name}[${unravel(element, site.shape).map((index, axis) => site.labels?.[axis]?.[index] ?? index)}]`;
 }

@@ -1,72 +1,131 @@
 // Limited-memory BFGS (Liu and Nocedal 1989), as a maximizer.
 import type { Density } from "../density.js";
 import { type LinePoint, searchLine } from "./line-search.js";
+import { addScaled, dot } from "./vectors.js";
 
-export interface Ascent {
-  readonly position: Float64Array;
-  readonly value: number;
-}
-
-/** A step and the fall in the gradient over it. */
-interface Secant {
+/** A step, the fall in the gradient over it, and their inner product. */
+export interface Secant {
   readonly step: Float64Array;
   readonly fall: Float64Array;
   readonly curvature: number;
 }
 
-const memory = 10;
-
-function dot(a: Float64Array, b: Float64Array): number {
-  let sum = 0;
-  for (let i = 0; i < a.length; i++) sum += a[i] * b[i];
-  return sum;
+export interface LbfgsSettings {
+  /** The number of secants remembered. */
+  readonly history?: number;
+  /** A first guess at the diagonal of the inverse Hessian. */
+  readonly diagonal?: Float64Array;
+  /** Multiplies a vector, in place, by a fixed guess at the inverse Hessian, which then replaces the diagonal. */
+  readonly precondition?: (vector: Float64Array) => void;
 }
 
-function addScaled(target: Float64Array, factor: number, added: Float64Array): void {
-  for (let i = 0; i < target.length; i++) target[i] += factor * added[i];
-}
+export class Lbfgs {
+  readonly position: Float64Array;
+  readonly gradient: Float64Array;
+  value: number;
+  /** The inverse of the negated Hessian is taken to be `diagonal`, updated by each of `secants` in turn. */
+  diagonal: Float64Array;
+  readonly secants: Secant[] = [];
+  /** The step to the top of the quadratic model. */
+  direction: Float64Array;
 
-/** The gradient times the inverse Hessian that the secants imply, by the two-loop recursion. */
-function newtonDirection(gradient: Float64Array, secants: readonly Secant[]): Float64Array {
-  const direction = gradient.slice();
-  const shares: number[] = [];
-  for (let k = secants.length - 1; k >= 0; k--) {
-    shares[k] = dot(secants[k].step, direction) / secants[k].curvature;
-    addScaled(direction, -shares[k], secants[k].fall);
+  private readonly density: Density;
+  private readonly settings: LbfgsSettings;
+
+  constructor(density: Density, start: Float64Array, settings: LbfgsSettings = {}) {
+    this.density = density;
+    this.settings = settings;
+    this.position = start.slice();
+    this.gradient = new Float64Array(density.dim);
+    this.value = density.valueAndGrad(this.position, this.gradient);
+    this.diagonal = settings.diagonal ?? this.cautiousDiagonal();
+    this.direction = this.newtonDirection();
   }
-  const last = secants.at(-1);
-  const scale = last ? last.curvature / dot(last.fall, last.fall) : 1 / Math.max(1, Math.sqrt(dot(gradient, gradient)));
-  for (let i = 0; i < direction.length; i++) direction[i] *= scale;
-  secants.forEach(({ step, fall, curvature }, k) =>
-    addScaled(direction, shares[k] - dot(fall, direction) / curvature, step),
-  );
-  return direction;
-}
 
-export function maximize(density: Density, start: Float64Array, { maxIterations }: { maxIterations: number }): Ascent {
-  const [position, gradient] = [start.slice(), new Float64Array(density.dim)];
-  const [trial, trialGradient] = [start.slice(), gradient.slice()];
-  let value = density.valueAndGrad(position, gradient);
-  const secants: Secant[] = [];
-  for (let iteration = 0; iteration < maxIterations; iteration++) {
-    const direction = newtonDirection(gradient, secants);
-    const origin = { step: 0, value, slope: dot(gradient, direction) };
-    if (!(origin.slope > 1e-14 * Math.max(1, Math.abs(value)))) break;
+  /** The squared distance to the top of the quadratic model, in its standard deviations. */
+  get decrement(): number {
+    return dot(this.gradient, this.direction);
+  }
+
+  /** Takes one step, or returns false if the line search finds no higher point. */
+  step(): boolean {
+    const { density, position, gradient, direction } = this;
+    const origin = { step: 0, value: this.value, slope: this.decrement };
+    if (!(origin.slope > 0 && Number.isFinite(origin.slope + origin.value))) return false;
     const [from, fromGradient] = [position.slice(), gradient.slice()];
+    const [trial, trialGradient] = [position.slice(), gradient.slice()];
     const tryStep = (step: number): LinePoint => {
-      for (let i = 0; i < trial.length; i++) trial[i] = from[i] + step * direction[i];
+      trial.set(from);
+      addScaled(trial, step, direction);
       return { step, value: density.valueAndGrad(trial, trialGradient), slope: dot(trialGradient, direction) };
     };
     const keep = (): void => {
       position.set(trial);
       gradient.set(trialGradient);
     };
-    const reached = searchLine(tryStep, keep, origin, 1);
-    if (reached === origin) break;
-    value = reached.value;
+    this.value = searchLine(tryStep, keep, origin).value;
     const [step, fall] = [position.map((x, i) => x - from[i]), gradient.map((slope, i) => fromGradient[i] - slope)];
-    const curvature = dot(step, fall);
-    if (curvature > 0 && secants.push({ step, fall, curvature }) > memory) secants.shift();
+    if (step.every((change) => change === 0)) return false;
+    this.remember({ step, fall, curvature: dot(step, fall) });
+    this.direction = this.newtonDirection();
+    return true;
   }
-  return { position, value };
+
+  /** Makes the first step no longer than 1. */
+  private cautiousDiagonal(): Float64Array {
+    const length = this.gradient.reduce((total, slope) => Math.hypot(total, slope), 0);
+    return this.gradient.map(() => 1 / Math.max(1, length));
+  }
+
+  /**
+   * The diagonal is rescaled to fit the secant, and becomes that of the Hessian's BFGS update (Gilbert and Lemaréchal
+   * 1989). Coordinates thereby learn their own scales, which outlast the history.
+   */
+  private remember(secant: Secant): void {
+    const { step, fall, curvature } = secant;
+    const { diagonal, secants } = this;
+    if (!(curvature > 0 && curvature < Infinity)) return;
+    if (secants.push(secant) > (this.settings.history ?? 10)) secants.shift();
+    let [fallNorm, stepNorm] = [0, 0];
+    for (let i = 0; i < step.length; i++) {
+      fallNorm += fall[i] ** 2 * diagonal[i];
+      stepNorm += step[i] ** 2 / diagonal[i];
+    }
+    this.diagonal = diagonal.map((old, i) => {
+      const updated = curvature / ((fallNorm / old) * (1 - step[i] ** 2 / old / stepNorm) + fall[i] ** 2);
+      return updated > 0 && updated < Infinity ? updated : old;
+    });
+  }
+
+  /** The two-loop recursion. */
+  private newtonDirection(): Float64Array {
+    const { secants, diagonal, settings } = this;
+    const direction = this.gradient.slice();
+    const shares: number[] = [];
+    for (let k = secants.length - 1; k >= 0; k--) {
+      shares[k] = dot(secants[k].step, direction) / secants[k].curvature;
+      addScaled(direction, -shares[k], secants[k].fall);
+    }
+    if (settings.precondition) settings.precondition(direction);
+    else for (let i = 0; i < direction.length; i++) direction[i] *= diagonal[i];
+    secants.forEach(({ step, fall, curvature }, k) =>
+      addScaled(direction, shares[k] - dot(fall, direction) / curvature, step),
+    );
+    return direction;
+  }
+}
+
+export interface Ascent {
+  readonly position: Float64Array;
+  readonly value: number;
+}
+
+/** A quick climb, with no proof that it ends at a mode. It never ends lower than it began. */
+export function maximize(density: Density, start: Float64Array, { maxIterations }: { maxIterations: number }): Ascent {
+  const search = new Lbfgs(density, start);
+  const first = { position: start.slice(), value: search.value };
+  for (let iteration = 0; iteration < maxIterations; iteration++) {
+    if (!search.step() || search.decrement < 1e-12) break;
+  }
+  return search.value > first.value ? { position: search.position, value: search.value } : first;
 }

@@ -10,6 +10,12 @@ export interface LinePoint {
 const sufficientGain = 1e-4;
 const sufficientFlattening = 0.9;
 const mostTrials = 40;
+const mostRefinements = 10;
+
+/** How far apart two computed log densities near `value` may be by rounding alone. */
+export function roundingOf(value: number): number {
+  return 1e-11 + 16 * Number.EPSILON * Math.abs(value);
+}
 
 /** The top of the cubic through two points, kept away from both. Falls back on bisection. */
 function between(best: LinePoint, other: LinePoint): number {
@@ -25,25 +31,28 @@ function between(best: LinePoint, other: LinePoint): number {
  * Returns the best point found, which is `origin` if no step gains anything. `keep` is called each time that the
  * point just tried becomes the best.
  */
-export function searchLine(
-  tryStep: (step: number) => LinePoint,
-  keep: () => void,
-  origin: LinePoint,
-  firstStep: number,
-): LinePoint {
-  let best = origin;
-  // Once this is set, the top lies between it and `best`.
+export function searchLine(tryStep: (step: number) => LinePoint, keep: () => void, origin: LinePoint): LinePoint {
+  const start = { ...origin, value: 0 };
+  // These hold gains over the origin. Once `beyond` is set, the top lies between it and `best`.
+  let [best, reached] = [start, origin];
   let beyond: LinePoint | undefined;
-  for (let trial = 0, step = firstStep; trial < mostTrials && step !== best.step; trial++) {
-    const point = tryStep(step);
-    const gains = point.value >= origin.value + sufficientGain * step * origin.slope && point.value > best.value;
+  for (let trial = 0, refinements = 0, step = 1; trial < mostTrials && step !== best.step; trial++) {
+    const tried = tryStep(step);
+    const point = { ...tried, value: tried.value - origin.value };
+    // A gain lost in rounding can still be read from the slopes (after Hager and Zhang 2005). So the density's
+    // constant does not limit the accuracy of the mode.
+    const bySlopes = (step * (origin.slope + point.slope)) / 2;
+    if (Math.abs(point.value - bySlopes) <= roundingOf(origin.value)) point.value = bySlopes;
+    const gains = point.value >= sufficientGain * step * origin.slope && point.value > best.value;
     if (gains && Number.isFinite(point.value + point.slope)) {
       keep();
-      if (Math.abs(point.slope) <= sufficientFlattening * origin.slope) return point;
+      if (Math.abs(point.slope) <= sufficientFlattening * origin.slope) return tried;
       if (point.slope * (step - best.step) < 0) beyond = best;
-      best = point;
+      [best, reached] = [point, tried];
     } else beyond = point;
+    // At a kink, or in a noisy density, the slope never flattens.
+    if (beyond && best !== start && ++refinements > mostRefinements) break;
     step = beyond ? between(best, beyond) : 4 * step;
   }
-  return best;
+  return reached;
 }
