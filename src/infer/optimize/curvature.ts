@@ -3,6 +3,15 @@ import { choleskyInto, triangularSolveInto } from "../../tensor/evaluate-matrix.
 /** A coordinate that the earlier ones explain this fully has no curvature of its own, beyond rounding. */
 const leastPivot = 1e-13;
 
+/** Solves Lᵀx = b in place. Every draw needs this, so it reads L along its rows, as it lies in memory. */
+function solveTransposed(factor: Float64Array, vector: Float64Array): void {
+  const dim = vector.length;
+  for (let i = dim - 1; i >= 0; i--) {
+    const solved = (vector[i] /= factor[i * (dim + 1)]);
+    for (let k = 0; k < i; k++) vector[k] -= solved * factor[i * dim + k];
+  }
+}
+
 /** A negated Hessian, factored as L Lᵀ. If it is not positive definite, its diagonal is first raised until it is. */
 export class Curvature {
   /** The coordinates of a direction in which the density does not curve down, chief first. Empty if there is none. */
@@ -36,18 +45,15 @@ export class Curvature {
 
   /** Multiplies by the inverse, in place. */
   solve(vector: Float64Array): void {
-    this.substitute(vector, false);
-    this.substitute(vector, true);
+    const { dim, factor } = this;
+    const column = { values: vector, rows: dim, columns: 1 };
+    triangularSolveInto(column, { values: factor, rows: dim, columns: dim }, column, false);
+    solveTransposed(factor, vector);
   }
 
   /** Turns standard normal noise, in place, into a draw that has this precision. */
   color(noise: Float64Array): void {
-    this.substitute(noise, true);
-  }
-
-  private substitute(values: Float64Array, transpose: boolean, factor: Float64Array = this.factor): void {
-    const vector = { values, rows: this.dim, columns: 1 };
-    triangularSolveInto(vector, { values: factor, rows: this.dim, columns: this.dim }, vector, transpose);
+    solveTransposed(this.factor, noise);
   }
 
   /** Returns the first coordinate whose pivot fails, or −1. */
@@ -66,7 +72,7 @@ export class Curvature {
     const leading = this.factor.slice().fill(0, (failed + 1) * dim);
     for (let i = failed; i < dim; i++) leading[i * (dim + 1)] = 1;
     const direction = new Float64Array(dim).fill(1, failed, failed + 1);
-    this.substitute(direction, true, leading);
+    solveTransposed(leading, direction);
     const shares = direction.map((change, i) => Math.abs(change) * Math.sqrt(diagonal[i]));
     const least = 0.1 * shares.reduce((most, share) => Math.max(most, share));
     return [...shares.keys()].filter((i) => i === failed || shares[i] > least).sort((a, b) => shares[b] - shares[a]);

@@ -23,6 +23,7 @@ export interface PathFit {
 }
 
 const antitheticPairs = 5;
+const drawsForScales = 50;
 /** Late iterates differ little, so the gaps between those that are scored grow. The paper scores every one. */
 const spacing = 1.1;
 const tolerance = 1e-12;
@@ -42,6 +43,29 @@ function isResolved(gaussian: SecantGaussian, noise: Float64Array): boolean {
   return Math.abs(gaussian.logDensity(gaussian.pointAt(noise)) - gaussian.logDensityOfNoise(noise)) < 0.01;
 }
 
+/**
+ * In many dimensions, a short path leaves most scales poorly learnt. The spread of a Gaussian's draws over that of
+ * their gradients gives each one directly (Seyboldt, Carlson and Carpenter 2026). This step is not in the paper.
+ */
+function rescaled(density: CountedDensity, gaussian: SecantGaussian, rng: Rng): SecantGaussian {
+  const { mean, secants } = gaussian;
+  const [spread, slopeSpread, gradient, atMean] = Array.from({ length: 4 }, () => new Float64Array(density.dim));
+  density.valueAndGrad(mean, atMean);
+  for (let draw = 0; draw < drawsForScales; draw++) {
+    const point = gaussian.draw(rng);
+    density.valueAndGrad(point, gradient);
+    for (let i = 0; i < point.length; i++) {
+      spread[i] += (point[i] - mean[i]) ** 2;
+      slopeSpread[i] += (gradient[i] - atMean[i]) ** 2;
+    }
+  }
+  return new SecantGaussian(
+    mean,
+    spread.map((square, i) => Math.sqrt(square / slopeSpread[i])),
+    secants,
+  );
+}
+
 function* followPath(
   density: CountedDensity,
   { position, inverseMetric }: ChainStart,
@@ -59,14 +83,17 @@ function* followPath(
     isLast = !moved || calm === patience || iteration === maxIterations;
     if (isLast || iteration >= due) {
       due = iteration * spacing;
-      const gaussian = new SecantGaussian(search);
+      const gaussian = SecantGaussian.of(search);
       const elbo = isResolved(gaussian, noises[0]) ? estimateElbo(density, gaussian, noises) : undefined;
       if (elbo === undefined) isLast ||= best !== undefined;
       else if (elbo > (best?.elbo ?? -Infinity)) best = { gaussian, elbo };
     }
     yield;
   }
-  return best;
+  if (best === undefined) return undefined;
+  const gaussian = rescaled(density, best.gaussian, rng);
+  const elbo = isResolved(gaussian, noises[0]) ? estimateElbo(density, gaussian, noises) : -Infinity;
+  return elbo > best.elbo ? { gaussian, elbo } : best;
 }
 
 /** The fit of each path, or undefined if none of its Gaussians had a finite ELBO. */

@@ -1,6 +1,6 @@
 // The Gaussian that L-BFGS believes in at one point of its path.
 import type { Rng } from "../../tensor/random/rng.js";
-import type { Lbfgs } from "./lbfgs.js";
+import type { Lbfgs, Secant } from "./lbfgs.js";
 import { addScaled, dot } from "./vectors.js";
 
 /** The matrix I + u vᵀ. */
@@ -16,12 +16,22 @@ interface Factor {
  */
 export class SecantGaussian {
   readonly mean: Float64Array;
+  readonly secants: readonly Secant[];
   private readonly scales: Float64Array;
   private readonly factors: Factor[] = [];
   private readonly logPeak: number;
 
-  constructor({ position, direction, diagonal, secants }: Lbfgs) {
-    this.mean = position.map((x, i) => x + direction[i]);
+  static of({ position, direction, diagonal, secants }: Lbfgs): SecantGaussian {
+    return new SecantGaussian(
+      position.map((x, i) => x + direction[i]),
+      diagonal,
+      [...secants],
+    );
+  }
+
+  constructor(mean: Float64Array, diagonal: Float64Array, secants: readonly Secant[]) {
+    this.mean = mean;
+    this.secants = secants;
     this.scales = diagonal.map(Math.sqrt);
     this.logPeak = this.scales.reduce((sum, scale) => sum - Math.log(scale * Math.sqrt(2 * Math.PI)), 0);
     for (const { step, fall, curvature } of secants) {

@@ -137,6 +137,15 @@ describe("pathfinder", () => {
     expectMoments(fit, "x", 0.75, Math.sqrt(0.09 + 2.25 - 0.5625));
   });
 
+  it("learns more scales than its history has steps", async () => {
+    const scales = Array.from({ length: 100 }, (_, i) => 1 + i / 50);
+    const fit = await pathfinder(gaussian(scales), { seed: 1, paths: 2, history: 5, draws: 500 });
+    expect(fit.logEvidence).toBeCloseTo(
+      scales.reduce((sum, scale) => sum + Math.log(scale * Math.sqrt(2 * Math.PI)), 0),
+      4,
+    );
+  });
+
   it("corrects its Gaussians for skew", async () => {
     function* model() {
       yield* observe("n", Poisson(yield* sample("rate", Gamma(2, 1))), [1, 3, 2]);

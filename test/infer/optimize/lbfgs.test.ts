@@ -67,7 +67,7 @@ describe("the Gaussian of a path", () => {
         axes.map((j) => sum((k) => sum((l) => left(i, k) * old[k][l] * left(j, l))) + (step[i] * step[j]) / curvature),
       );
     }
-    const fit = new SecantGaussian(search);
+    const fit = SecantGaussian.of(search);
     const columns = axes.map((k) => fit.pointAt(new Float64Array(3).fill(1, k, k + 1)).map((x, i) => x - fit.mean[i]));
     for (const i of axes)
       for (const j of axes) expect(sum((k) => columns[k][i] * columns[k][j])).toBeCloseTo(expected[i][j], 10);
