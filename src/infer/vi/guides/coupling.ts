@@ -17,8 +17,8 @@ export interface CouplingOptions {
 
 export interface Coupling<Part extends string = string> {
   initial(dim: number, options: CouplingOptions): Parts<Part>;
-  /** The size of a modest change in every parameter at once. Without it, they are learnt as they are. */
-  unit?(dim: number): number;
+  /** The size of a modest change in every parameter at once. */
+  unit(dim: number): number;
   apply(noise: Tensor, parameters: Parts<Part>): Mapped;
 }
 

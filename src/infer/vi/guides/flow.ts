@@ -20,12 +20,13 @@ export const flow: Coupling<"weights" | "biases" | "shifts" | "stretches"> = {
     const shape = [layers, dim, hidden];
     // Outputs of zero make the flow start as the identity.
     return {
-      weights: fixedNoise("weights", shape).mul(0.5),
-      biases: fixedNoise("biases", [layers, 2, hidden]).mul(0.5),
+      weights: fixedNoise("weights", shape),
+      biases: fixedNoise("biases", [layers, 2, hidden]),
       shifts: zeros(shape),
       stretches: zeros(shape),
     };
   },
+  unit: () => 0.25,
   apply(noise, { weights, biases, shifts, stretches }) {
     const [layers, dim, hidden] = weights.shape;
     let [value, logJacobian] = [noise, zeros([])];
@@ -34,9 +35,11 @@ export const flow: Coupling<"weights" | "biases" | "shifts" | "stretches"> = {
         const held = moved.logicalNot();
         // Dividing by the root of the number of terms keeps the effect of one step alike for all sizes.
         const inputs = value.mul(held.div(held.sum().maximum(1).sqrt()));
-        const units = inputs.matMul(weights.at(layer)).add(biases.at(layer, half)).tanh().div(Math.sqrt(hidden));
+        const drive = inputs.matMul(weights.at(layer)).add(biases.at(layer, half));
+        // Units that do not saturate let a bend go on into the tails.
+        const units = drive.mul(drive.sigmoid()).div(Math.sqrt(hidden));
         // Stretches multiply from layer to layer, so each is bounded, or one unlucky step would overflow.
-        const logStretch = stretches.at(layer).matMul(units).div(4).tanh().mul(moved.mul(2));
+        const logStretch = stretches.at(layer).matMul(units).div(10).tanh().mul(moved.mul(2));
         value = value.mul(logStretch.exp()).add(shifts.at(layer).matMul(units).mul(moved));
         logJacobian = logJacobian.add(logStretch.sum());
       }

@@ -34,12 +34,12 @@ function drawnFrom(dist: Distribution, { name, plates }: SampleEffect): SampleEf
 
 /** The parts that the latent has tell its form. `standardized` is its share of a joint family's noise. */
 export function guideSite(latent: SampleEffect, parts: Parts, standardized: Tensor | undefined): GuideSite {
-  const { logits, loc, scale, shift, stretch } = parts;
+  const { logits, loc, scale, shift, logStretch } = parts;
   if (logits) return drawnFrom(discreteGuide(latent, logits), latent);
   const range = new FreeSite(latent);
   const eventRank = range.event.length;
   if (!scale) return drawnFrom(Delta(range.constrain(loc).value, { eventRank }), latent);
-  const gaussian = shift ? blend(priorOutline(range), { loc, scale, shift, stretch }) : { loc, scale };
+  const gaussian = shift ? blend(priorOutline(range), { loc, scale, shift, logStretch }) : { loc, scale };
   if (!standardized) return { ...drawnFrom(range.distributionOf(gaussian), latent), range, gaussian };
   const { value, logJacobian } = range.place(gaussian, standardized);
   return { ...drawnFrom(Delta(value, { eventRank, logDensity: logJacobian.neg() }), latent), range };

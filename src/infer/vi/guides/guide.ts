@@ -22,6 +22,7 @@ import { drawJointly } from "./joint.js";
 import { latentsOnly, leftOut, quietly } from "./latents-only.js";
 import { around, declare, type Parts } from "./parameters.js";
 import { type GuideFamily, type GuideOptions, readSettings, type Settings } from "./settings.js";
+import { correctionUnit } from "./structured.js";
 
 /** The effects of the guide of a model whose latents have these names. */
 type GuideEffect<Name extends string> =
@@ -29,7 +30,11 @@ type GuideEffect<Name extends string> =
 
 function declareSite(name: string, { unit, ...initial }: Parts): Program<Effect, Parts> {
   return declare(name, initial, (part) =>
-    part === "loc" ? around(initial.loc, unit) : part === "scale" || part === "stretch" ? positive : undefined,
+    part === "scale"
+      ? positive
+      : part === "logits"
+        ? undefined
+        : around(initial[part], part === "loc" ? unit : correctionUnit),
   );
 }
 

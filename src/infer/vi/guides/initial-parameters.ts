@@ -58,8 +58,8 @@ function hasParents({ effect }: Latent): boolean {
 function continuousParts(site: FreeSite, loc: Tensor, latent: Latent, settings: Settings): Parts {
   const scale = startingScale(site, settings);
   if (settings.family === "delta") return { loc, unit: scale };
-  const follows = settings.family === "structured" && hasParents(latent);
-  return { ...(follows ? blendGiving(priorOutline(site), { loc, scale }) : { loc, scale }), unit: scale };
+  if (settings.family !== "structured" || !hasParents(latent)) return { loc, scale, unit: scale };
+  return { ...blendGiving(priorOutline(site), { loc, scale }), unit: scale };
 }
 
 /** Any value in the support will do for a site that has no location. */

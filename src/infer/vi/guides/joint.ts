@@ -21,8 +21,8 @@ export function* drawJointly(
   const dim = [...shapes.values()].reduce((total, shape) => total + sizeOf(shape), 0);
   if (!coupling || dim === 0) return new Map();
 
-  const [initial, unit] = [coupling.initial(dim, settings), coupling.unit?.(dim)];
-  const parameters = yield* declare("guide", initial, (part) => (unit ? around(initial[part], unit) : undefined));
+  const [initial, unit] = [coupling.initial(dim, settings), coupling.unit(dim)];
+  const parameters = yield* declare("guide", initial, (part) => around(initial[part], unit));
   const noise = yield* sample("guide.noise", Normal(0, 1), { shape: [dim], auxiliary: true });
   const { value, logJacobian } = coupling.apply(noise, parameters);
   yield* sample("guide.mixed", Delta(value, { eventRank: 1, logDensity: logJacobian.neg() }), { auxiliary: true });

@@ -8,13 +8,19 @@ import type { Gaussian } from "./free-site.js";
 export interface Blend extends Gaussian {
   /** These two make up for a prior that is not Gaussian. The shift is in standard deviations. */
   readonly shift: Tensor;
-  readonly stretch: Tensor;
+  readonly logStretch: Tensor;
 }
 
-export function blend(prior: Gaussian, { loc, scale, shift, stretch }: Blend): Gaussian {
+/** The corrections are learnt slowly. Otherwise they do the weight's work, and the fit goes on ignoring the parents. */
+export const correctionUnit = 0.05;
+
+export function blend(prior: Gaussian, { loc, scale, shift, logStretch }: Blend): Gaussian {
   const priorWeight = scale.square().div(scale.square().add(prior.scale.square()));
   const width = prior.scale.mul(priorWeight.sqrt());
-  return { loc: loc.add(priorWeight.mul(prior.loc.sub(loc))).add(width.mul(shift)), scale: width.mul(stretch) };
+  return {
+    loc: loc.add(priorWeight.mul(prior.loc.sub(loc))).add(width.mul(shift)),
+    scale: width.mul(logStretch.exp()),
+  };
 }
 
 /** The blend that gives `start`. The narrower that is, the more of it is put down to the data. */
@@ -25,6 +31,6 @@ export function blendGiving(prior: Gaussian, start: Gaussian): Blend {
     loc: start.loc.add(odds.mul(start.loc.sub(prior.loc))),
     scale: prior.scale.mul(odds.sqrt()),
     shift: start.loc.mul(0),
-    stretch: start.scale.div(prior.scale.mul(priorWeight.sqrt())),
+    logStretch: start.scale.div(prior.scale.mul(priorWeight.sqrt())).log(),
   };
 }

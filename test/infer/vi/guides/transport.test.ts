@@ -58,7 +58,7 @@ test("the posterior is exact through auxiliary noise and computed sites", async 
 
 test("through an exact guide, the posterior is the noise", async () => {
   const q = guide(funnel, "structured");
-  const params = { ...initialParams(q), "z.scale": 3, "x.scale": 1e12, "x.stretch": 1 };
+  const params = { ...initialParams(q), "z.scale": 3, "x.scale": 1e12 };
   const density = await compile(reparameterize(funnel, transport(substitute(q, params))));
   const [noise, gradient] = [Float64Array.of(-2, 0.3, 1, -1), new Float64Array(4)];
   expectClose(density.valueAndGrad(noise, gradient), Normal(0, 1).logProb(noise).sum());
