@@ -16,8 +16,6 @@ export function clip(gradient: Float64Array, largestNorm: number): void {
 }
 
 const momentumDecay = 0.9;
-/** Shorter than the usual 0.999, since the first gradients are often larger than the last by many powers of ten. */
-const squareDecay = 0.99;
 
 /**
  * Kingma and Ba (2015). A coordinate whose gradient is exactly zero, as when its row is not in the minibatch, is left
@@ -25,7 +23,12 @@ const squareDecay = 0.99;
  */
 export class Adam implements Optimizer {
   /** Multiplies the rate, for each coordinate. */
-  readonly gains: Float64Array;
+  protected readonly gains: Float64Array;
+  /**
+   * The steps over which squared gradients are averaged. Fewer than the usual 1,000, since the first gradients are
+   * often larger than the last by many powers of ten.
+   */
+  protected readonly memories: Float64Array;
   private readonly rate: number | Schedule;
   private readonly momenta: Float64Array;
   private readonly squares: Float64Array;
@@ -37,6 +40,7 @@ export class Adam implements Optimizer {
   constructor(dim: number, rate: number | Schedule) {
     this.rate = rate;
     this.gains = new Float64Array(dim).fill(1);
+    this.memories = new Float64Array(dim).fill(100);
     [this.momenta, this.squares, this.momentumWeights, this.squareWeights] = Array.from(
       { length: 4 },
       () => new Float64Array(dim),
@@ -44,57 +48,59 @@ export class Adam implements Optimizer {
   }
 
   update(position: Float64Array, gradient: Float64Array): void {
-    const { gains, momenta, squares, momentumWeights, squareWeights } = this;
+    const { gains, memories, momenta, squares, momentumWeights, squareWeights } = this;
     const rate = typeof this.rate === "number" ? this.rate : this.rate(this.steps);
     this.steps++;
     for (let i = 0; i < position.length; i++) {
       const slope = gradient[i];
       if (slope === 0) continue;
       momenta[i] += (1 - momentumDecay) * (slope - momenta[i]);
-      squares[i] += (1 - squareDecay) * (slope * slope - squares[i]);
+      squares[i] += (slope * slope - squares[i]) / memories[i];
       momentumWeights[i] += (1 - momentumDecay) * (1 - momentumWeights[i]);
-      squareWeights[i] += (1 - squareDecay) * (1 - squareWeights[i]);
+      squareWeights[i] += (1 - squareWeights[i]) / memories[i];
       const size = Math.sqrt(squares[i] / squareWeights[i]) + 1e-8 / Math.max(gains[i], 1);
       position[i] += (rate * gains[i] * momenta[i]) / (momentumWeights[i] * size);
     }
   }
 }
 
+const tuning = { firstRate: 0.1, firstMemory: 20, speedUp: 1.4, slowDown: 0.7, lengthen: 1.12, gainPerUnit: 0.15 };
+
 /**
  * Adam with a rate for each coordinate, which needs no tuning and suits any units. Over successive windows of steps, a
  * coordinate that keeps its direction speeds up and one that turns back slows down, as in Rprop (Riedmiller and Braun
- * 1993). At the optimum turns prevail, so the rates also anneal (Kesten 1958). Windows lengthen to see finer drifts.
+ * 1993). At the optimum turns prevail, so the rates also anneal (Kesten 1958). Each turn lengthens the window, which
+ * shows finer drifts, and Adam's memory with it, which removes the bias that a short one has on skewed gradients.
  */
-export class SelfTuningAdam implements Optimizer {
-  private readonly adam: Adam;
-  private readonly visits: Int32Array;
-  private readonly windowEnds: Int32Array;
+export class SelfTuningAdam extends Adam {
+  private readonly stepsInWindow: Int32Array;
   private readonly windowStarts: Float64Array;
   private readonly lastMoves: Float64Array;
 
   constructor(start: Float64Array) {
-    const dim = start.length;
-    this.adam = new Adam(dim, 0.05);
-    this.visits = new Int32Array(dim);
-    this.windowEnds = new Int32Array(dim).fill(10);
+    super(start.length, tuning.firstRate);
+    this.memories.fill(tuning.firstMemory);
+    this.stepsInWindow = new Int32Array(start.length);
     this.windowStarts = start.slice();
-    this.lastMoves = new Float64Array(dim);
+    this.lastMoves = new Float64Array(start.length);
   }
 
-  update(position: Float64Array, gradient: Float64Array): void {
-    const { visits, windowEnds, windowStarts, lastMoves } = this;
-    const { gains } = this.adam;
-    this.adam.update(position, gradient);
+  override update(position: Float64Array, gradient: Float64Array): void {
+    const { gains, memories, stepsInWindow, windowStarts, lastMoves } = this;
+    super.update(position, gradient);
     for (let i = 0; i < position.length; i++) {
-      if (gradient[i] === 0 || ++visits[i] < windowEnds[i]) continue;
+      if (gradient[i] === 0 || ++stepsInWindow[i] < memories[i] / 2) continue;
       const move = position[i] - windowStarts[i];
-      const agreement = move * lastMoves[i];
-      gains[i] *= agreement > 0 ? 1.4 : agreement < 0 ? 0.7 : 1;
-      // A step stays a small part of the value, since a logarithm that overshoots by much overflows.
-      gains[i] = Math.min(gains[i], Math.max(1, 0.3 * Math.abs(position[i])));
+      if (move * lastMoves[i] < 0) {
+        gains[i] *= tuning.slowDown;
+        memories[i] *= tuning.lengthen;
+      } else {
+        // A step stays a small part of the value, since a logarithm that overshoots by much overflows.
+        gains[i] = Math.min(gains[i] * tuning.speedUp, Math.max(1, tuning.gainPerUnit * Math.abs(position[i])));
+      }
       lastMoves[i] = move;
       windowStarts[i] = position[i];
-      windowEnds[i] += Math.max(10, visits[i] >> 5);
+      stepsInWindow[i] = 0;
     }
   }
 }

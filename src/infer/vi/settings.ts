@@ -39,7 +39,7 @@ export interface TrainerOptions<Data = never> extends BackendOption {
   readonly drawsPerStep?: number;
   /** Above 1, the objective is the importance-weighted bound over this many draws. */
   readonly importanceDraws?: number;
-  /** Whether to use a site's KL divergence from its prior in closed form, where there is one. Default true. */
+  /** Whether to take KL divergences from priors in closed form. Default: true unless `guide` is a family. */
   readonly analyticKl?: boolean;
   /** What to minimize, in place of minus the ELBO. */
   readonly loss?: Loss;
@@ -133,14 +133,7 @@ function refuseConflicts<Data>(options: SviOptions<Data>): void {
 }
 
 export function resolveSettings<Data>(options: SviOptions<Data>): Settings<Data> {
-  const {
-    guide = "meanField",
-    guideOptions = {},
-    init = {},
-    staging = true,
-    optimizer = "adam",
-    analyticKl = true,
-  } = options;
+  const { guide = "meanField", guideOptions = {}, init = {}, staging = true, optimizer = "adam" } = options;
   const {
     importanceDraws = 1,
     drawsPerStep = importanceDraws > 1 ? 1 : 4,
@@ -149,6 +142,8 @@ export function resolveSettings<Data>(options: SviOptions<Data>): Settings<Data>
     loss,
     signal,
   } = options;
+  // A family starts near its optimum, where the sampled form has the less noise.
+  const { analyticKl = typeof guide !== "string" } = options;
   // A mode, unlike a posterior, moves when the variables change.
   const { reparam = guide === "delta" ? "none" : "auto" } = options;
   if (typeof guide !== "string") checkModel('The option "guide"', guide);

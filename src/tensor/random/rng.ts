@@ -8,15 +8,27 @@ function rotate(word: number, bits: number): number {
 }
 
 /** Mixes one word into a key with the quarter round of ChaCha (Bernstein 2008). */
-export function absorb([a, b, c, d]: KeyWords, word: number): KeyWords {
-  a ^= word;
+function mix(words: Int32Array, word: number): void {
+  let a = words[0] ^ word;
+  let b = words[1];
+  let c = words[2];
+  let d = words[3];
   for (let round = 1; round <= 4; round++) {
     d = rotate(d ^ (a = (a + b + Math.imul(round, 0x9e3779b9)) | 0), 16);
     b = rotate(b ^ (c = (c + d) | 0), 12);
     d = rotate(d ^ (a = (a + b) | 0), 8);
     b = rotate(b ^ (c = (c + d) | 0), 7);
   }
-  return [a, b, c, d];
+  words[0] = a;
+  words[1] = b;
+  words[2] = c;
+  words[3] = d;
+}
+
+export function absorb(words: KeyWords, word: number): KeyWords {
+  const mixed = Int32Array.of(words[0], words[1], words[2], words[3]);
+  mix(mixed, word);
+  return [mixed[0], mixed[1], mixed[2], mixed[3]];
 }
 
 export function absorbInteger(words: KeyWords, integer: number): KeyWords {
@@ -31,6 +43,8 @@ const edges = new Float64Array(layers + 1);
 edges[0] = layerArea / bell(tailStart);
 edges[1] = tailStart;
 for (let i = 2; i < layers; i++) edges[i] = Math.sqrt(-2 * Math.log(layerArea / edges[i - 1] + bell(edges[i - 1])));
+const heights = edges.map(bell);
+const single = new Float64Array(1);
 
 function bell(x: number): number {
   return Math.exp(-0.5 * x * x);
@@ -45,7 +59,19 @@ export class Rng {
   }
 
   static from(words: KeyWords): Rng {
-    return new Rng(Int32Array.from(absorb(words, 0x72616e64)));
+    return new Rng(new Int32Array(4)).restart(words, [], 0);
+  }
+
+  /** Goes to the start of a key's stream, once the first `count` scalars of `counters` are absorbed into the key. */
+  restart(words: KeyWords, counters: readonly Float64Array[], count: number): this {
+    const { state } = this;
+    for (let i = 0; i < 4; i++) state[i] = words[i];
+    for (let i = 0; i < count; i++) {
+      mix(state, counters[i][0] | 0);
+      mix(state, Math.floor(counters[i][0] / 2 ** 32) | 0);
+    }
+    mix(state, 0x72616e64);
+    return this;
   }
 
   /** 32 random bits, as a signed integer. */
@@ -64,28 +90,39 @@ export class Rng {
 
   /** Uniform on (0, 1): never 0 or 1, so its logarithm and its complement's are finite. */
   uniform(): number {
-    return ((this.bits() >>> 6) * 2 ** 26 + (this.bits() >>> 6) + 0.5) * 2 ** -52;
+    this.putUniform(single, 0);
+    return single[0];
+  }
+
+  /** Stores a draw, since returning one allocates unless the call is inlined. */
+  putUniform(out: Float64Array, at: number): void {
+    out[at] = ((this.bits() >>> 6) * 2 ** 26 + (this.bits() >>> 6) + 0.5) * 2 ** -52;
   }
 
   normal(): number {
+    this.putNormal(single, 0);
+    return single[0];
+  }
+
+  putNormal(out: Float64Array, at: number): void {
     for (;;) {
       const high = this.bits();
       const low = this.bits();
       const layer = low & (layers - 1);
-      const x = (high + ((low >>> 12) + 0.5) * 2 ** -20) * 2 ** -31 * edges[layer];
-      if (Math.abs(x) < edges[layer + 1]) return x;
-      if (layer === 0) return Math.sign(x) * this.normalTail();
-      const bottom = bell(edges[layer]);
-      if (bottom + this.uniform() * (bell(edges[layer + 1]) - bottom) < bell(x)) return x;
+      const x = (out[at] = (high + ((low >>> 12) + 0.5) * 2 ** -20) * 2 ** -31 * edges[layer]);
+      if (Math.abs(x) < edges[layer + 1]) return;
+      if (layer === 0) return this.moveToTail(out, at);
+      const height = heights[layer] + this.uniform() * (heights[layer + 1] - heights[layer]);
+      if (height < Math.exp(-0.5 * x * x)) return;
     }
   }
 
   fillUniform(out: Float64Array): void {
-    for (let i = 0; i < out.length; i++) out[i] = this.uniform();
+    for (let i = 0; i < out.length; i++) this.putUniform(out, i);
   }
 
   fillNormal(out: Float64Array): void {
-    for (let i = 0; i < out.length; i++) out[i] = this.normal();
+    for (let i = 0; i < out.length; i++) this.putNormal(out, i);
   }
 
   /**
@@ -102,10 +139,12 @@ export class Rng {
     for (let i = 0; i < out.length; i++) taken[out[i]] = 0;
   }
 
-  private normalTail(): number {
+  private moveToTail(out: Float64Array, at: number): void {
     for (;;) {
       const excess = -Math.log(this.uniform()) / tailStart;
-      if (-2 * Math.log(this.uniform()) > excess * excess) return tailStart + excess;
+      if (-2 * Math.log(this.uniform()) <= excess * excess) continue;
+      out[at] = Math.sign(out[at]) * (tailStart + excess);
+      return;
     }
   }
 }
