@@ -20,21 +20,18 @@ import { scalar, uniformValue } from "../../../tensor/apply.js";
 import { formatShape, sameShape, sizeOf } from "../../../tensor/shape.js";
 import type { Tensor } from "../../../tensor/tensor.js";
 import { traceModel } from "../../model/traced-model.js";
+import { isPointMass } from "../match.js";
 import { withIndices } from "./coverage.js";
 import { FreeSite } from "./free-site.js";
 import type { GuideSite } from "./guide-site.js";
 import { consume, latentsOnly, quietly } from "./latents-only.js";
 
-function isComputed({ dist }: SampleEffect): boolean {
-  return dist.name === "Delta";
-}
-
 function checkInvertible(site: SampleEffect): void {
   const { name, dist } = site;
-  if (isComputed(site) ? asFamily(dist).parameters.logDensity : supportOf(site).bijector) return;
+  if (isPointMass(site.dist) ? asFamily(dist).parameters.logDensity : supportOf(site).bijector) return;
   throw new EffigyError(
     `transport needs a guide that maps continuous noise one-to-one to the latents, but site "${name}" (${dist.name}) ` +
-      (isComputed(site)
+      (isPointMass(site.dist)
         ? 'is a single point. Fit a family other than "delta", or give a Delta computed from other draws its logDensity.'
         : "is not continuous. Sum it out of the model, or fix it with condition."),
   );
@@ -43,7 +40,7 @@ function checkInvertible(site: SampleEffect): void {
 /** Samples a guide's site through its noise where that is known, and else as it is. Returns the value, and log q. */
 function* drawFromNoise(site: GuideSite): Program<Effect, [Tensor, Tensor]> {
   const { name, dist, range, gaussian } = site;
-  if (isComputed(site)) {
+  if (isPointMass(site.dist)) {
     const { value, logDensity } = asFamily(dist).parameters;
     return [value.broadcastTo(valueShapeOf(site)), logDensity.broadcastTo(batchShapeOf(site))];
   }
@@ -87,7 +84,7 @@ class Transport implements Reparameterizer {
     this.waiting.delete(latent.name);
     if (this.waiting.size > 0) return value;
     if (this.spare !== 0) {
-      const auxiliary = [...this.drawn].filter(([, { site }]) => site.auxiliary || isComputed(site));
+      const auxiliary = [...this.drawn].filter(([, { site }]) => site.auxiliary || isPointMass(site.dist));
       throw new EffigyError(
         `transport needs a one-to-one guide, but this one draws ${Math.abs(this.spare)} ` +
           `${this.spare > 0 ? "more" : "fewer"} free values than the latents have. ` +
@@ -101,7 +98,7 @@ class Transport implements Reparameterizer {
   private *draw(site: GuideSite): Program {
     const [value, logDensity] = yield* drawFromNoise(site);
     this.logWeight = this.logWeight.sub(logDensity.sum());
-    if (!isComputed(site)) this.spare += sizeOf(new FreeSite(site).freeShape);
+    if (!isPointMass(site.dist)) this.spare += sizeOf(new FreeSite(site).freeShape);
     this.drawn.set(site.name, { site, value });
     return value;
   }
@@ -110,7 +107,7 @@ class Transport implements Reparameterizer {
     const { site, value } = this.drawn.get(latent.name)!;
     if (!supportOf(latent).bijector) checkInvertible(latent);
     const to = new FreeSite(latent);
-    const from = site.range ?? (isComputed(site) ? to : new FreeSite(site));
+    const from = site.range ?? (isPointMass(site.dist) ? to : new FreeSite(site));
     const shape = valueShapeOf(latent);
     if (!sameShape(value.shape, shape) || !sameShape(from.freeShape, to.freeShape)) {
       throw new EffigyError(

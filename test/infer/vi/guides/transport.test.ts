@@ -95,3 +95,12 @@ test("guides that are not one-to-one are refused by name", () => {
   expect(through(guide(funnel), substitute(funnel, { x: 1 }))).toThrow(/"x", which already has a value/);
   expect(() => transport(guide(scaled))).toThrow(/"tau.loc" has no value.*fit.guide/);
 });
+
+test("a prediction from the model as written keeps the transported draws", async () => {
+  const data = { y: [0, 1, 2, 5] };
+  const q = guide(rows, "fullRank");
+  const moved = reparameterize(rows, transport(substitute(q, shakenParams(q, data, 1)), data));
+  const fit = await nuts(moved, data, { ...options, draws: 20 });
+  const predicted = await effigy.predict(rows, fit, data);
+  for (const name of ["mu", "theta"] as const) expectClose(predicted.draws(name), fit.draws(name));
+});
