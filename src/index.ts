@@ -48,6 +48,7 @@ export { type Reparameterizer, reparameterize } from "./reparam/reparameterize.j
 
 // Inference
 export { vip, type VipOptions, type VipResult } from "./infer/centering/vip.js";
+export { type CenteringComparison, type CenteringRow, compareCentering } from "./infer/compare-centering.js";
 export { compile, type CompiledDensity } from "./infer/compile.js";
 export type { Density } from "./infer/density.js";
 export { explain, type Explanation } from "./infer/explain.js";

@@ -10,7 +10,27 @@ export interface Executable {
   readonly program?: WasmProgram;
 }
 
+/**
+ * A graph that is run again and again, perhaps on a device. Its first `carried` outputs become its first `carried`
+ * inputs without leaving the device, so that only what is fed and what is read has to travel.
+ */
+export interface Stepper {
+  /** The inputs after the carried ones, end to end. Each step takes what is there when it is called. */
+  readonly feed: Float64Array;
+  /** Sets the carried inputs, given end to end. */
+  write(state: Float64Array): void;
+  /** Await it before the next call. The device may still be at work when it resolves. */
+  step(): Promise<void>;
+  /** The latest step's outputs from number `start` up to `end`, end to end. More steps may be taken before it resolves. */
+  read(start: number, end: number): Promise<Float64Array>;
+  dispose(): void;
+}
+
 export interface Backend {
   readonly name: string;
+  /** Whether steppers run on a device: in float32, and at a cost for each operation that only wide work repays. */
+  readonly isDevice: boolean;
+  /** For narrow work that needs its answer at once. Always in float64 on this thread. */
   compile(graph: Graph): Promise<Executable>;
+  stepper(graph: Graph, carried: number): Promise<Stepper>;
 }

@@ -1,6 +1,7 @@
 import { interpret } from "../tensor/evaluate.js";
 import type { Tensor } from "../tensor/tensor.js";
 import type { Backend } from "./backend.js";
+import { hostBackend } from "./host.js";
 
 function packed(nodes: readonly Tensor[]): { all: Float64Array; parts: Float64Array[] } {
   const all = new Float64Array(nodes.reduce((total, node) => total + node.size, 0));
@@ -9,12 +10,9 @@ function packed(nodes: readonly Tensor[]): { all: Float64Array; parts: Float64Ar
 }
 
 /** Runs a graph exactly as written, node by node, in plain JavaScript: the standard for the other back ends. */
-export const referenceBackend: Backend = {
-  name: "reference",
-  async compile(graph) {
-    const [inputs, outputs] = [packed(graph.inputs), packed(graph.outputs)];
-    const evaluate = interpret(graph);
-    const run = (): void => evaluate(inputs.parts).forEach((values, i) => outputs.parts[i].set(values));
-    return { input: inputs.all, output: outputs.all, run };
-  },
-};
+export const referenceBackend: Backend = hostBackend("reference", async (graph) => {
+  const [inputs, outputs] = [packed(graph.inputs), packed(graph.outputs)];
+  const evaluate = interpret(graph);
+  const run = (): void => evaluate(inputs.parts).forEach((values, i) => outputs.parts[i].set(values));
+  return { input: inputs.all, output: outputs.all, run };
+});

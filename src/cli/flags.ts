@@ -20,25 +20,35 @@ function parseBoolean(text: string): boolean {
   throw new InvalidArgumentError("Expected true or false.");
 }
 
-/** The value of --init: a number, inline JSON, or the path of a JSON file. */
-export async function readInit(text: string): Promise<unknown> {
+async function readInit(text: string): Promise<unknown> {
   if (isNumber(text)) return Number(text);
+  if (text === "pathfinder") return text;
   return /^\s*[{[]/.test(text) ? withContext("--init", () => parseJson(text)) : readText(text, parseJson);
+}
+
+/** A method's options from its flags, with the files that they name read. */
+export async function readOptions({ init, ...rest }: Readonly<Record<string, unknown>>): Promise<object> {
+  return init === undefined ? rest : { ...rest, init: await readInit(init as string) };
 }
 
 export const sharedFlags: readonly Option[] = [
   numberFlag("--seed <n>", "makes the run repeatable (default: a fresh one, which is reported)"),
+  numberFlag("--draws <n>", "draws kept per chain"),
+  new Option(
+    "--init <value>",
+    "starting values, as a JSON file or inline JSON; a radius for random starts; or pathfinder",
+  ),
+  new Option("--staging <boolean>", "false keeps every latent in the sampler").argParser(parseBoolean),
+  new Option("--no-staging", "the same as --staging false"),
+  new Option("--backend <name>", "what computes the gradients").choices(["wasm", "reference"]),
+];
+
+export const chainFlags: readonly Option[] = [
   numberFlag("--chains <n>", "number of chains"),
   numberFlag("--warmup <n>", "transitions per chain spent on adaptation"),
-  numberFlag("--draws <n>", "draws kept per chain"),
   numberFlag("--thin <n>", "keep one draw in n"),
   numberFlag("--target-accept <p>", "acceptance rate that the step size is tuned to"),
   new Option("--metric <name>", "how warm-up learns the scales: fisher or windowed"),
   numberFlag("--step-size <x>", "the step size that warm-up starts from"),
-  new Option("--init <value>", "starting values, as a JSON file or inline JSON; or a radius for random starts"),
-  new Option("--reparam <mode>", "how the model is reparameterized"),
-  new Option("--staging <boolean>", "false keeps every latent in the sampler").argParser(parseBoolean),
-  new Option("--no-staging", "the same as --staging false"),
   numberFlag("--workers <n>", "the most threads that run chains at once"),
-  new Option("--backend <name>", "what computes the gradients").choices(["wasm", "reference"]),
 ];

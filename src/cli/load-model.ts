@@ -30,10 +30,10 @@ const strictExports = new Proxy(effigy, {
  * The default export of a TypeScript or JavaScript file. Its imports of the package give the copy that is running,
  * whether or not another is installed beside it: the tensors and effects of two copies would not know each other.
  */
-export async function loadModel(path: string): Promise<Model> {
-  const bytes = await withFileErrors(`read the model ${path}`, () => readFile(path));
+export async function loadModel(path: string, role: "model" | "guide" = "model"): Promise<Model> {
+  const bytes = await withFileErrors(`read the ${role} ${path}`, () => readFile(path));
   if (!extensions.includes(extname(path))) {
-    throw new EffigyError(`The model must be a .ts, .js or .mjs file, but is ${path}. Data go after --data.`);
+    throw new EffigyError(`The ${role} must be a .ts, .js or .mjs file, but is ${path}. Data go after --data.`);
   }
   const source = withContext(path, () => decodeText(bytes));
   redirectNativeImports();

@@ -1,7 +1,7 @@
-import type { Option } from "commander";
-import { type Fit, hmc, nuts } from "../index.js";
+import { Option } from "commander";
+import { type Fit, hmc, laplace, nuts, pathfinder, svi } from "../index.js";
 import type { Data } from "../io/read-data.js";
-import { numberFlag } from "./flags.js";
+import { chainFlags, numberFlag } from "./flags.js";
 
 export type Model = (data: Data) => Generator<never, unknown, unknown>;
 
@@ -9,20 +9,56 @@ interface Method {
   readonly fit: (model: Model, data: Data, options: object) => Promise<Fit>;
   /** Beyond the shared ones. */
   readonly flags: readonly Option[];
+  readonly reportsProgress: boolean;
 }
+
+const reparam = new Option("--reparam <mode>", "auto (the default), none, noncentered, vip, or for chains interleaved");
+const steps = numberFlag("--steps <n>", "hmc: mean leapfrog steps per transition; svi: optimizer steps");
+const maxIterations = numberFlag("--max-iterations <n>", "laplace, pathfinder: the most steps of L-BFGS");
+
+export const nutsFlags: readonly Option[] = [
+  ...chainFlags,
+  numberFlag("--max-tree-depth <n>", "nuts: a trajectory has fewer than 2^n steps"),
+];
 
 /** The choices of --method. */
 export const methods: Readonly<Record<string, Method>> = {
-  nuts: {
-    fit: nuts,
-    flags: [numberFlag("--max-tree-depth <n>", "nuts: a trajectory has fewer than 2^n steps")],
-  },
+  nuts: { fit: nuts, flags: [reparam, ...nutsFlags], reportsProgress: true },
   hmc: {
     fit: hmc,
     flags: [
-      numberFlag("--steps <n>", "hmc: mean leapfrog steps per transition"),
+      reparam,
+      ...chainFlags,
+      steps,
       numberFlag("--trajectory-length <x>", "hmc: step size times steps, in place of --steps"),
     ],
+    reportsProgress: true,
+  },
+  svi: {
+    fit: svi,
+    flags: [
+      reparam,
+      steps,
+      new Option("--guide <name>", "svi: a family, such as fullRank, or a file whose default export is a guide"),
+      new Option("--optimizer <name>", "svi: adam or advi"),
+      numberFlag("--learning-rate <x>", "svi: the optimizer's rate"),
+      numberFlag("--clip-norm <x>", "svi: the longest gradient"),
+      numberFlag("--draws-per-step <n>", "svi: draws whose gradients a step averages"),
+      numberFlag("--importance-draws <n>", "svi: draws in the importance-weighted bound"),
+      numberFlag("--tolerance <x>", "svi: the change in the guide that counts as none"),
+    ],
+    reportsProgress: true,
+  },
+  laplace: { fit: laplace, flags: [maxIterations], reportsProgress: false },
+  pathfinder: {
+    fit: pathfinder,
+    flags: [
+      reparam,
+      maxIterations,
+      numberFlag("--paths <n>", "pathfinder: runs of L-BFGS"),
+      numberFlag("--history <n>", "pathfinder: steps that give a Gaussian its correlations"),
+    ],
+    reportsProgress: false,
   },
 };
 

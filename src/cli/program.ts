@@ -1,8 +1,9 @@
 import { Command, Option } from "commander";
+import { centeringCommand } from "./centering.js";
 import { explainCommand } from "./explain.js";
 import { sharedFlags } from "./flags.js";
 import { manifest } from "./manifest.js";
-import { methodFlags, methods } from "./methods.js";
+import { methodFlags, methods, nutsFlags } from "./methods.js";
 import { sampleCommand } from "./sample.js";
 
 export function makeProgram(): Command {
@@ -24,6 +25,12 @@ export function makeProgram(): Command {
     .addOption(new Option("--method <name>", "the inference method").choices(Object.keys(methods)).default("nuts"))
     .action(sampleCommand);
   for (const flag of [...sharedFlags, ...methodFlags]) sample.addOption(flag);
+
+  const centering = modelCommand(
+    "centering",
+    "run NUTS centered, non-centered, interleaved and with learnt weights, and compare",
+  ).action(centeringCommand);
+  for (const flag of [...sharedFlags, ...nutsFlags]) centering.addOption(flag);
 
   modelCommand("explain", "show each site's shape, its stage and the reason, without sampling").action(explainCommand);
   return program;

@@ -1,17 +1,29 @@
 import { SingleBar } from "cli-progress";
-import type { McmcProgress } from "../infer/mcmc/settings.js";
 
-export interface ProgressDisplay {
-  update(progress: McmcProgress): void;
+/** What every method's progress has. */
+interface Progress {
+  readonly phase: string;
+  readonly completed: number;
+  readonly total: number;
+  readonly divergences?: number;
+}
+
+interface ProgressDisplay {
+  update(progress: Progress): void;
   stop(): void;
 }
 
 /** A bar on a terminal. In a log, a line now and then, and none for a quick run. */
-export function showProgress(stream: NodeJS.WriteStream): ProgressDisplay {
-  return stream.isTTY ? progressBar(stream) : progressLines(stream);
+export async function withProgress<T>(run: (onProgress: ProgressDisplay["update"]) => Promise<T>): Promise<T> {
+  const display = process.stderr.isTTY ? progressBar(process.stderr) : progressLines(process.stderr);
+  try {
+    return await run(display.update);
+  } finally {
+    display.stop();
+  }
 }
 
-function describeDivergences({ divergences }: McmcProgress): string {
+function describeDivergences({ divergences = 0 }: Progress): string {
   return divergences > 0 ? `, ${divergences} divergent` : "";
 }
 

@@ -1,10 +1,12 @@
+import { extname } from "node:path";
 import { EffigyError } from "../common/errors.js";
 import type { Fit } from "../index.js";
 import { prepareFolder, writeFit } from "../io/write-fit.js";
-import { readInit } from "./flags.js";
+import { readOptions } from "./flags.js";
+import { loadModel } from "./load-model.js";
 import { methodFlags, methods } from "./methods.js";
 import { printResult, reserveStdout } from "./output.js";
-import { showProgress } from "./progress.js";
+import { withProgress } from "./progress.js";
 import { withModel } from "./with-model.js";
 
 interface SampleFlags {
@@ -12,26 +14,23 @@ interface SampleFlags {
   readonly data?: string;
   readonly out?: string;
   readonly json?: boolean;
-  readonly init?: string;
+  readonly guide?: string;
   /** The rest are options of the method, under their own names. */
   readonly [option: string]: unknown;
 }
 
 export async function sampleCommand(modelPath: string, flags: SampleFlags): Promise<void> {
-  const { method, data: dataPath, out, json, init, ...rest } = flags;
+  const { method, data: dataPath, out, json, ...rest } = flags;
   const stray = methodFlags.find((flag) => flag.attributeName() in rest && !methods[method].flags.includes(flag));
   if (stray !== undefined) throw new EffigyError(`${stray.long} does not apply to --method ${method}.`);
-  const options = init === undefined ? rest : { ...rest, init: await readInit(init) };
   if (json) reserveStdout();
+  const isGuideFile = flags.guide !== undefined && extname(flags.guide) !== "";
+  const options = await readOptions(isGuideFile ? { ...rest, guide: await loadModel(flags.guide!, "guide") } : rest);
 
   const fit = await withModel(modelPath, dataPath, async (model, data) => {
     if (out !== undefined) await prepareFolder(out);
-    const progress = showProgress(process.stderr);
-    try {
-      return await methods[method].fit(model, data, { ...options, onProgress: progress.update });
-    } finally {
-      progress.stop();
-    }
+    const { fit, reportsProgress } = methods[method];
+    return withProgress((onProgress) => fit(model, data, reportsProgress ? { ...options, onProgress } : options));
   });
 
   printResult(json ? JSON.stringify(fit, null, 2) : fit.report("--json and --out give them all"));

@@ -39,3 +39,10 @@ export function checkBoolean(what: string, value: unknown): boolean {
   if (typeof value === "boolean") return value;
   throw new EffigyError(`${what} must be true or false, but is ${describeValue(value)}.`);
 }
+
+export function checkSignal(signal: unknown): AbortSignal | undefined {
+  if (signal === undefined || signal instanceof AbortSignal) return signal;
+  throw new EffigyError(
+    `The option "signal" must be an AbortSignal, such as controller.signal, but is ${describeValue(signal)}.`,
+  );
+}

@@ -1,8 +1,10 @@
 // Before the chains run: the coordinates that they move in, and where they start.
+import { checkBoolean, checkChoice } from "../common/options.js";
 import type { Warning } from "../common/warning.js";
 import { interpret } from "../tensor/evaluate.js";
 import { foldKey, type Key } from "../tensor/random/key.js";
 import { Rng } from "../tensor/random/rng.js";
+import type { Call, CallOptions } from "./call.js";
 import { findCandidates, recenteredSpace } from "./centering/candidates.js";
 import { chooseCentering, noncentered, reportedWeights } from "./centering/choose.js";
 import type { MeanField } from "./centering/mean-field.js";
@@ -10,13 +12,27 @@ import type { Density } from "./density.js";
 import type { FitContents } from "./fit/contents.js";
 import { compileWithGradient } from "./graph-density.js";
 import type { ChainStart } from "./mcmc/chain.js";
-import type { ModelTarget } from "./model/target.js";
+import { isModelTarget, type ModelTarget } from "./model/target.js";
+import { pathfinderStarts } from "./optimize/pathfinder-starts.js";
 import { interleavedDensity } from "./portable-density.js";
-import { findStarts, isFiniteAt, type StartRequest } from "./starts.js";
+import { findStarts, type Init, isFiniteAt, readInit, type StartRequest } from "./starts.js";
 import type { Target } from "./target.js";
 
-export const reparamNames = ["auto", "none", "noncentered", "vip", "interleaved"] as const;
+const reparamNames = ["auto", "none", "noncentered", "vip", "interleaved"] as const;
 export type Reparam = (typeof reparamNames)[number];
+
+/** The options that concern the model rather than the sampler. */
+export interface ModelOptions<Name extends string = string> extends CallOptions {
+  /** By default chains start from the fit that chose the centering, or else at random. */
+  readonly init?: Init<Name> | "pathfinder";
+  /**
+   * How to center the sites whose location or scale depends on latents. `"auto"`, the default, learns a weight for
+   * each element; `"vip"` does so in the paper's form, at more cost; `"interleaved"` alternates between the two forms.
+   */
+  readonly reparam?: Reparam;
+  /** False keeps in the sampler even the latents that no observation depends on. Default true. */
+  readonly staging?: boolean;
+}
 
 export interface SetupRequest {
   /** One for each chain. */
@@ -25,12 +41,16 @@ export interface SetupRequest {
   readonly method: "given" | "pathfinder" | undefined;
   readonly key: Key;
   readonly signal?: AbortSignal;
+  /** False if the starts are for an approximation, which looks only at the middle of the posterior. */
+  readonly forSampling?: boolean;
 }
 
 export interface ChainSetup {
   readonly target: Target;
   readonly starts: readonly ChainStart[];
   readonly centering?: FitContents["centering"];
+  /** Of the fit that chose the centering. */
+  readonly elbo?: number;
   /** Spent on variational fits, and on looking for finite points. */
   readonly tuningGradients: number;
   readonly searchGradients: number;
@@ -39,7 +59,10 @@ export interface ChainSetup {
 
 export function setUpAsWritten(target: Target, { starts, method, key }: SetupRequest): ChainSetup {
   const { warnings, density } = target;
-  //PATHFINDER
+  if (method === "pathfinder" && density.dim > 0) {
+    const found = pathfinderStarts(target, starts.length, key);
+    return { target, starts: found.starts, tuningGradients: found.gradients, searchGradients: 0, warnings };
+  }
   const { positions, gradients } = findStarts(target, starts, key);
   return {
     target,
@@ -88,11 +111,12 @@ export async function interleavedTarget(plain: ModelTarget): Promise<Target> {
 
 export async function setUpChains(plain: ModelTarget, reparam: Reparam, request: SetupRequest): Promise<ChainSetup> {
   if (reparam === "interleaved") return { ...setUpAsWritten(plain, request), target: await interleavedTarget(plain) };
-  const { method, key, signal } = request;
+  const { method, key, signal, forSampling } = request;
   // Starts are given in the user's variables, so they are found there. A mistake in them also shows sooner.
   const given = method === "given" ? setUpAsWritten(plain, request) : undefined;
   const choice = await chooseCentering(plain, reparam, {
     key: foldKey(key, "centering"),
+    forSampling,
     signal,
     start: given?.starts[0].position,
   });
@@ -117,7 +141,22 @@ export async function setUpChains(plain: ModelTarget, reparam: Reparam, request:
   return {
     ...setup,
     centering,
+    elbo: choice.fit?.elbo,
     tuningGradients: setup.tuningGradients + choice.gradients,
     warnings: [...setup.warnings, ...choice.warnings],
   };
+}
+
+/** Reads the options about the model, and prepares that many chains. */
+export async function setUpCall(call: Call<ModelOptions>, chains: number): Promise<ChainSetup> {
+  const { init, reparam = "auto", staging = true, signal } = call.options;
+  checkChoice('The option "reparam"', reparam, reparamNames);
+  const isGiven = init !== undefined && init !== "pathfinder";
+  const starts = readInit(isGiven ? init : undefined, chains);
+  const method = isGiven ? "given" : init;
+  const request = { starts, method, key: foldKey(call.key, "starts"), signal, forSampling: true } as const;
+  const plain = await call.target({ staging: checkBoolean('The option "staging"', staging) }, starts);
+  return !call.isDensity && isModelTarget(plain)
+    ? setUpChains(plain, reparam, request)
+    : setUpAsWritten(plain, request);
 }

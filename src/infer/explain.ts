@@ -1,3 +1,4 @@
+import { alignRows, shownAs } from "../common/columns.js";
 import { checkBoolean } from "../common/options.js";
 import type { Warning } from "../common/warning.js";
 import { simplify, simplifyForRunning } from "../compiler/simplify.js";
@@ -60,18 +61,14 @@ function format({ sites, dim, operations, warnings }: Explanation): string {
       site.reason,
     ]),
   ];
-  const widths = rows[0].map((_, k) => rows.reduce((widest, row) => Math.max(widest, row[k].length), 0));
-  const table = rows.map((row) =>
-    row
-      .map((cell, k) => cell.padEnd(widths[k]))
-      .join("  ")
-      .trimEnd(),
-  );
   const cost = operations === undefined ? "" : `; a gradient takes ${operations} tensor operations`;
   const notes = warnings.map(({ code, message }) => `Warning (${code}): ${message}`);
-  return [...table, "", `The sampler has ${dim} continuous dimension${dim === 1 ? "" : "s"}${cost}.`, ...notes].join(
-    "\n",
-  );
+  return [
+    ...alignRows(rows),
+    "",
+    `The sampler has ${dim} continuous dimension${dim === 1 ? "" : "s"}${cost}.`,
+    ...notes,
+  ].join("\n");
 }
 
 /** Shows what the compiler makes of a model: each site's shape, when its work is done, and why. */
@@ -94,6 +91,5 @@ export async function explain<Data>(
     operations: space.parts.length === stages.sampled.size ? countOperations(space.logDensityGraph(traced)) : undefined,
     warnings: traced.warnings,
   };
-  const shown = { value: () => format(explanation) };
-  return Object.defineProperties(explanation, { toString: shown, [Symbol.for("nodejs.util.inspect.custom")]: shown });
+  return shownAs(explanation, format);
 }

@@ -24,6 +24,8 @@ export interface Centering {
 export interface CenteringForm {
   /** What its position depends on. If all of it is known, centering changes nothing that matters. */
   readonly reads: readonly Tensor[];
+  /** Whether an element's position also depends on the elements before it. */
+  readonly isSequential?: boolean;
   positionAt(value: Tensor): Position;
   recenter(centering: Centering): ChangeOfVariable;
 }

@@ -30,7 +30,7 @@ function formOfDistribution(dist: Distribution): CenteringForm | undefined {
   if (!inner) return undefined;
   if (outer) {
     const positionAt: CenteringForm["positionAt"] = (value) => inner.positionAt(outer.toBase(value));
-    return { reads: inner.reads, positionAt, recenter: (centering) => compose(outer, inner.recenter(centering)) };
+    return { ...inner, positionAt, recenter: (centering) => compose(outer, inner.recenter(centering)) };
   }
   // The base distribution must have the axis that becomes the event, which a known weight of 0 would leave out.
   const spread = (x: Tensor): Tensor => x.add(zeros(family.eventShape));

@@ -23,6 +23,7 @@ export function multivariateForm({ loc, scaleTril }: { loc: Tensor; scaleTril: T
   const correlate = (noise: Tensor): Tensor => loc.add(noise.expandDims(-2).matMul(scaleTril, false, true).squeeze(-2));
   return {
     reads: [loc, scaleTril],
+    isSequential: true,
     positionAt,
     recenter(centering) {
       const toBase = (value: Tensor): Tensor => toBaseAt(value, positionAt(value), centering);

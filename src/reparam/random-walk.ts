@@ -31,6 +31,7 @@ export function randomWalkForm(walk: Family): CenteringForm {
   });
   return {
     reads: [scale],
+    isSequential: true,
     positionAt,
     recenter(centering) {
       const { weights, anchor } = centering;

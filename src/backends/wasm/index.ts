@@ -1,10 +1,10 @@
 import { simplifyForRunning } from "../../compiler/simplify.js";
 import type { Backend } from "../backend.js";
+import { hostBackend } from "../host.js";
 import { generateProgram } from "./generate.js";
 import { loadProgram } from "./program.js";
 
 /** Compiles a graph to WebAssembly with float64 SIMD, emitting the binary directly. */
-export const wasmBackend: Backend = {
-  name: "wasm",
-  compile: async (graph) => loadProgram(generateProgram(simplifyForRunning(graph))),
-};
+export const wasmBackend: Backend = hostBackend("wasm", async (graph) =>
+  loadProgram(generateProgram(simplifyForRunning(graph))),
+);

@@ -69,7 +69,7 @@ const raisedTargets = [0.9, 0.95];
 /** Dual averaging tries long steps on purpose, so a divergence counts only at a step that might be settled on. */
 function heedDivergence(tuning: Tuning): void {
   const { logStepSize, logAverage } = tuning.averaging;
-  if (logStepSize > logAverage + ((globalThis as any).KNOBS?.slack ?? 0.1)) return;
+  if (logStepSize > logAverage + 0.3) return;
   tuning.targetAccept = raisedTargets.find((target) => target > tuning.targetAccept) ?? tuning.targetAccept;
 }
 

@@ -1,15 +1,18 @@
 // Every partial centering of a model at once: a compiled density with the weights and anchors among its inputs.
 import { pushForward } from "../../autodiff/forward.js";
-import { gradientNodes } from "../../autodiff/transforms.js";
 import type { Executable } from "../../backends/backend.js";
 import { simplify } from "../../compiler/simplify.js";
 import type { Centering, Position } from "../../reparam/centering.js";
 import { constant, variable } from "../../tensor/apply.js";
 import { ones, zeros } from "../../tensor/convert.js";
+import type { Graph } from "../../tensor/graph.js";
 import type { Tensor } from "../../tensor/tensor.js";
+import type { Density } from "../density.js";
+import { withGradient } from "../graph-density.js";
 import type { FreeSpace } from "../model/free-space.js";
 import type { ModelTarget } from "../model/target.js";
 import { type Candidate, recenteredSpace } from "./candidates.js";
+import { parentGroups } from "./parent-groups.js";
 
 /** One number for each element of each candidate, end to end. */
 export interface Weights {
@@ -63,24 +66,40 @@ export function anchoringNodes(plain: FreeSpace, candidates: readonly Candidate[
   ];
 }
 
-export class CenteringFamily {
+type Programs = Readonly<Record<"density" | "toLatents" | "fromLatents" | "anchoring", Executable>>;
+
+function call({ input, output, run }: Executable, first: Float64Array): Float64Array {
+  input.set(first);
+  run();
+  return output;
+}
+
+export class CenteringFamily implements Density {
   readonly dim: number;
   /** For each weight, the coordinate that it belongs to. */
   readonly coordinates: Int32Array;
+  readonly parentGroups: readonly Int32Array[];
+  /** Where `evaluate` looks. */
+  readonly point: Float64Array;
   /** After `evaluate`: the gradient, and how each coordinate would move with its weight if the latents stood still. */
   readonly gradient: Float64Array;
   readonly drift: Float64Array;
   gradients: number = 0;
-  private readonly density: Executable;
-  private readonly anchoring: Executable;
+  private readonly programs: Programs;
 
-  private constructor(dim: number, coordinates: Int32Array, density: Executable, anchoring: Executable) {
+  private constructor(space: FreeSpace, candidates: readonly Candidate[], programs: Programs) {
+    const { dim } = space;
+    const partOf = new Map(space.parts.map((part) => [part.latent, part]));
+    const parts = candidates.map(({ latent }) => partOf.get(latent)!);
     this.dim = dim;
-    this.coordinates = coordinates;
-    this.density = density;
-    this.anchoring = anchoring;
-    this.gradient = density.output.subarray(0, dim);
-    this.drift = density.output.subarray(dim + 1);
+    this.coordinates = Int32Array.from(
+      parts.flatMap(({ offset, size }) => Array.from({ length: size }, (_, i) => offset + i)),
+    );
+    this.parentGroups = parentGroups(space, candidates);
+    this.programs = programs;
+    this.point = programs.density.input.subarray(0, dim);
+    this.gradient = programs.density.output.subarray(0, dim);
+    this.drift = programs.density.output.subarray(dim + 1);
   }
 
   static async compile(
@@ -94,50 +113,63 @@ export class CenteringFamily {
       (candidate, i) => [candidate, centeringOf(form, weights[i], { loc: locs[i], scale: scales[i] })] as const,
     );
     const space = recenteredSpace(plain, new Map(centerings));
-    const partOf = new Map(space.parts.map((part) => [part.latent, part]));
-    const parts = candidates.map(({ latent }) => partOf.get(latent)!);
+    const compile = ({ inputs, outputs }: Graph): Promise<Executable> =>
+      backend.compile({ inputs: [...inputs, ...weights, ...locs, ...scales], outputs });
 
-    const bases = parts.map(({ latent, toFree }) => toFree(latent.value));
+    const latents = space.parts.map(({ latent }) => latent.value);
+    const free = new Map(space.parts.map(({ latent, toFree }) => [latent, toFree(latent.value)]));
+    const bases = candidates.map(({ latent }) => free.get(latent)!);
     const tangents = pushForward(
       { inputs: weights, outputs: bases },
       weights.map(({ shape }) => ones(shape)),
     );
     const drifts = space.graphOf(tangents.map((tangent, i) => tangent ?? zeros(bases[i].shape))).outputs;
-    const logDensity = simplify(space.logDensityGraph(traced));
-    const inputs = [...logDensity.inputs, ...weights, ...locs, ...scales];
-    const density = await backend.compile({
-      inputs,
-      outputs: [...gradientNodes(logDensity), ...logDensity.outputs, ...drifts],
+    const { inputs, outputs } = withGradient(simplify(space.logDensityGraph(traced)));
+    return new CenteringFamily(space, candidates, {
+      density: await compile({ inputs, outputs: [...outputs, ...drifts] }),
+      toLatents: await compile(space.constrainGraph()),
+      fromLatents: await compile({ inputs: latents, outputs: [...free.values()] }),
+      anchoring: await backend.compile({ inputs: latents, outputs: anchoringNodes(plain, candidates) }),
     });
-    const anchoring = await backend.compile({
-      inputs,
-      outputs: space.graphOf(anchoringNodes(plain, candidates)).outputs,
-    });
-    const coordinates = parts.flatMap(({ offset, size }) => Array.from({ length: size }, (_, i) => offset + i));
-    return new CenteringFamily(space.dim, Int32Array.from(coordinates), density, anchoring);
   }
 
-  /** Chooses the member of the family that `evaluate` and `anchorAt` work in. */
+  /** Chooses the member of the family that the other methods work in. */
   select({ weights, anchorLoc, anchorScale }: Weights): void {
-    for (const { input } of [this.density, this.anchoring]) {
-      [weights, anchorLoc, anchorScale].forEach((values, k) => input.set(values, this.dim + k * weights.length));
+    const { density, toLatents, fromLatents } = this.programs;
+    for (const { input } of [density, toLatents, fromLatents]) {
+      [weights, anchorLoc, anchorScale].forEach((values, k) =>
+        input.set(values, input.length - (3 - k) * weights.length),
+      );
     }
   }
 
-  /** The log density at `x`. */
-  evaluate(x: Float64Array): number {
-    const { input, output, run } = this.density;
-    input.set(x);
+  /** The log density at `point`. */
+  evaluate(): number {
+    const { run, output } = this.programs.density;
     run();
     this.gradients++;
     return output[this.dim];
   }
 
+  valueAndGrad(x: Float64Array, grad: Float64Array): number {
+    this.point.set(x);
+    const value = this.evaluate();
+    grad.set(this.gradient);
+    return value;
+  }
+
+  /** The latents' values at `x`, end to end. */
+  toLatents(x: Float64Array): Float64Array {
+    return call(this.programs.toLatents, x).slice();
+  }
+
+  /** Puts `point` where the latents have these values. */
+  moveTo(latents: Float64Array): void {
+    this.point.set(call(this.programs.fromLatents, latents));
+  }
+
   /** The values of `anchoringNodes` at `x`. */
   anchorAt(x: Float64Array): Float64Array {
-    const { input, output, run } = this.anchoring;
-    input.set(x);
-    run();
-    return output;
+    return call(this.programs.anchoring, this.toLatents(x));
   }
 }

@@ -1,9 +1,9 @@
 // The two ways of learning weights: quickly and unit-free for "auto", and in the paper's form, with guards, for "vip".
 import { interpret } from "../../tensor/evaluate.js";
-import { foldKey, type Key } from "../../tensor/random/key.js";
-import { Rng } from "../../tensor/random/rng.js";
+import type { Key } from "../../tensor/random/key.js";
 import type { ModelTarget } from "../model/target.js";
 import { findStarts, isFiniteAt } from "../starts.js";
+import { audition } from "./audition.js";
 import type { Candidate } from "./candidates.js";
 import { anchoringNodes, CenteringFamily, type WeightForm } from "./family.js";
 import { fitMeanField, type MeanField, type MeanFieldFit, readAnchoring } from "./mean-field.js";
@@ -13,6 +13,8 @@ export interface LearningRequest {
   readonly signal?: AbortSignal;
   /** Where to begin, if the user has said. */
   readonly start?: Float64Array;
+  /** Whether the weights are for a sampler, which needs them to suit the tails too. */
+  readonly forSampling?: boolean;
 }
 
 export interface Learning extends LearningRequest {
@@ -41,7 +43,7 @@ export function prepareLearning(
   return { ...request, target, candidates, start: found.positions[0], searchGradients: 1 + found.gradients };
 }
 
-export function isUsableFit({ elbo, sd }: Learnt): boolean {
+export function isUsableFit({ elbo, sd }: MeanFieldFit): boolean {
   return Number.isFinite(elbo) && sd.every((value) => value ** 2 > 0 && value ** 2 < Infinity);
 }
 
@@ -55,28 +57,29 @@ function startingFit({ target: { space }, candidates, start }: Learning, weight:
   return { ...anchored, sd: new Float64Array(space.dim).fill(firstSd), weights: anchored.anchorLoc.map(() => weight) };
 }
 
-async function fitIn(
-  learning: Learning,
-  form: WeightForm,
+/** Fits that share a key share their draws, which makes their ELBOs comparable. */
+function fitFrom(
+  start: MeanField,
+  family: CenteringFamily,
+  learnWeights: boolean,
   effort: number,
-  starts: readonly (readonly [MeanField, learnWeights: boolean])[],
-): Promise<Learnt[]> {
-  const { target, candidates, key, signal } = learning;
-  const family = await CenteringFamily.compile(target, candidates, form);
-  const fits: MeanFieldFit[] = [];
-  for (const [start, learnWeights] of starts) {
-    fits.push(await fitMeanField(family, start, { learnWeights, effort, signal }, Rng.from(foldKey(key, form).words)));
-  }
-  return fits.map((fit) => ({ ...fit, form, gradients: learning.searchGradients + family.gradients }));
+  { key, signal }: Learning,
+): Promise<MeanFieldFit> {
+  return fitMeanField(family, start, { learnWeights, effort, signal, key });
 }
 
 export async function learnQuickly(learning: Learning): Promise<Learnt> {
-  return (await fitIn(learning, "unitFree", 1, [[startingFit(learning, 0.5), true]]))[0];
+  const family = await CenteringFamily.compile(learning.target, learning.candidates, "unitFree");
+  const fit = await fitFrom(startingFit(learning, 0.5), family, true, 1, learning);
+  const chosen = learning.forSampling && isUsableFit(fit) ? await audition(family, fit, learning) : fit;
+  return { ...fit, ...chosen, form: "unitFree", gradients: learning.searchGradients + family.gradients };
 }
 
 /** The best mean-field fit with every weight held at `weight`, 0 or 1. */
 export async function fitFixed(learning: Learning, weight: number): Promise<Learnt> {
-  return (await fitIn(learning, "unitFree", thoroughEffort, [[startingFit(learning, weight), false]]))[0];
+  const family = await CenteringFamily.compile(learning.target, learning.candidates, "unitFree");
+  const fit = await fitFrom(startingFit(learning, weight), family, false, thoroughEffort, learning);
+  return { ...fit, form: "unitFree", gradients: learning.searchGradients + family.gradients };
 }
 
 /** The weight at which the paper's form comes nearest to a unit-free one, in what it does to location and scale. */
@@ -91,21 +94,17 @@ function nearestPaperWeight(weight: number, scale: number): number {
  * from both fixed forms, and the best of all is kept: it is never worse than either fixed form.
  */
 export async function learnThoroughly(learning: Learning): Promise<Learnt> {
-  const quick = await learnQuickly(learning);
+  const quick = await learnQuickly({ ...learning, forSampling: false });
   const from = Number.isFinite(quick.elbo) ? quick : startingFit(learning, 0.5);
   const near = { ...from, weights: from.weights.map((weight, k) => nearestPaperWeight(weight, from.anchorScale[k])) };
   const fixed = [0, 1].map((weight) => ({ ...from, weights: from.weights.map(() => weight) }));
-  const starts = [
-    [near, true],
-    ...fixed.flatMap(
-      (start) =>
-        [
-          [start, true],
-          [start, false],
-        ] as const,
-    ),
-  ] as const;
-  const fits = await fitIn(learning, "paper", thoroughEffort, starts);
-  const best = fits.reduce((a, b) => (b.elbo > a.elbo || Number.isNaN(a.elbo) ? b : a));
-  return { ...best, gradients: quick.gradients + best.gradients - learning.searchGradients };
+  const family = await CenteringFamily.compile(learning.target, learning.candidates, "paper");
+  let best = await fitFrom(near, family, true, thoroughEffort, learning);
+  for (const start of fixed) {
+    for (const learnWeights of [true, false]) {
+      const fit = await fitFrom(start, family, learnWeights, thoroughEffort, learning);
+      if (fit.elbo > best.elbo || !isUsableFit(best)) best = fit;
+    }
+  }
+  return { ...best, form: "paper", gradients: quick.gradients + family.gradients };
 }

@@ -1,13 +1,12 @@
 // `vip`: the variationally inferred parameterization of Gorinova, Moore and Hoffman (2020), as a model.
 import { EffigyError } from "../../common/errors.js";
-import { checkBoolean } from "../../common/options.js";
 import type { Effect, Model, SampleEffect, SiteName } from "../../handlers/effect.js";
 import { checkCall } from "../../handlers/run.js";
 import { type ReparamConfig, reparameterize } from "../../reparam/reparameterize.js";
 import { foldKey, randomKey, resolveSeed } from "../../tensor/random/key.js";
 import type { Tensor } from "../../tensor/tensor.js";
 import { type BackendOption, resolveBackend } from "../backend-option.js";
-import { modelTarget } from "../model/target.js";
+import { targetWithLatents } from "../model/target.js";
 import { findCandidates } from "./candidates.js";
 import { byCandidate } from "./family.js";
 import { isUsableFit, learnThoroughly, prepareLearning } from "./learn.js";
@@ -36,10 +35,7 @@ export async function vip<Data, Yielded extends Effect, Result>(
 ): Promise<VipResult<Data, Yielded, Result>> {
   checkCall("vip", model, data, options, ["seed", "staging", "signal", "backend"]);
   const { seed, signal, staging } = options ?? {};
-  const targetWith = (staged: boolean): ReturnType<typeof modelTarget> =>
-    modelTarget(model, data as Data, { staging: staged }, resolveBackend(options ?? {}));
-  let target = await targetWith(checkBoolean('The option "staging"', staging ?? true));
-  if (target.space.dim === 0 && staging === undefined) target = await targetWith(false);
+  const { target } = await targetWithLatents(model, data as Data, staging, resolveBackend(options ?? {}));
   if (target.space.dim === 0)
     throw new EffigyError("vip has nothing to learn: the model has no continuous latent to infer.");
 

@@ -54,6 +54,8 @@ export type Diagnostics = HamiltonianDiagnostics | ApproximationDiagnostics | Pr
 export interface SamplerRecord {
   readonly targetAccept: number;
   readonly maxTreeDepth: number;
+  /** The option of that name. Absent for a density. */
+  readonly reparam?: string;
   /** One for each chain. */
   readonly statistics: readonly DrawStatistics[];
   readonly stuckChains: readonly number[];

@@ -52,7 +52,12 @@ export class Fit<Name extends string = string> {
 
   /** One row for each scalar of each site. */
   summary(): SummaryRow[] {
-    return this.sites.flatMap((site) => this.#summarize(site).rows);
+    return this.summaryOf(this.sites);
+  }
+
+  /** @internal */
+  summaryOf(sites: readonly SiteDraws[]): SummaryRow[] {
+    return sites.flatMap((site) => this.#summarize(site).rows);
   }
 
   get diagnostics(): Diagnostics {

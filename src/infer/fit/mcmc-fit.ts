@@ -1,7 +1,7 @@
 import type { Warning } from "../../common/warning.js";
 import { energyFraction } from "../../diagnostics/energy.js";
 import type { ChainResult } from "../mcmc/chain-result.js";
-import type { ChainDiagnostics, FitContents } from "./contents.js";
+import type { ChainDiagnostics, FitContents, SamplerRecord } from "./contents.js";
 import { Fit } from "./fit.js";
 import type { SiteDraws } from "./site-draws.js";
 
@@ -12,6 +12,7 @@ export interface McmcRun {
   readonly sites: readonly SiteDraws[];
   readonly targetAccept: number;
   readonly maxTreeDepth: number;
+  readonly reparam?: SamplerRecord["reparam"];
   readonly tuningGradients: number;
   readonly centering?: FitContents["centering"];
   /** Those raised before sampling. */
@@ -41,6 +42,7 @@ export function mcmcFit<Name extends string = string>(run: McmcRun): Fit<Name> {
     sampler: {
       targetAccept,
       maxTreeDepth,
+      reparam: run.reparam,
       statistics: chains.map((chain) => chain.statistics),
       stuckChains: chains.flatMap((chain, index) => (isStuck(chain) ? [index] : [])),
     },

@@ -45,6 +45,16 @@ function stuckChains({ chains, sampler, sampled }: Evidence): Warning | undefine
   return { code: "stuck-chain", message, variables: still.map((site) => site.name) };
 }
 
+function centeringAdvice({ reparam }: SamplerRecord): string {
+  const mend =
+    reparam === undefined
+      ? "write them non-centered (loc + scale * z, with z standard)"
+      : reparam === "none" || reparam === "noncentered"
+        ? 'leave reparam at "auto", which learns which should be centered and which non-centered'
+        : "compare the centered and non-centered forms with compareCentering or effigy centering";
+  return `If the scale of some variables depends on another, ${mend}.`;
+}
+
 function divergences({ chains, sampler, sampled }: Evidence): Warning | undefined {
   const share = shareOfTransitions(chains, (chain) => chain.divergences);
   if (share.fraction === 0) return undefined;
@@ -57,8 +67,7 @@ function divergences({ chains, sampler, sampled }: Evidence): Warning | undefine
   const message =
     `${share.text} diverged, so the draws may miss part of the posterior. ` +
     (places.length > 0 ? `Divergences gather where ${joinWords(places)}. ` : "") +
-    "If the scale of some variables depends on another, write them non-centered (loc + scale * z, with z standard). " +
-    `Otherwise ${higher === undefined ? "" : `raise targetAccept to ${higher}, or `}use firmer priors.`;
+    `${centeringAdvice(sampler)} Otherwise ${higher === undefined ? "" : `raise targetAccept to ${higher}, or `}use firmer priors.`;
   return { code: "divergences", message, variables: found.map(({ name }) => name) };
 }
 
@@ -74,7 +83,7 @@ function lowEnergyFraction({ chains, sampler, sampled }: Evidence): Warning | un
     `E-BFMI is under ${leastEnergyFraction} in ${nameChains(low, "chain")} (down to ${lowest.toPrecision(2)}), ` +
     "so the tails of the posterior are explored slowly. " +
     (found.length > 0 ? `The energy follows ${listWorst(found)}. ` : "") +
-    "Write hierarchical terms non-centered, or use priors with lighter tails.";
+    `${centeringAdvice(sampler)} Otherwise use priors with lighter tails.`;
   return { code: "low-ebfmi", message, variables: found.map(({ name }) => name) };
 }
 

@@ -26,8 +26,6 @@ export interface ChainStart {
   readonly position: Float64Array;
   /** A first guess at the posterior variances, as from a variational fit. */
   readonly inverseMetric?: Float64Array;
-  /** The same for the second coordinates of an interleaved chain. */
-  readonly secondInverseMetric?: Float64Array;
 }
 
 export interface Chain {
@@ -155,7 +153,7 @@ function* visitSecondForm(
   countGradients(chain, 1, settings);
   if (!isUsable(there)) return { divergent: true, leapfrogSteps: 0 };
 
-  const tuning = (chain.secondTuning ??= startTuning(there, chain.start.secondInverseMetric, settings));
+  const tuning = (chain.secondTuning ??= startTuning(there, undefined, settings));
   if (tuning.searchDue) {
     for (const point of findStepSize(chain, there, tuning, settings, rng))
       yield new InterleavedRequest(point, true, false);

@@ -1,5 +1,5 @@
 import { describeValue, EffigyError } from "../../common/errors.js";
-import { checkBetween, checkChoice, checkInteger } from "../../common/options.js";
+import { checkBetween, checkChoice, checkInteger, checkSignal } from "../../common/options.js";
 import type { WarmupSettings } from "../adapt/warmup.js";
 import { type HmcLength, mostHmcSteps } from "./hmc.js";
 
@@ -24,7 +24,10 @@ export interface McmcOptions {
   readonly draws?: number;
   /** Keeps one draw in every `thin`, so that a chain makes `draws * thin` transitions after warm-up. Default 1. */
   readonly thin?: number;
-  /** The mean acceptance that warm-up aims for. Higher means smaller steps and fewer divergences. By default it starts at 0.8, and unless `reparam` is `"none"` divergences late in warm-up raise it as far as 0.95. */
+  /**
+   * The mean acceptance that warm-up aims for. Higher means smaller steps and fewer divergences. By default it starts
+   * at 0.8, and unless `reparam` is `"none"` divergences late in warm-up raise it as far as 0.95.
+   */
   readonly targetAccept?: number;
   /**
    * How warm-up learns the scale of each coordinate: `"fisher"` (the default) from the draws and their gradients, as
@@ -102,11 +105,6 @@ export interface McmcSettings extends ChainSettings, Pick<McmcOptions, "workers"
 export function resolveSettings(method: McmcMethod, options: NutsOptions & HmcOptions): McmcSettings {
   const { chains = 4, warmup = 1000, draws = 1000, thin = 1, targetAccept = 0.8, metric = "fisher" } = options;
   const { stepSize, workers, signal, onProgress } = options;
-  if (signal !== undefined && !(signal instanceof AbortSignal)) {
-    throw new EffigyError(
-      `The option "signal" must be an AbortSignal, such as controller.signal, but is ${describeValue(signal)}.`,
-    );
-  }
   if (onProgress !== undefined && typeof onProgress !== "function") {
     throw new EffigyError(`The option "onProgress" must be a function, but is ${describeValue(onProgress)}.`);
   }
@@ -120,7 +118,7 @@ export function resolveSettings(method: McmcMethod, options: NutsOptions & HmcOp
     metric: checkChoice('The option "metric"', metric, ["fisher", "windowed"]),
     stepSize: stepSize === undefined ? undefined : checkBetween('The option "stepSize"', stepSize, 0),
     workers: workers === undefined ? undefined : checkInteger('The option "workers"', workers, 0),
-    signal,
+    signal: checkSignal(signal),
     onProgress,
   };
 }

@@ -1,5 +1,6 @@
 // A model made ready for a gradient-based method: traced, staged and compiled, with the way back to its own variables.
 import type { Backend } from "../../backends/backend.js";
+import { checkBoolean } from "../../common/options.js";
 import type { Model } from "../../handlers/effect.js";
 import type { Key } from "../../tensor/random/key.js";
 import type { Tensor } from "../../tensor/tensor.js";
@@ -75,4 +76,22 @@ export async function modelTarget<Data>(
     return target;
   }
   return over(new FreeSpace(stages.sampled.keys()));
+}
+
+/** For a study of the latents' geometry: unless told otherwise, it gives up staging rather than be left with none. */
+export async function targetWithLatents<Data>(
+  model: Model<Data>,
+  data: Data,
+  asked: boolean | undefined,
+  backend: Backend,
+): Promise<{ target: ModelTarget; staging: boolean }> {
+  const staging = checkBoolean('The option "staging"', asked ?? true);
+  const target = await modelTarget(model, data, { staging }, backend);
+  return target.space.dim === 0 && asked === undefined
+    ? targetWithLatents(model, data, false, backend)
+    : { target, staging };
+}
+
+export function isModelTarget(target: Target): target is ModelTarget {
+  return "space" in target;
 }

@@ -1,7 +1,7 @@
 import { sizeOf } from "../../tensor/shape.js";
 import { scalarName } from "../fit/site-draws.js";
 import { labelsOf } from "../model/simulate.js";
-import type { ModelTarget } from "../model/target.js";
+import { isModelTarget } from "../model/target.js";
 import type { Target } from "../target.js";
 
 /** What a message can say about each coordinate of free space. */
@@ -9,10 +9,6 @@ export interface Axes {
   name(axis: number): string;
   /** Whether its far ends stand for the edges of a support. */
   isBounded(axis: number): boolean;
-}
-
-export function isModelTarget(target: Target): target is ModelTarget {
-  return "space" in target;
 }
 
 export function axesOf(target: Target): Axes {

@@ -9,7 +9,8 @@ import { Fit } from "../fit/fit.js";
 import { count } from "../fit/phrases.js";
 import type { FitName } from "../sample-posterior.js";
 import { readInit } from "../starts.js";
-import { type DrawOptions, readCall, readDrawOptions, type SearchOptions, sitesAt, type Source } from "./call.js";
+import { sitesAt, type Source } from "../call.js";
+import { type DrawOptions, readSearchCall, readDrawOptions, type SearchOptions } from "./options.js";
 import type { Summit } from "./find-mode.js";
 import { searchForMode } from "./search.js";
 import { addScaled, dot } from "./vectors.js";
@@ -53,7 +54,7 @@ export function laplace<Data, Yielded extends Effect>(
 export function laplace(density: Density, options?: LaplaceOptions): Promise<Fit>;
 export function laplace(density: Density, data: unknown, options: LaplaceOptions): Promise<Fit>;
 export async function laplace(source: Source, data?: unknown, given?: LaplaceOptions): Promise<Fit> {
-  const call = readCall("laplace", ["draws", "staging"], [source, data, given]);
+  const call = readSearchCall("laplace", ["draws", "staging"], [source, data, given]);
   const { options, seed, key } = call;
   const { draws, staging } = readDrawOptions(options);
   const starts = readInit(options.init, 1, "search");

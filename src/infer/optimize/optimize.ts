@@ -7,8 +7,9 @@ import type { Density } from "../density.js";
 import type { FitName } from "../sample-posterior.js";
 import { readInit } from "../starts.js";
 import type { Target } from "../target.js";
-import { isModelTarget } from "./axes.js";
-import { readCall, type SearchOptions, sitesAt, type Source } from "./call.js";
+import { isModelTarget } from "../model/target.js";
+import { sitesAt, type Source } from "../call.js";
+import { readSearchCall, type SearchOptions } from "./options.js";
 import { Mode } from "./mode.js";
 import { searchForMode } from "./search.js";
 
@@ -44,7 +45,7 @@ export function optimize<Data, Yielded extends Effect>(
 export function optimize(density: Density, options?: SearchOptions): Promise<Mode>;
 export function optimize(density: Density, data: unknown, options: SearchOptions): Promise<Mode>;
 export async function optimize(source: Source, data?: unknown, given?: OptimizeOptions): Promise<Mode> {
-  const call = readCall("optimize", ["jacobian"], [source, data, given]);
+  const call = readSearchCall("optimize", ["jacobian"], [source, data, given]);
   const { jacobian = call.isDensity, init } = call.options;
   checkBoolean('The option "jacobian"', jacobian);
   const starts = readInit(init, 1, "search");

@@ -11,8 +11,9 @@ import { approximationContents } from "../fit/approximation-fit.js";
 import { Fit } from "../fit/fit.js";
 import type { FitName } from "../sample-posterior.js";
 import { readInit } from "../starts.js";
-import { isModelTarget } from "./axes.js";
-import { type DrawOptions, readCall, readDrawOptions, type SearchOptions, sitesAt, type Source } from "./call.js";
+import { isModelTarget } from "../model/target.js";
+import { sitesAt, type Source } from "../call.js";
+import { type DrawOptions, readSearchCall, readDrawOptions, type SearchOptions } from "./options.js";
 import { contenders, defaultPathSettings, followPaths } from "./path.js";
 import { resample } from "./resample.js";
 import { CountedDensity, finish } from "./work.js";
@@ -38,7 +39,7 @@ export function pathfinder<Data, Yielded extends Effect>(
 export function pathfinder(density: Density, options?: PathfinderOptions): Promise<Fit>;
 export function pathfinder(density: Density, data: unknown, options: PathfinderOptions): Promise<Fit>;
 export async function pathfinder(source: Source, data?: unknown, given?: PathfinderOptions): Promise<Fit> {
-  const call = readCall("pathfinder", ownNames, [source, data, given]);
+  const call = readSearchCall("pathfinder", ownNames, [source, data, given]);
   const { options, seed, key } = call;
   const { draws, staging } = readDrawOptions(options);
   const { paths = 8, reparam = "auto", init, signal } = options;

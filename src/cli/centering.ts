@@ -1,0 +1,15 @@
+import { compareCentering } from "../index.js";
+import { readOptions } from "./flags.js";
+import { printResult, reserveStdout } from "./output.js";
+import { withProgress } from "./progress.js";
+import { withModel } from "./with-model.js";
+
+export async function centeringCommand(modelPath: string, flags: { data?: string; json?: boolean }): Promise<void> {
+  const { data: dataPath, json, ...rest } = flags;
+  const options = await readOptions(rest);
+  if (json) reserveStdout();
+  const comparison = await withModel(modelPath, dataPath, (model, data) =>
+    withProgress((onProgress) => compareCentering(model, data, { ...options, onProgress })),
+  );
+  printResult(json ? JSON.stringify(comparison, null, 2) : String(comparison));
+}

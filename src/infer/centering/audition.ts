@@ -1,0 +1,98 @@
+// A second opinion on learnt weights, from the posterior itself. A mean-field fit sees only the middle of each parent's
+// range, and weights that suit the middle can be ruinous beyond it, as in a Gaussian process. So a short chain supplies
+// wider draws, and on those each site's weights compete with both fixed forms.
+import { EffigyError } from "../../common/errors.js";
+import { foldKey } from "../../tensor/random/key.js";
+import { addToMoments, emptyMoments } from "../adapt/moments.js";
+import { runChains } from "../mcmc/run-chains.js";
+import { resolveSettings } from "../mcmc/settings.js";
+import type { Candidate } from "./candidates.js";
+import type { CenteringFamily } from "./family.js";
+import type { Learning } from "./learn.js";
+import type { MeanField } from "./mean-field.js";
+
+const pilot = { chains: 1, warmup: 60, draws: 100, maxTreeDepth: 8, workers: 1 };
+/**
+ * The pilot is short, so a fixed form must win clearly. But in a multivariate site partial weights cost an extra solve
+ * and pass each element's error on to the next, so there it is they that must.
+ */
+const margin = 1.3;
+/** More sites than this, as from a loop, change their form together. */
+const mostSites = 6;
+
+interface Trial {
+  readonly fit: MeanField;
+  readonly cost: number;
+}
+
+/** Draws of the latents, or nothing if the chain fails: the real chains will then say why. */
+async function pilotDraws(
+  family: CenteringFamily,
+  fit: MeanField,
+  { key, signal }: Learning,
+): Promise<Float64Array[] | undefined> {
+  const start = { position: fit.mean, inverseMetric: fit.sd.map((sd) => sd ** 2) };
+  family.select(fit);
+  try {
+    const [{ positions }] = await runChains(
+      family,
+      [start],
+      resolveSettings("nuts", { ...pilot, signal }),
+      foldKey(key, "pilot"),
+    );
+    return Array.from({ length: pilot.draws }, (_, i) =>
+      family.toLatents(positions.subarray(i * family.dim, (i + 1) * family.dim)),
+    );
+  } catch (error) {
+    if (error instanceof EffigyError && !signal?.aborted) return undefined;
+    throw error;
+  }
+}
+
+/**
+ * With the best diagonal metric, a coordinate and its gradient both have variance F = sd(x)·sd(gradient), which is 1
+ * at best. A trajectory must cross the widest, √max F, in steps of about (ΣF²)^−¼ (Langmore et al. 2019).
+ */
+function tryOn(draws: readonly Float64Array[], family: CenteringFamily, fit: MeanField): Trial {
+  const [positions, gradients] = [emptyMoments(family.dim), emptyMoments(family.dim)];
+  family.select(fit);
+  for (const latents of draws) {
+    family.moveTo(latents);
+    family.evaluate();
+    addToMoments(positions, family.point);
+    addToMoments(gradients, family.gradient);
+  }
+  const misfits = positions.squares.map((squares, i) => Math.sqrt(squares * gradients.squares[i]) / draws.length);
+  const widest = misfits.reduce((most, misfit) => Math.max(most, misfit), 0);
+  const cost = Math.sqrt(widest) * misfits.reduce((sum, misfit) => sum + misfit ** 2, 0) ** 0.25;
+  const sd = positions.squares.map((squares, i) => (squares / gradients.squares[i]) ** 0.25);
+  return {
+    fit: { ...fit, mean: positions.mean, sd },
+    cost: sd.every((value) => value > 0 && value < Infinity) ? cost : NaN,
+  };
+}
+
+/** The runs of weights that change their form together. */
+function contestants(candidates: readonly Candidate[]): { start: number; end: number; isSequential: boolean }[] {
+  let end = 0;
+  const sites = candidates.map(({ latent, form }) => ({
+    start: end,
+    end: (end += latent.value.size),
+    isSequential: !!form.isSequential,
+  }));
+  return sites.length > mostSites ? [{ start: 0, end, isSequential: false }] : sites;
+}
+
+/** Returns `learnt` itself unless a fixed form is clearly better for some site. */
+export async function audition(family: CenteringFamily, learnt: MeanField, learning: Learning): Promise<MeanField> {
+  const draws = await pilotDraws(family, learnt, learning);
+  if (!draws) return learnt;
+  let best = { fit: learnt, cost: tryOn(draws, family, learnt).cost };
+  for (const { start, end, isSequential } of contestants(learning.candidates)) {
+    for (const whole of [0, 1]) {
+      const trial = tryOn(draws, family, { ...best.fit, weights: best.fit.weights.slice().fill(whole, start, end) });
+      if ((isSequential ? trial.cost / margin : trial.cost * margin) < best.cost) best = trial;
+    }
+  }
+  return best.fit;
+}
