@@ -33,8 +33,7 @@ function trainedValue({ name, init }: ParamEffect, params: ReadonlyMap<string, T
   const value = params.get(name);
   if (value && sameShape(value.shape, init.shape)) return value;
   throw new EffigyError(
-    `This parameter ${value ? `was trained with shape ${formatShape(value.shape)}, but now has ${formatShape(init.shape)}` : "was never trained"}. ` +
-      "To serve other data, a guide must compute each row's distribution from that row, with parameters that all rows share.",
+    `This parameter ${value ? `was trained with shape ${formatShape(value.shape)}, but now has ${formatShape(init.shape)}` : "was never trained"}.`,
   );
 }
 

@@ -64,7 +64,7 @@ export class Adam implements Optimizer {
   }
 }
 
-const tuning = { firstRate: 0.1, firstMemory: 20, speedUp: 1.4, slowDown: 0.7, lengthen: 1.12, gainPerUnit: 0.15 };
+const tuning = { firstRate: 0.1, firstMemory: 20, speedUp: 1.4, slowDown: 0.75, lengthen: 1.15, gainPerUnit: 0.15 };
 
 /**
  * Adam with a rate for each coordinate, which needs no tuning and suits any units. Over successive windows of steps, a
@@ -94,8 +94,9 @@ export class SelfTuningAdam extends Adam {
       if (move * lastMoves[i] < 0) {
         gains[i] *= tuning.slowDown;
         memories[i] *= tuning.lengthen;
-      } else {
-        // A step stays a small part of the value, since a logarithm that overshoots by much overflows.
+      } else if (Math.abs(move) > tuning.firstRate * gains[i]) {
+        // A window that nets less than a step is jitter, whichever way it points. And a step stays a small part of
+        // the value, since a logarithm that overshoots by much overflows.
         gains[i] = Math.min(gains[i] * tuning.speedUp, Math.max(1, tuning.gainPerUnit * Math.abs(position[i])));
       }
       lastMoves[i] = move;

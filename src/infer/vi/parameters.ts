@@ -1,6 +1,5 @@
 // The `param` sites of a guide and its model, as one unconstrained vector.
 import { describeValue, EffigyError, withContext } from "../../common/errors.js";
-import { suggestName } from "../../common/names.js";
 import { type Constraint, findViolation } from "../../distributions/constraints/constraint.js";
 import { real } from "../../distributions/constraints/interval.js";
 import { entriesOf, readValues } from "../../handlers/by-name.js";
@@ -57,12 +56,6 @@ export class ParameterSpace {
 
   /** The point at which the parameters have the `given` values, or else their own initial ones. */
   unconstrain(given: ReadonlyMap<string, Tensor>): Float64Array {
-    for (const name of given.keys()) {
-      if (this.byName.has(name)) continue;
-      throw new EffigyError(
-        `init names "${name}", which is not a parameter of the guide or the model. ${suggestName(name, this.byName.keys())}`,
-      );
-    }
     const position = new Float64Array(this.dim);
     const earlier = new Map<Tensor, Tensor>();
     for (const [name, { effect, constraint, offset, free }] of this.byName) {

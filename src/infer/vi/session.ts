@@ -1,5 +1,6 @@
 // Puts the parts of a run together: the problem, its compiled objective, and an optimizer.
 import { EffigyError } from "../../common/errors.js";
+import { suggestName } from "../../common/names.js";
 import type { Warning } from "../../common/warning.js";
 import type { Model } from "../../handlers/effect.js";
 import { foldKey, randomKey } from "../../tensor/random/key.js";
@@ -55,6 +56,12 @@ export async function startSession<Data>(
     throw new EffigyError(
       "An importance-weighted bound needs every observation in every step. Remove importanceDraws, or the plate's subsample.",
     );
+  }
+  const stray = [...problem.init.keys()].find((name) => !parameters.byName.has(name));
+  if (stray !== undefined) {
+    const latents = typeof settings.guide === "string" ? joint.traced.latents.map(({ effect }) => effect.name) : [];
+    const hint = suggestName(stray, [...parameters.byName.keys(), ...latents, ...(problem.centering?.keys() ?? [])]);
+    throw new EffigyError(`init names "${stray}", which is not a parameter of the guide or the model. ${hint}`);
   }
   const start = parameters.unconstrain(problem.init);
   const executable = await backend.compile(objective.graph);

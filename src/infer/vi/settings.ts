@@ -49,7 +49,7 @@ export interface TrainerOptions<Data = never> extends BackendOption {
 export interface SviOptions<Data = never> extends TrainerOptions<Data> {
   /** Takes just this many steps, or with `tolerance` at most this many. By default it stops when it has converged. */
   readonly steps?: number;
-  /** The change in the guide that counts as none, in its standard deviations. Default 0.03; with subsampling, 0.3. */
+  /** The change in the guide that counts as none, in its standard deviations. Default 0.02; with subsampling, 0.2. */
   readonly tolerance?: number;
   /** The number of draws in the fit. Default 1,000, or fewer if they would not fit in 400 MB. */
   readonly draws?: number;

@@ -1,4 +1,5 @@
 import type { Backend } from "../../backends/backend.js";
+import { EffigyError } from "../../common/errors.js";
 import { checkInteger, checkOptions } from "../../common/options.js";
 import type { Warning } from "../../common/warning.js";
 import type { Model } from "../../handlers/effect.js";
@@ -66,7 +67,17 @@ export class SviFit<Name extends string = string, Data = never> extends Fit<Name
   /** Draws from the trained guide on other data, with no more training. That suits an amortized guide. */
   async applyTo(data: Data, options: DrawOptions = {}): Promise<SviFit<Name, Data>> {
     const training = this.#training;
-    return fitOf({ ...training, problem: { ...training.problem, data } }, "applyTo", options);
+    const problem = { ...training.problem, data };
+    try {
+      return await fitOf({ ...training, problem }, "applyTo", options);
+    } catch (error) {
+      if (!(error instanceof EffigyError && error.message.startsWith("In the guide"))) throw error;
+      throw new EffigyError(
+        "The trained guide does not fit this data. To serve other data, a guide must compute each row's distribution " +
+          `from that row, with parameters that all rows share. ${error.message}`,
+        { cause: error },
+      );
+    }
   }
 
   /** The parameters as plain data, for `JSON.stringify` and later for `init`. */

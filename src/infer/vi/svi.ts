@@ -59,7 +59,7 @@ export async function svi<Data, Yielded extends Effect>(
   const settings = resolveSettings(given);
   const { objective, ascent, outcome } = await startSession(model, data as Data, settings);
   const subsampled = objective.minibatches.length > 0;
-  const { steps = mostSteps, tolerance = subsampled ? 0.3 : 0.03, draws, onProgress } = given;
+  const { steps = mostSteps, tolerance = subsampled ? 0.2 : 0.02, draws, onProgress } = given;
   const isFixed = objective.parameters.dim === 0;
   const { position, change, converged } = await train(ascent, {
     ...{ tolerance, onProgress, signal: settings.signal, freedom: freedomOf(objective) },

@@ -112,7 +112,9 @@ export class Rng {
       const x = (out[at] = (high + ((low >>> 12) + 0.5) * 2 ** -20) * 2 ** -31 * edges[layer]);
       if (Math.abs(x) < edges[layer + 1]) return;
       if (layer === 0) return this.moveToTail(out, at);
-      const height = heights[layer] + this.uniform() * (heights[layer + 1] - heights[layer]);
+      this.putUniform(out, at);
+      const height = heights[layer] + out[at] * (heights[layer + 1] - heights[layer]);
+      out[at] = x;
       if (height < Math.exp(-0.5 * x * x)) return;
     }
   }
@@ -140,10 +142,13 @@ export class Rng {
   }
 
   private moveToTail(out: Float64Array, at: number): void {
+    const sign = out[at] < 0 ? -1 : 1;
     for (;;) {
-      const excess = -Math.log(this.uniform()) / tailStart;
-      if (-2 * Math.log(this.uniform()) <= excess * excess) continue;
-      out[at] = Math.sign(out[at]) * (tailStart + excess);
+      this.putUniform(out, at);
+      const excess = -Math.log(out[at]) / tailStart;
+      this.putUniform(out, at);
+      if (-2 * Math.log(out[at]) <= excess * excess) continue;
+      out[at] = sign * (tailStart + excess);
       return;
     }
   }
