@@ -66,6 +66,16 @@ export function anchoringNodes(plain: FreeSpace, candidates: readonly Candidate[
   ];
 }
 
+export interface Evaluation {
+  readonly value: number;
+  readonly gradient: Float64Array;
+  /** How the coordinate of each weight would move with that weight if the latents stood still. */
+  readonly drift: Float64Array;
+}
+
+/** The draws examined together. With their mirror images, they are the most that `evaluateAll` is given. */
+export const drawsPerBatch = 8;
+
 type Programs = Readonly<Record<"density" | "toLatents" | "fromLatents" | "anchoring", Executable>>;
 
 function call({ input, output, run }: Executable, first: Float64Array): Float64Array {
@@ -81,9 +91,8 @@ export class CenteringFamily implements Density {
   readonly parentGroups: readonly Int32Array[];
   /** Where `evaluate` looks. */
   readonly point: Float64Array;
-  /** After `evaluate`: the gradient, and how each coordinate would move with its weight if the latents stood still. */
+  /** What `evaluate` found. */
   readonly gradient: Float64Array;
-  readonly drift: Float64Array;
   gradients: number = 0;
   private readonly programs: Programs;
 
@@ -99,7 +108,6 @@ export class CenteringFamily implements Density {
     this.programs = programs;
     this.point = programs.density.input.subarray(0, dim);
     this.gradient = programs.density.output.subarray(0, dim);
-    this.drift = programs.density.output.subarray(dim + 1);
   }
 
   static async compile(
@@ -156,6 +164,13 @@ export class CenteringFamily implements Density {
     const value = this.evaluate();
     grad.set(this.gradient);
     return value;
+  }
+
+  async evaluateAll(points: readonly Float64Array[]): Promise<Evaluation[]> {
+    const { dim } = this;
+    this.gradients += points.length;
+    const rows = points.map((point) => call(this.programs.density, point).slice());
+    return rows.map((row) => ({ gradient: row.subarray(0, dim), value: row[dim], drift: row.subarray(dim + 1) }));
   }
 
   /** The latents' values at `x`, end to end. */

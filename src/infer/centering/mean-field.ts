@@ -10,7 +10,7 @@ import { Rng } from "../../tensor/random/rng.js";
 import { maximize } from "../optimize/lbfgs.js";
 import { yieldToEventLoop } from "../threads/event-loop.js";
 import type { CenteringFamily, Weights } from "./family.js";
-import { drawNoise, estimateShape, evaluateAt, type Gaussian } from "./shape-estimate.js";
+import { drawNoise, estimateShape, type Gaussian } from "./shape-estimate.js";
 
 export interface MeanField extends Weights, Gaussian {}
 
@@ -28,8 +28,8 @@ export interface FitPlan {
   readonly signal?: AbortSignal;
 }
 
-const search = { mostRounds: 100, calmRounds: 4, rate: 0.7, draws: 8, meanPairs: 2, iterations: 8 };
-const closing = { rounds: 10, draws: 24, meanPairs: 4, iterations: 4, reach: 2 };
+const search = { mostRounds: 100, calmRounds: 4, rate: 0.7, batches: 1, meanPairs: 2, iterations: 8 };
+const closing = { rounds: 10, batches: 3, meanPairs: 4, iterations: 4, reach: 2 };
 
 /** Unpacks the values of `anchoringNodes`. */
 export function readAnchoring(
@@ -52,7 +52,7 @@ function clamp(value: number, low: number, high: number): number {
 function widening(precision: number, rate: number): number {
   return precision > 1
     ? (1 + rate * (precision - 1)) ** -0.5
-    : (1 + rate * (1 / Math.max(precision, rate > 0.6 ? 0.1 : 0.3) - 1)) ** 0.5;
+    : (1 + rate * (1 / Math.max(precision, rate === search.rate ? 0.1 : 0.3) - 1)) ** 0.5;
 }
 
 class Fitter {
@@ -68,9 +68,9 @@ class Fitter {
   }
 
   /** Steps the standard deviations and the weights by the share `rate` of a Newton step. Returns the ELBO before it. */
-  reshape(draws: number, rate: number, learnWeights: boolean): number {
+  async reshape(batches: number, rate: number, learnWeights: boolean): Promise<number> {
     const { sd, weights } = this.state;
-    const estimate = estimateShape(this.family, this.state, draws, learnWeights, this.rng);
+    const estimate = await estimateShape(this.family, this.state, batches, learnWeights, this.rng);
     if (!estimate) {
       sd.forEach((value, i) => (sd[i] = value / 4));
       return NaN;
@@ -86,17 +86,18 @@ class Fitter {
   /** Moves the mean the share `rate` of the way to the best one for some fixed draws, but at most `reach` deviations. */
   relocate(pairs: number, maxIterations: number, rate: number, reach: number): void {
     const { family } = this;
-    const { dim, gradient } = family;
+    const { dim, point, gradient } = family;
     const { mean, sd } = this.state;
     const draws = Array.from({ length: pairs }, () => drawNoise(dim, this.rng));
     const moved = (shift: Float64Array): Float64Array => mean.map((value, i) => value + sd[i] * shift[i]);
     function valueAndGrad(shift: Float64Array, slope: Float64Array): number {
-      const shifted = { mean: moved(shift), sd };
+      const center = moved(shift);
       let total = 0;
       slope.fill(0);
       for (const noise of draws) {
         for (const sign of [1, -1]) {
-          total += evaluateAt(family, shifted, noise, sign) / (2 * pairs);
+          for (let i = 0; i < dim; i++) point[i] = center[i] + sign * sd[i] * noise[i];
+          total += family.evaluate() / (2 * pairs);
           for (let i = 0; i < dim; i++) slope[i] += (gradient[i] * sd[i]) / (2 * pairs);
         }
       }
@@ -132,7 +133,7 @@ export async function fitMeanField(family: CenteringFamily, start: MeanField, pl
   let record = -Infinity;
   for (let round = 0, calm = 0; calm < search.calmRounds && round < search.mostRounds; round++) {
     await pause();
-    const elbo = fitter.reshape(search.draws, search.rate, learnWeights);
+    const elbo = await fitter.reshape(search.batches, search.rate, learnWeights);
     fitter.relocate(search.meanPairs, search.iterations, 1, Infinity);
     const isRecord = elbo > record + 0.3 + 0.01 * family.dim;
     calm = isRecord || Number.isNaN(elbo) ? 0 : calm + 1;
@@ -142,13 +143,13 @@ export async function fitMeanField(family: CenteringFamily, start: MeanField, pl
   for (let round = 0; round < closing.rounds; round++) {
     await pause();
     const rate = 2 / (round + 3);
-    fitter.reshape(closing.draws * effort, rate, learnWeights);
+    await fitter.reshape(closing.batches * effort, rate, learnWeights);
     fitter.relocate(closing.meanPairs * effort, closing.iterations, rate, closing.reach);
   }
-  const last = estimateShape(
+  const last = await estimateShape(
     family,
     fitter.state,
-    2 * closing.draws * effort,
+    2 * closing.batches * effort,
     false,
     Rng.from(foldKey(key, "elbo").words),
   );
