@@ -14,7 +14,7 @@ const layers = [
   ["reparam"],
   ["diagnostics"],
   ["infer"],
-  ["io"],
+  ["io", "tfjs"],
   ["cli"],
 ];
 const edges = ["io", "cli"];

@@ -9,7 +9,9 @@ export default defineConfig({
       { find: /^effigy-ppl$/, replacement: source("index.ts") },
       { find: /^effigy-ppl\/(\w+)$/, replacement: source("$1/index.ts") },
       { find: "#threads", replacement: source("infer/threads/platform.node.ts") },
+      { find: "#tfjs-packages", replacement: source("tfjs/packages.node.ts") },
     ],
   },
-  test: { include: ["test/**/*.test.ts"], testTimeout: 120_000, isolate: false },
+  // test/devices needs Chromium, and has scripts of its own.
+  test: { include: ["test/**/*.test.ts"], exclude: ["test/devices/**"], testTimeout: 120_000, isolate: false },
 });

@@ -39,7 +39,7 @@ export interface McmcOptions {
   /**
    * The most threads that run chains at once, the calling thread included, so 0 or 1 starts none. By default threads
    * are started, up to the number of cores, once the run proves long enough. The draws never depend on this. A
-   * browser always uses the calling thread alone.
+   * browser uses Web Workers, or the calling thread alone if the page forbids them.
    */
   readonly workers?: number;
   /** Stops the run, which then rejects with the signal's reason. */

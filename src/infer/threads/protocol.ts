@@ -29,6 +29,8 @@ export interface Thread {
 }
 
 export interface Platform {
+  /** Whether threads may be forbidden, as by a page's content security policy. A run then goes on without them. */
+  readonly mayRefuse?: boolean;
   cores(): number;
   /** A thread that dies or cannot start gives an error as its reply. */
   startThread(setup: Setup, onReply: (reply: Reply) => void): Thread;

@@ -106,7 +106,7 @@ export class Scheduler {
     }
   }
 
-  /** These are given a chain before they are ready, so that they do take part, and a failure to start is an error. */
+  /** Unless the platform may refuse them, these are given a chain at once, so that a failure to start is an error. */
   private startRequestedWorkers(threads: number): void {
     if (this.platform !== undefined && this.density.portable === undefined) {
       throw new EffigyError(
@@ -114,19 +114,24 @@ export class Scheduler {
           'by the wasm back end can, not a JavaScript function or the reference back end. Leave "workers" out.',
       );
     }
-    for (const worker of this.startWorkers(threads)) void this.takeTurns(worker.advance.bind(worker));
+    for (const worker of this.startWorkers(threads)) {
+      if (this.platform?.mayRefuse) this.joinWhenReady(worker);
+      else void this.takeTurns(worker.advance.bind(worker));
+    }
   }
 
-  /** These are given a chain once they are ready, so the run never waits for one, and goes on if one cannot start. */
   private startWorkersIfWorthwhile(): void {
     if (this.settings.workers !== undefined || this.workers.length > 0 || this.platform === undefined) return;
     if (performance.now() - this.startTime < timeToJudgePace || this.timeLeft() < timeWorthThreads) return;
-    for (const worker of this.startWorkers(this.platform.cores())) {
-      worker.ready.then(
-        () => this.takeTurns(worker.advance.bind(worker)),
-        () => {},
-      );
-    }
+    for (const worker of this.startWorkers(this.platform.cores())) this.joinWhenReady(worker);
+  }
+
+  /** The run never waits for this worker, and goes on if it cannot start. */
+  private joinWhenReady(worker: ChainWorker): void {
+    worker.ready.then(
+      () => this.takeTurns(worker.advance.bind(worker)),
+      () => {},
+    );
   }
 
   /** Makes up `threads` with the calling thread, or fewer if there are not that many chains left. */
