@@ -26,6 +26,15 @@ function* regression(data: Rows) {
   yield* rows(data, (i) => observe("y", Bernoulli({ logits: data.x.gather(i).matMul(beta) }), data.y.gather(i)));
 }
 
+/** The same work on rows that stay in the processor's cache, which tells the cost of memory from that of computing. */
+function* cached(data: Rows) {
+  const beta = yield* sample("beta", Normal(0, 1), { shape: [features] });
+  yield* rows(data, (i) => {
+    const near = i.mod(10_000);
+    return observe("y", Bernoulli({ logits: data.x.gather(near).matMul(beta) }), data.y.gather(near));
+  });
+}
+
 function* overdispersed(data: Rows) {
   const beta = yield* sample("beta", Normal(0, 1), { shape: [features] });
   yield* rows(data, function* (i) {
@@ -34,8 +43,12 @@ function* overdispersed(data: Rows) {
   });
 }
 
+function* globalGuide() {
+  return yield* sample("beta", Normal(yield* param("loc", zeros([features])), yield* positive("scale", 0.1)));
+}
+
 function* amortized(data: Rows) {
-  const beta = yield* sample("beta", Normal(yield* param("loc", zeros([features])), yield* positive("scale", 0.1)));
+  const beta = yield* globalGuide();
   const [shifts, spread] = [yield* param("shifts", [0, 0]), yield* positive("spread", 1)];
   yield* rows(data, (i) =>
     sample(
@@ -52,9 +65,10 @@ function* amortized(data: Rows) {
 }
 
 const cases = [
-  ["global latents", regression, "meanField", 4000],
+  ["global latents", regression, globalGuide, 4000],
+  ["global latents, rows in cache", cached, globalGuide, 4000],
   ["a latent a row, amortized", overdispersed, amortized, 2000],
-  ["a latent a row, mean field", overdispersed, "meanField", 4],
+  ["a latent a row, mean field", overdispersed, "meanField", 2],
 ] as const;
 
 const sizes = [1e4, 1e5, 1e6];
@@ -85,6 +99,5 @@ for (const [name, model, guide, steps] of cases) {
   table.push([name, ...times, times[2] / times[0], steps > 1000 ? bytes : ""]);
 }
 printTable("Microseconds for a step of 4 draws", [["rows", ...sizes, "growth", "bytes a step"], ...table]);
-console.log(
-  `\nWith global latents, 100 times the rows take under 1.5 times as long: ${verdict((table[0][4] as number) < 1.5)}`,
-);
+for (const [name, , , , growth] of table.slice(0, 2))
+  console.log(`${name}: 100 times the rows take under 1.5 times as long: ${verdict((growth as number) < 1.5)}`);

@@ -12,7 +12,8 @@ export function diagnoseDraw({ bySite, suspects, parameters }: Objective, { inpu
     const { name, owner } = suspects[bad];
     const mend =
       owner === "guide"
-        ? "Give its parameters constraints, as in param(name, 1, { constraint: constraints.positive }), or lower learningRate."
+        ? "Check that its parameters have constraints, as in param(name, 1, { constraint: constraints.positive }), that " +
+          "the posterior is proper, and that learningRate is not too high."
         : "Check its parameters, and that the guide draws only values that the model allows.";
     return `the ${owner}'s log density of site "${name}" is ${terms[bad][0]}. ${mend}`;
   }

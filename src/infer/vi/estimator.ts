@@ -23,6 +23,9 @@ export interface DrawPlan {
   readonly importanceDraws: number;
 }
 
+/** Mirrored draws would hold a guide for ever on a saddle of a model that is symmetric in sign, as factor models are. */
+const unpairedDraws = 40;
+
 export class CompiledEstimator implements Estimator {
   readonly gradient: Float64Array;
   readonly value = new Float64Array(1);
@@ -66,7 +69,7 @@ export class CompiledEstimator implements Estimator {
     for (let i = 0; i < minibatches.length; i++) this.rng.choose(minibatches[i].indices, minibatches[i].taken);
     for (let draw = 0; draw < drawsPerStep; draw++) {
       if (this.kept.length > 0) this.addWeightedBound();
-      else this.addDraw(draw % 2 === 1);
+      else this.addDraw(draw % 2 === 1 && this.evaluations > unpairedDraws);
       if (!this.isFinite()) return false;
     }
     value[0] /= drawsPerStep;

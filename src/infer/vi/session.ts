@@ -5,9 +5,11 @@ import type { Warning } from "../../common/warning.js";
 import type { Model } from "../../handlers/effect.js";
 import { foldKey, randomKey } from "../../tensor/random/key.js";
 import { count } from "../fit/phrases.js";
+import { traceModel } from "../model/traced-model.js";
 import { Ascent } from "./ascent.js";
 import { diagnoseDraw } from "./diagnose.js";
 import { CompiledEstimator, type Estimator } from "./estimator.js";
+import { withIndices } from "./guides/coverage.js";
 import { buildObjective, type Objective } from "./objective.js";
 import { Adam, AdviRule, type Optimizer, SelfTuningAdam } from "./optimizers.js";
 import { poseProblem } from "./problem.js";
@@ -57,6 +59,12 @@ export async function startSession<Data>(
       "An importance-weighted bound needs every observation in every step. Remove importanceDraws, or the plate's subsample.",
     );
   }
+  // A minibatch is unknown when it is traced, so only this shows a bad row before the training is spent.
+  if (minibatches.length > 0)
+    traceModel(
+      withIndices(() => model(data), "all"),
+      undefined,
+    );
   const stray = [...problem.init.keys()].find((name) => !parameters.byName.has(name));
   if (stray !== undefined) {
     const latents = typeof settings.guide === "string" ? joint.traced.latents.map(({ effect }) => effect.name) : [];

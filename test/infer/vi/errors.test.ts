@@ -155,3 +155,11 @@ test("steps that fail now and then are skipped, with a warning that names the si
     'site "cliff" is -Infinity',
   );
 });
+
+test("a bad row in subsampled data is refused before training", () => {
+  const counts = () =>
+    rows(function* (i) {
+      yield* observe("y", Poisson(yield* param("rate", 1)), effigy.tensor([1, 2, -1, 3]).gather(i));
+    });
+  return expectRefusal(counts, {}, /^Site "y".*is -1 at \[2\]/);
+});

@@ -306,6 +306,15 @@ describe("the fit", () => {
     expect(fit.diagnostics).toMatchObject({ paretoK: NaN });
   });
 
+  test("a guide leaves the saddle between two mirrored modes", async () => {
+    function* product() {
+      const [a, b] = yield* sample("x", Normal(0, 3), { shape: [2] });
+      yield* observe("y", Normal(a.mul(b), 0.5), 9);
+    }
+    const { params } = await svi(product, {}, { seed: 1 });
+    expectWithin(params["x.loc"].prod(), 9, 0.3);
+  });
+
   test("an empty site is no trouble", async () => {
     function* model() {
       yield* location();
