@@ -18,6 +18,8 @@ export interface Centering {
   /** The share of a change in the location, and in the log scale, that the base variable's prior follows. */
   readonly weights: Position;
   readonly anchor: Position;
+  /** Makes the weight follow the scale: see conjugate.ts. Only for a form that `takesPull`. */
+  readonly pull?: Tensor;
 }
 
 /** A distribution that can be partly centered. */
@@ -26,6 +28,7 @@ export interface CenteringForm {
   readonly reads: readonly Tensor[];
   /** Whether an element's position also depends on the elements before it. */
   readonly isSequential?: boolean;
+  readonly takesPull?: boolean;
   positionAt(value: Tensor): Position;
   recenter(centering: Centering): ChangeOfVariable;
 }

@@ -36,8 +36,8 @@ function formOfDistribution(dist: Distribution): CenteringForm | undefined {
   const spread = (x: Tensor): Tensor => x.add(zeros(family.eventShape));
   return {
     ...inner,
-    recenter({ weights, anchor }) {
-      const change = inner.recenter({ weights, anchor: { loc: spread(anchor.loc), scale: anchor.scale } });
+    recenter({ anchor, ...rest }) {
+      const change = inner.recenter({ ...rest, anchor: { loc: spread(anchor.loc), scale: anchor.scale } });
       return { ...change, dist: Independent(change.dist, 1) };
     },
   };

@@ -1,21 +1,28 @@
 // Centering for scalar families: those on the real line, and their half forms.
 import type { Formulas } from "../distributions/family.js";
 import { scalar } from "../tensor/apply.js";
-import { baseLoc, type CenteringForm, isCentered, splitScale, toBaseAt } from "./centering.js";
+import { baseLoc, type Centering, type CenteringForm, isCentered, type Position, splitScale } from "./centering.js";
+import { conjugateRescaling, type Rescaling } from "./conjugate.js";
 
 type LocationScale = NonNullable<Formulas["locationScale"]>;
+
+function rescalingOf(position: Position, centering: Centering): Rescaling {
+  if (centering.pull) return conjugateRescaling(position, centering, centering.pull);
+  return { baseLoc: baseLoc(position.loc, centering), ...splitScale(position.scale, centering) };
+}
 
 export function locationScaleForm({ loc, scale, at }: LocationScale): CenteringForm {
   return {
     reads: [loc, scale],
+    takesPull: !scale.isConcrete,
     positionAt: () => ({ loc, scale }),
     recenter(centering) {
-      const shift = baseLoc(loc, centering);
-      const { baseScale, stretch } = splitScale(scale, centering);
+      if (isCentered(centering)) return { dist: at(loc, scale), toValue: (base) => base, toBase: (value) => value };
+      const { baseLoc: shift, baseScale, stretch } = rescalingOf({ loc, scale }, centering);
       return {
         dist: at(shift, baseScale),
-        toValue: (base) => (isCentered(centering) ? base : loc.add(stretch.mul(base.sub(shift)))),
-        toBase: (value) => toBaseAt(value, { loc, scale }, centering),
+        toValue: (base) => loc.add(stretch.mul(base.sub(shift))),
+        toBase: (value) => shift.add(value.sub(loc).div(stretch)),
       };
     },
   };

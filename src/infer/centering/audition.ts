@@ -90,7 +90,11 @@ export async function audition(family: CenteringFamily, learnt: MeanField, learn
   let best = { fit: learnt, cost: tryOn(draws, family, learnt).cost };
   for (const { start, end, isSequential } of contestants(learning.candidates)) {
     for (const whole of [0, 1]) {
-      const trial = tryOn(draws, family, { ...best.fit, weights: best.fit.weights.slice().fill(whole, start, end) });
+      const [weights, pulls] = [
+        best.fit.weights.slice().fill(whole, start, end),
+        best.fit.pulls.slice().fill(0, start, end),
+      ];
+      const trial = tryOn(draws, family, { ...best.fit, weights, pulls });
       if ((isSequential ? trial.cost / margin : trial.cost * margin) < best.cost) best = trial;
     }
   }

@@ -1,15 +1,17 @@
 // Every partial centering of a model at once: a compiled density with the weights and anchors among its inputs.
 import { pushForward } from "../../autodiff/forward.js";
+import { gradientNodes } from "../../autodiff/transforms.js";
 import type { Executable } from "../../backends/backend.js";
 import { simplify } from "../../compiler/simplify.js";
 import type { Centering, Position } from "../../reparam/centering.js";
-import { constant, variable } from "../../tensor/apply.js";
+import { conjugateRescaling } from "../../reparam/conjugate.js";
+import { constant, uniformValue, variable } from "../../tensor/apply.js";
 import { ones, zeros } from "../../tensor/convert.js";
 import type { Graph } from "../../tensor/graph.js";
 import type { Tensor } from "../../tensor/tensor.js";
 import type { Density } from "../density.js";
 import { withGradient } from "../graph-density.js";
-import type { FreeSpace } from "../model/free-space.js";
+import type { Coordinates, FreeSpace } from "../model/free-space.js";
 import type { ModelTarget } from "../model/target.js";
 import { type Candidate, recenteredSpace } from "./candidates.js";
 import { parentGroups } from "./parent-groups.js";
@@ -19,13 +21,20 @@ export interface Weights {
   readonly weights: Float64Array;
   readonly anchorLoc: Float64Array;
   readonly anchorScale: Float64Array;
+  /** Read only where the weight follows the scale. */
+  readonly pulls: Float64Array;
 }
 
 /**
  * What a weight λ means. In the paper's form the base variable follows the share λσ^(1−λ) of its location, which
- * depends on the units of σ and exceeds 1 when σ is large. In the unit-free form it follows the share λ.
+ * depends on the units of σ and exceeds 1 when σ is large. In the unit-free form it follows the share λ, and where σ
+ * is itself latent, λ is the weight at the anchor and follows σ from there.
  */
 export type WeightForm = "paper" | "unitFree";
+
+function followsScale(form: WeightForm, candidate: Candidate): boolean {
+  return form === "unitFree" && candidate.form.takesPull === true;
+}
 
 function centeringOf(form: WeightForm, weight: Tensor, anchor: Position): Centering {
   const loc = form === "paper" ? weight.mul(anchor.scale.pow(weight.neg().add(1))) : weight;
@@ -38,16 +47,32 @@ export function byCandidate(candidates: readonly Candidate[], values: Float64Arr
   return candidates.map(({ latent: { value } }) => constant(values.slice(end, (end += value.size)), value.shape));
 }
 
+const weightParts = ["weights", "anchorLoc", "anchorScale", "pulls"] as const;
+
+/** `parts` holds a tensor for each candidate, for each of `weightParts`. */
+function centeringsFrom(
+  candidates: readonly Candidate[],
+  form: WeightForm,
+  parts: readonly Tensor[][],
+): Map<Candidate, Centering> {
+  return new Map(
+    candidates.map((candidate, i) => {
+      const [weight, loc, scale, pull] = parts.map((part) => part[i]);
+      const isPulled = followsScale(form, candidate) && uniformValue(weight) !== 0;
+      return [candidate, { ...centeringOf(form, weight, { loc, scale }), pull: isPulled ? pull : undefined }];
+    }),
+  );
+}
+
 export function centeringsOf(
   candidates: readonly Candidate[],
   form: WeightForm,
   given: Weights,
 ): Map<Candidate, Centering> {
-  const [weights, locs, scales] = [given.weights, given.anchorLoc, given.anchorScale].map((values) =>
-    byCandidate(candidates, values),
-  );
-  return new Map(
-    candidates.map((candidate, i) => [candidate, centeringOf(form, weights[i], { loc: locs[i], scale: scales[i] })]),
+  return centeringsFrom(
+    candidates,
+    form,
+    weightParts.map((part) => byCandidate(candidates, given[part])),
   );
 }
 
@@ -66,11 +91,30 @@ export function anchoringNodes(plain: FreeSpace, candidates: readonly Candidate[
   ];
 }
 
+/** How far an element is from the anchor, and what is left of its gradient without its own prior. */
+function offsetAndForce(
+  { latent, form }: Candidate,
+  centering: Centering,
+  { free, prior }: Coordinates,
+  gradient: Tensor,
+): Tensor[] {
+  const position = form.positionAt(latent.value);
+  const { baseLoc, stretch } = conjugateRescaling(position, centering, centering.pull!);
+  const [ownScore] = gradientNodes({ inputs: [free], outputs: [prior] });
+  return [
+    position.loc.sub(centering.anchor.loc).add(stretch.mul(free.sub(baseLoc))),
+    gradient.sub(ownScore).div(stretch),
+  ];
+}
+
 export interface Evaluation {
   readonly value: number;
   readonly gradient: Float64Array;
   /** How the coordinate of each weight would move with that weight if the latents stood still. */
   readonly drift: Float64Array;
+  /** Where the weight follows the scale: the element's distance from the anchor, and the data's gradient in it. */
+  readonly offset: Float64Array;
+  readonly force: Float64Array;
 }
 
 /** The draws examined together. With their mirror images, they are the most that `evaluateAll` is given. */
@@ -88,6 +132,8 @@ export class CenteringFamily implements Density {
   readonly dim: number;
   /** For each weight, the coordinate that it belongs to. */
   readonly coordinates: Int32Array;
+  /** For each weight, whether it follows the scale. */
+  readonly followsScale: readonly boolean[];
   readonly parentGroups: readonly Int32Array[];
   /** Where `evaluate` looks. */
   readonly point: Float64Array;
@@ -96,7 +142,7 @@ export class CenteringFamily implements Density {
   gradients: number = 0;
   private readonly programs: Programs;
 
-  private constructor(space: FreeSpace, candidates: readonly Candidate[], programs: Programs) {
+  private constructor(space: FreeSpace, candidates: readonly Candidate[], form: WeightForm, programs: Programs) {
     const { dim } = space;
     const partOf = new Map(space.parts.map((part) => [part.latent, part]));
     const parts = candidates.map(({ latent }) => partOf.get(latent)!);
@@ -104,7 +150,13 @@ export class CenteringFamily implements Density {
     this.coordinates = Int32Array.from(
       parts.flatMap(({ offset, size }) => Array.from({ length: size }, (_, i) => offset + i)),
     );
-    this.parentGroups = parentGroups(space, candidates);
+    this.parentGroups = parentGroups(
+      space,
+      candidates.filter((candidate) => !followsScale(form, candidate)),
+    );
+    this.followsScale = candidates.flatMap((candidate, i) =>
+      Array<boolean>(parts[i].size).fill(followsScale(form, candidate)),
+    );
     this.programs = programs;
     this.point = programs.density.input.subarray(0, dim);
     this.gradient = programs.density.output.subarray(0, dim);
@@ -116,13 +168,12 @@ export class CenteringFamily implements Density {
     form: WeightForm,
   ): Promise<CenteringFamily> {
     const unknowns = (): Tensor[] => candidates.map(({ latent }) => variable(latent.value.shape, "a centering weight"));
-    const [weights, locs, scales] = [unknowns(), unknowns(), unknowns()];
-    const centerings = candidates.map(
-      (candidate, i) => [candidate, centeringOf(form, weights[i], { loc: locs[i], scale: scales[i] })] as const,
-    );
-    const space = recenteredSpace(plain, new Map(centerings));
+    const members = weightParts.map(unknowns);
+    const [weights] = members;
+    const centerings = centeringsFrom(candidates, form, members);
+    const space = recenteredSpace(plain, centerings);
     const compile = ({ inputs, outputs }: Graph): Promise<Executable> =>
-      backend.compile({ inputs: [...inputs, ...weights, ...locs, ...scales], outputs });
+      backend.compile({ inputs: [...inputs, ...members.flat()], outputs });
 
     const latents = space.parts.map(({ latent }) => latent.value);
     const free = new Map(space.parts.map(({ latent, toFree }) => [latent, toFree(latent.value)]));
@@ -131,10 +182,20 @@ export class CenteringFamily implements Density {
       { inputs: weights, outputs: bases },
       weights.map(({ shape }) => ones(shape)),
     );
-    const drifts = space.graphOf(tangents.map((tangent, i) => tangent ?? zeros(bases[i].shape))).outputs;
     const { inputs, outputs } = withGradient(simplify(space.logDensityGraph(traced)));
-    return new CenteringFamily(space, candidates, {
-      density: await compile({ inputs, outputs: [...outputs, ...drifts] }),
+    const placeOf = new Map(space.parts.map(({ latent }, place) => [latent, place]));
+    const pairs = candidates.flatMap((candidate, i) => {
+      const [place, nothing] = [placeOf.get(candidate.latent)!, zeros(bases[i].shape)];
+      if (!followsScale(form, candidate)) return [tangents[i] ?? nothing, nothing];
+      return offsetAndForce(candidate, centerings.get(candidate)!, space.parts[place], outputs[place]);
+    });
+    const inlined = space.graphOf(pairs).outputs;
+    const probes = candidates.map((_, i) => inlined.slice(2 * i, 2 * i + 2));
+    return new CenteringFamily(space, candidates, form, {
+      density: await compile({
+        inputs,
+        outputs: [...outputs, ...probes.map(([first]) => first), ...probes.map(([, second]) => second)],
+      }),
       toLatents: await compile(space.constrainGraph()),
       fromLatents: await compile({ inputs: latents, outputs: [...free.values()] }),
       anchoring: await backend.compile({ inputs: latents, outputs: anchoringNodes(plain, candidates) }),
@@ -142,11 +203,11 @@ export class CenteringFamily implements Density {
   }
 
   /** Chooses the member of the family that the other methods work in. */
-  select({ weights, anchorLoc, anchorScale }: Weights): void {
+  select(member: Weights): void {
     const { density, toLatents, fromLatents } = this.programs;
     for (const { input } of [density, toLatents, fromLatents]) {
-      [weights, anchorLoc, anchorScale].forEach((values, k) =>
-        input.set(values, input.length - (3 - k) * weights.length),
+      weightParts.forEach((part, k) =>
+        input.set(member[part], input.length - (weightParts.length - k) * member[part].length),
       );
     }
   }
@@ -170,7 +231,11 @@ export class CenteringFamily implements Density {
     const { dim } = this;
     this.gradients += points.length;
     const rows = points.map((point) => call(this.programs.density, point).slice());
-    return rows.map((row) => ({ gradient: row.subarray(0, dim), value: row[dim], drift: row.subarray(dim + 1) }));
+    const split = dim + 1 + this.coordinates.length;
+    return rows.map((row) => {
+      const [first, force] = [row.subarray(dim + 1, split), row.subarray(split)];
+      return { gradient: row.subarray(0, dim), value: row[dim], drift: first, offset: first, force };
+    });
   }
 
   /** The latents' values at `x`, end to end. */

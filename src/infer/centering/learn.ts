@@ -54,7 +54,8 @@ const thoroughEffort = 4;
 function startingFit({ target: { space }, candidates, start }: Learning, weight: number): MeanField {
   const parts = interpret(space.graphOf(anchoringNodes(space, candidates)))(space.split(start));
   const anchored = readAnchoring(Float64Array.from(parts.flatMap((part) => [...part])), space.dim);
-  return { ...anchored, sd: new Float64Array(space.dim).fill(firstSd), weights: anchored.anchorLoc.map(() => weight) };
+  const [weights, pulls] = [weight, 0].map((value) => anchored.anchorLoc.map(() => value));
+  return { ...anchored, sd: new Float64Array(space.dim).fill(firstSd), weights, pulls };
 }
 
 /** Fits that share a key share their draws, which makes their ELBOs comparable. */

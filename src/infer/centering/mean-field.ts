@@ -69,14 +69,19 @@ class Fitter {
 
   /** Steps the standard deviations and the weights by the share `rate` of a Newton step. Returns the ELBO before it. */
   async reshape(batches: number, rate: number, learnWeights: boolean): Promise<number> {
-    const { sd, weights } = this.state;
+    const { sd, weights, pulls, anchorScale } = this.state;
     const estimate = await estimateShape(this.family, this.state, batches, learnWeights, this.rng);
     if (!estimate) {
       sd.forEach((value, i) => (sd[i] = value / 4));
       return NaN;
     }
     estimate.weightSteps.forEach((step, k) => {
-      if (Number.isFinite(step)) weights[k] = clamp(weights[k] + rate * clamp(step, -0.5, 0.5), 0, 1);
+      if (!learnWeights || !Number.isFinite(step)) return;
+      if (this.family.followsScale[k]) {
+        const variance = 1 / (anchorScale[k] ** -2 + estimate.stiffness[k]);
+        weights[k] += rate * (variance * estimate.stiffness[k] - weights[k]);
+        pulls[k] += rate * (variance * estimate.force[k] - pulls[k]);
+      } else weights[k] = clamp(weights[k] + rate * clamp(step, -0.5, 0.5), 0, 1);
     });
     estimate.precision.forEach((value, i) => (sd[i] *= widening(value, rate)));
     this.family.select(this.state);
@@ -115,9 +120,18 @@ class Fitter {
     const values = family.anchorAt(center);
     if (!values.every(Number.isFinite)) return;
     const anchored = readAnchoring(values, family.dim);
-    const { sd, weights, anchorScale } = this.state;
-    family.coordinates.forEach((i, k) => (sd[i] *= (anchored.anchorScale[k] / anchorScale[k]) ** (1 - weights[k])));
-    this.state = { sd, weights, ...anchored };
+    const { sd, weights, pulls, anchorLoc, anchorScale } = this.state;
+    family.coordinates.forEach((i, k) => {
+      const ratio = anchored.anchorScale[k] / anchorScale[k];
+      const stretch = family.followsScale[k]
+        ? ratio / Math.sqrt(1 - weights[k] + weights[k] * ratio ** 2)
+        : ratio ** (1 - weights[k]);
+      sd[i] *= stretch;
+      if (!family.followsScale[k]) return;
+      pulls[k] = stretch ** 2 * (pulls[k] - weights[k] * (anchored.anchorLoc[k] - anchorLoc[k]));
+      if (weights[k] < 1) weights[k] = Math.min(1, weights[k] * stretch ** 2);
+    });
+    this.state = { sd, weights, pulls, ...anchored };
     family.select(this.state);
   }
 }

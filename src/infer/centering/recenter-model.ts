@@ -81,7 +81,7 @@ function withCenterings<Data>(model: Model<Data>, centerings: ReadonlyMap<Candid
         return visited.get(plate.name)!;
       },
     });
-    const config = [...centerings].map(([{ latent }, { weights, anchor }]): [string, Reparameterizer] => [
+    const config = [...centerings].map(([{ latent }, { weights, anchor, pull }]): [string, Reparameterizer] => [
       latent.effect.name,
       {
         rewrite(site) {
@@ -91,7 +91,7 @@ function withCenterings<Data>(model: Model<Data>, centerings: ReadonlyMap<Candid
               ? visitedRows(whole.broadcastTo(latent.value.shape), site.plates, visited)
               : whole;
           const cut = ({ loc, scale }: Position): Position => ({ loc: pick(loc), scale: pick(scale) });
-          return partlyCentered({ weights: cut(weights), anchor: cut(anchor) }).rewrite(site);
+          return partlyCentered({ weights: cut(weights), anchor: cut(anchor), pull: pull && pick(pull) }).rewrite(site);
         },
       },
     ]);

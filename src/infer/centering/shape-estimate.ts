@@ -15,9 +15,12 @@ export interface ShapeEstimate {
   readonly precision: Float64Array;
   /** The natural-gradient step of each weight. NaN where the draws say nothing. */
   readonly weightSteps: Float64Array;
+  /** Where the weight follows the scale: the line `force − stiffness·offset` that best gives the data's gradient. */
+  readonly stiffness: Float64Array;
+  readonly force: Float64Array;
 }
 
-const sumNames = ["curvature", "squares", "slope", "information"] as const;
+const sumNames = ["curvature", "squares", "slope", "information", "offset", "force"] as const;
 
 /** What one draw says. Each array is a term of a sum over draws. */
 interface Evidence extends Record<(typeof sumNames)[number], Float64Array> {
@@ -41,7 +44,12 @@ function withMirrors(noise: Float64Array, groups: readonly Int32Array[]): Float6
 }
 
 /** Only differences between a draw and its mirror images are used, since those are blind to any error in the mean. */
-function examine({ coordinates }: CenteringFamily, sd: Float64Array, noises: readonly Float64Array[], results: readonly Evaluation[]): Evidence {
+function examine(
+  { coordinates, followsScale }: CenteringFamily,
+  sd: Float64Array,
+  noises: readonly Float64Array[],
+  results: readonly Evaluation[],
+): Evidence {
   const [noise] = noises;
   const [first, opposite] = results;
   let logWeight = (first.value + opposite.value) / 2;
@@ -57,6 +65,7 @@ function examine({ coordinates }: CenteringFamily, sd: Float64Array, noises: rea
   for (let group = 2; group < results.length; group++) {
     const { gradient, drift } = results[group];
     coordinates.forEach((i, k) => {
+      if (followsScale[k]) return;
       const residual = (first.gradient[i] - gradient[i]) * sd[i] + noise[i] - noises[group][i];
       const moved = (first.drift[k] - drift[k]) / sd[i];
       slope[k] -= residual * moved;
@@ -64,10 +73,25 @@ function examine({ coordinates }: CenteringFamily, sd: Float64Array, noises: rea
       surprise += residual ** 2 / 4;
     });
   }
-  return { logWeight, surprise: Math.sqrt(surprise), curvature, squares: noise.map((x) => x * x), slope, information };
+  followsScale.forEach((follows, k) => {
+    if (!follows) return;
+    const moved = first.offset[k] - opposite.offset[k];
+    slope[k] = -(first.force[k] - opposite.force[k]) * moved;
+    information[k] = moved ** 2;
+  });
+  const [offset, force] = (["offset", "force"] as const).map((name) =>
+    first[name].map((value, k) => (value + opposite[name][k]) / 2),
+  );
+  const squares = noise.map((value) => value ** 2);
+  return { logWeight, surprise: Math.sqrt(surprise), curvature, squares, slope, information, offset, force };
 }
 
-async function examineBatch(family: CenteringFamily, { mean, sd }: Gaussian, groups: readonly Int32Array[], rng: Rng): Promise<Evidence[]> {
+async function examineBatch(
+  family: CenteringFamily,
+  { mean, sd }: Gaussian,
+  groups: readonly Int32Array[],
+  rng: Rng,
+): Promise<Evidence[]> {
   const draws = Array.from({ length: drawsPerBatch }, () => withMirrors(drawNoise(family.dim, rng), groups));
   const results = await family.evaluateAll(draws.flat().map((noise) => noise.map((x, i) => mean[i] + sd[i] * x)));
   return draws
@@ -77,26 +101,42 @@ async function examineBatch(family: CenteringFamily, { mean, sd }: Gaussian, gro
 
 /** A rare draw that lands high on a wall would otherwise undo in one step all that has been learnt. */
 const mostSurprise = 4;
+/** A likelihood that only ever rises, as for a group of successes, is taken to peak this many of its deviations away. */
+const farthestData = 3;
 
 /** Returns nothing if the density is finite at none of the draws. */
-export async function estimateShape(family: CenteringFamily, fit: Gaussian, batches: number, learnWeights: boolean, rng: Rng): Promise<ShapeEstimate | undefined> {
+export async function estimateShape(
+  family: CenteringFamily,
+  fit: Gaussian,
+  batches: number,
+  learnWeights: boolean,
+  rng: Rng,
+): Promise<ShapeEstimate | undefined> {
   const { dim, coordinates, parentGroups } = family;
-  const zeros = (length: number): Float64Array => new Float64Array(length);
-  const sums = { curvature: zeros(dim), squares: zeros(dim), slope: zeros(coordinates.length), information: zeros(coordinates.length) };
-  let [logWeights, count] = [0, 0];
+  const sums = Object.fromEntries(
+    sumNames.map((name, k) => [name, new Float64Array(k < 2 ? dim : coordinates.length)]),
+  );
+  let [logWeights, count, trusted] = [0, 0, 0];
   for (let batch = 0; batch < batches; batch++) {
     const evidence = await examineBatch(family, fit, learnWeights ? parentGroups : [], rng);
     const surprises = Float64Array.from(evidence, ({ surprise }) => surprise).sort();
     const limit = mostSurprise * Math.max(1, surprises[surprises.length >> 1]);
     for (const one of evidence) {
-      for (const name of sumNames) addScaled(sums[name], Math.min(1, limit / one.surprise), one[name]);
+      const trust = Math.min(1, limit / one.surprise);
+      for (const name of sumNames) addScaled(sums[name], trust, one[name]);
+      trusted += trust;
       logWeights += one.logWeight;
       count++;
     }
   }
   if (count === 0) return undefined;
   const precision = sums.curvature.map((value, i) => value / sums.squares[i]);
+  const stiffness = sums.slope.map((slope, k) =>
+    Math.max(slope / sums.information[k], (sums.force[k] / trusted / farthestData) ** 2),
+  );
   return {
+    stiffness,
+    force: sums.force.map((force, k) => (force + stiffness[k] * sums.offset[k]) / trusted),
     elbo: fit.sd.reduce((sum, sd) => sum + Math.log(sd), logWeights / count + 0.5 * dim * Math.log(2 * Math.PI)),
     precision,
     weightSteps: sums.slope.map((slope, k) => slope / (sums.information[k] * Math.max(1, precision[coordinates[k]]))),
