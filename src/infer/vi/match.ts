@@ -26,6 +26,12 @@ export function isReparameterized(dist: Distribution): boolean {
   return smooth(asFamily(dist));
 }
 
+/** Whether an edge of the density depends on parameters or draws. */
+function hasMovingEdge({ support: { bijector, low, high }, formulas }: Family): boolean {
+  const moves = bijector !== undefined && [low, high].some((bound) => bound && !bound.isConcrete);
+  return moves || (formulas.parts ?? []).some(hasMovingEdge);
+}
+
 export function checkGuideEffect(effect: Effect): void {
   if (effect.kind === "observe" || effect.kind === "factor") {
     throw new EffigyError(
@@ -34,6 +40,11 @@ export function checkGuideEffect(effect: Effect): void {
   }
   if (effect.kind !== "sample") return;
   if (effect.value) throw new EffigyError("A guide must draw its sites. To fix one, write sample(name, Delta(value)).");
+  if (!isReparameterized(effect.dist) && hasMovingEdge(asFamily(effect.dist))) {
+    throw new EffigyError(
+      `${effect.dist.name} needs score-function gradients, which miss the effect of bounds that move. Give it fixed bounds.`,
+    );
+  }
   if (effect.constraint) {
     throw new EffigyError(
       "A guide's density must be normalized, and a constraint is not. Use a distribution with that support, such as Truncated.",

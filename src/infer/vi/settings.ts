@@ -1,6 +1,13 @@
 // The options of `svi`, checked and with their defaults.
 import { describeValue, EffigyError } from "../../common/errors.js";
-import { checkBetween, checkBoolean, checkChoice, checkInteger, checkOptions } from "../../common/options.js";
+import {
+  checkBetween,
+  checkBoolean,
+  checkChoice,
+  checkInteger,
+  checkOptions,
+  checkSignal,
+} from "../../common/options.js";
 import type { Model } from "../../handlers/effect.js";
 import { checkModel } from "../../handlers/perform.js";
 import type { TensorLike } from "../../tensor/convert.js";
@@ -148,11 +155,7 @@ export function resolveSettings<Data>(options: SviOptions<Data>): Settings<Data>
   const { reparam = guide === "delta" ? "none" : "auto" } = options;
   if (typeof guide !== "string") checkModel('The option "guide"', guide);
   checkOptions("guideOptions", guideOptions, ["initScale", "partial", "rank", "layers", "hidden"]);
-  if (signal !== undefined && !(signal instanceof AbortSignal)) {
-    throw new EffigyError(
-      `The option "signal" must be an AbortSignal, such as controller.signal, but is ${describeValue(signal)}.`,
-    );
-  }
+  checkSignal(signal);
   checkFunction("loss", loss);
   checkFunction("onProgress", options.onProgress);
   if (options.steps !== undefined) checkInteger('The option "steps"', options.steps, 0);

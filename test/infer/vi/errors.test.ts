@@ -139,6 +139,13 @@ test("subsampling must agree between the guide and the model", async () => {
   await expectRefusal(local, { importanceDraws: 2 }, /needs every observation/);
 });
 
+test("a mixture with bounds to learn is refused", () => {
+  function* mu() {
+    yield* sample("mu", effigy.Mixture([0.5, 0.5], [Uniform(0, yield* param("high", 1)), Normal(0, 1)]));
+  }
+  return expectRefusal(model, { guide: guideWith({ mu }) }, /"mu".*bounds that move/);
+});
+
 test("a model with nothing to infer is refused", () =>
   expectRefusal(() => observe("y", Normal(0, 1), 1), {}, /nothing to infer/));
 

@@ -170,8 +170,8 @@ describe("conjugate posteriors", () => {
     expectRatio(params.s, scale, 0.05);
   });
 
-  test("a regression on an uncentered predictor", async () => {
-    const x = noise(1, [200]).mul(15).add(100);
+  test.each([100, 5000])("a regression on a predictor whose mean is %d", async (offset) => {
+    const x = noise(1, [200]).mul(15).add(offset);
     const y = x
       .mul(0.6)
       .add(25)
