@@ -51,6 +51,8 @@ export { vip, type VipOptions, type VipResult } from "./infer/centering/vip.js";
 export { type CenteringComparison, type CenteringRow, compareCentering } from "./infer/compare-centering.js";
 export { compile, type CompiledDensity } from "./infer/compile.js";
 export type { Density } from "./infer/density.js";
+export { chees, meads } from "./infer/ensemble/index.js";
+export type { CheesOptions, MeadsOptions } from "./infer/ensemble/settings.js";
 export { explain, type Explanation } from "./infer/explain.js";
 export type { Diagnostics, SummaryRow } from "./infer/fit/contents.js";
 export { Fit } from "./infer/fit/fit.js";

@@ -1,5 +1,5 @@
 import { Option } from "commander";
-import { type Fit, hmc, laplace, nuts, pathfinder, svi } from "../index.js";
+import { chees, type Fit, hmc, laplace, meads, nuts, pathfinder, svi } from "../index.js";
 import type { Data } from "../io/read-data.js";
 import { chainFlags, numberFlag } from "./flags.js";
 
@@ -21,6 +21,13 @@ export const nutsFlags: readonly Option[] = [
   numberFlag("--max-tree-depth <n>", "nuts: a trajectory has fewer than 2^n steps"),
 ];
 
+const superchains = numberFlag("--superchains <n>", "meads, chees: groups of chains that share a start");
+
+function ensembleFlags(...names: string[]): Option[] {
+  const wanted = ["chains", "warmup", "thin", ...names];
+  return [reparam, superchains, ...chainFlags.filter((flag) => wanted.includes(flag.attributeName()))];
+}
+
 /** The choices of --method. */
 export const methods: Readonly<Record<string, Method>> = {
   nuts: { fit: nuts, flags: [reparam, ...nutsFlags], reportsProgress: true },
@@ -34,6 +41,8 @@ export const methods: Readonly<Record<string, Method>> = {
     ],
     reportsProgress: true,
   },
+  meads: { fit: meads, flags: ensembleFlags(), reportsProgress: true },
+  chees: { fit: chees, flags: ensembleFlags("targetAccept"), reportsProgress: true },
   svi: {
     fit: svi,
     flags: [

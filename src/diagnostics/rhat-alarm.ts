@@ -22,6 +22,17 @@ function widenedLimit(count: number, chains: number): number {
   return 1 + ((rhatLimit - 1) * chiSquaredAbove(0.01 / count, freedom)) / chiSquaredAbove(0.01, freedom);
 }
 
+/**
+ * The nested R-hat that the worst of `count` scalars passes once in 1,000 runs that have forgotten their starts. Its
+ * square less 1 is then the variance of a superchain's mean, in units of the posterior's: superchains / ESS. Margossian
+ * et al. (2024) allow for that with one draw a chain, where ESS is the number of chains, which is the least it can be.
+ */
+export function nestedRhatLimit(chains: number, superchains: number, ess: number, count: number): number {
+  const freedom = superchains - 1;
+  const noise = ((superchains / Math.max(chains, ess || 0)) * chiSquaredAbove(0.001 / count, freedom)) / freedom;
+  return Math.max(rhatLimit, Math.sqrt(1 + noise));
+}
+
 /** The value exceeded with probability `tail`, by the approximation of Wilson and Hilferty (1931). */
 function chiSquaredAbove(tail: number, freedom: number): number {
   const variance = 2 / (9 * freedom);

@@ -1,3 +1,4 @@
+import { NestedChains } from "./nested-chains.js";
 import { normalScores } from "./normal-scores.js";
 import { quantileOfSorted, Sorter } from "./order.js";
 import { SplitChains } from "./split-chains.js";
@@ -15,7 +16,7 @@ export interface ScalarSummary {
   readonly essBulk: number;
   /** The same for the worse of `q5` and `q95`. */
   readonly essTail: number;
-  /** Rank-normalized split R-hat: near 1 when the chains agree in location and in scale. */
+  /** Rank-normalized split R-hat: near 1 when the chains agree in location and in scale. For an ensemble, its nested form. */
   readonly rhat: number;
 }
 
@@ -32,9 +33,9 @@ export function isConstant(low: number, high: number): boolean {
 
 /** Summarizes one scalar after another. One sort serves every statistic, and the buffers are shared. */
 export class Summarizer {
-  private readonly drawsPerChain: number;
+  private readonly isTooShort: boolean;
   private readonly sorter: Sorter;
-  private readonly split: SplitChains;
+  private readonly split: SplitChains | NestedChains;
   /** The place of each draw among the half chains: −1 for the middle of a chain of odd length. */
   private readonly places: Int32Array;
   /** The draws of the half chains in rising order, and their places. */
@@ -44,13 +45,18 @@ export class Summarizer {
   private readonly foldedSorted: Float64Array;
   private readonly foldedOrder: Int32Array;
 
-  constructor(chains: number, drawsPerChain: number) {
-    this.drawsPerChain = drawsPerChain;
+  /** `superchains` is for an ensemble, whose chains lie in that many equal runs that each share a start. */
+  constructor(chains: number, drawsPerChain: number, superchains?: number) {
+    this.isTooShort = superchains === undefined && drawsPerChain < fewestDraws;
     this.sorter = new Sorter(chains * drawsPerChain);
-    this.split = new SplitChains(chains, drawsPerChain);
+    this.split =
+      superchains === undefined
+        ? new SplitChains(chains, drawsPerChain)
+        : new NestedChains(chains, drawsPerChain, superchains);
+    const middle = this.split.values.length < chains * drawsPerChain ? (drawsPerChain - 1) / 2 : NaN;
     let kept = 0;
     this.places = Int32Array.from({ length: chains * drawsPerChain }, (_, i) =>
-      i % drawsPerChain === (drawsPerChain - 1) / 2 ? -1 : kept++,
+      i % drawsPerChain === middle ? -1 : kept++,
     );
     this.sorted = new Float64Array(kept);
     this.order = new Int32Array(kept);
@@ -69,7 +75,7 @@ export class Summarizer {
 
     const finite = Number.isFinite(low) && Number.isFinite(high);
     const { mean, sd } = finite ? this.moments(draws, q50, Math.max(-low, high)) : { mean: low + high, sd: NaN };
-    if (this.drawsPerChain < fewestDraws) return { mean, sd, q5, q50, q95, ...unknownMixing };
+    if (this.isTooShort) return { mean, sd, q5, q50, q95, ...unknownMixing };
     const mcseMean = finite ? sd / Math.sqrt(this.split.center().effectiveSize()) : NaN;
 
     this.dropMiddles();

@@ -25,7 +25,7 @@ export async function predict<Data, Yielded extends Effect>(
     );
   }
   const seed = resolveSeed(options?.seed);
-  const { chains, drawsPerChain } = fit;
+  const { chains, drawsPerChain, superchains } = fit;
   const given = fit.sites.filter(({ held }) => held);
   const key = foldKey(randomKey(seed), "predict");
   const backend = resolveBackend(options ?? {});
@@ -47,5 +47,5 @@ export async function predict<Data, Yielded extends Effect>(
         "would ignore the fit. Pass the model that was fitted.",
     );
   }
-  return simulatedFit({ method: "predict", seed, chains, drawsPerChain, sites, warnings });
+  return simulatedFit({ method: "predict", seed, chains, drawsPerChain, superchains, sites, warnings });
 }

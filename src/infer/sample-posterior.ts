@@ -1,17 +1,20 @@
 // `nuts` and `hmc`: from a model or a density to a Fit.
 import type { Effect, Model, SiteName } from "../handlers/effect.js";
 import { foldKey } from "../tensor/random/key.js";
-import { readCall, sitesAt, type Source } from "./call.js";
-import { type ModelOptions, setUpCall } from "./chain-setup.js";
+import { type Call, readCall, sitesAt, type Source } from "./call.js";
+import { type ChainSetup, type ModelOptions, setUpCall } from "./chain-setup.js";
 import type { Density } from "./density.js";
 import type { Fit } from "./fit/fit.js";
-import { mcmcFit } from "./fit/mcmc-fit.js";
+import { mcmcFit, type McmcRun } from "./fit/mcmc-fit.js";
 import { simulatedFit } from "./fit/simulated-fit.js";
+import { deviceOf } from "./mcmc/batch-density.js";
+import { refuseOnDevice, runChainsOnDevice } from "./mcmc/device-chains.js";
 import { runChains } from "./mcmc/run-chains.js";
 import {
   type HmcOptions,
   type McmcMethod,
   mcmcOptionNames,
+  type McmcSettings,
   type NutsOptions,
   resolveSettings,
 } from "./mcmc/settings.js";
@@ -34,6 +37,40 @@ export interface McmcFunction<Options> {
   (density: Density, data: unknown, options: Options & ModelOptions): Promise<Fit>;
 }
 
+/** What a sampler adds to the set-up. */
+export type Sampled = Pick<McmcRun, "chains" | "maxTreeDepth" | "superchains" | "warnings" | "tuningGradients">;
+
+/** Runs `sample`, unless the set-up left it nothing to do, and reports its draws in the user's variables. */
+export async function fitOfChains(
+  method: McmcRun["method"],
+  { options, seed, key, isDensity }: Call<ModelOptions>,
+  setup: ChainSetup,
+  settings: Pick<McmcSettings, "chains" | "draws" | "onProgress">,
+  sample: () => Promise<Sampled>,
+): Promise<Fit> {
+  const { target, warnings, centering } = setup;
+  const count = settings.chains * settings.draws;
+  if (target.density.dim === 0) {
+    const sites = await sitesAt(target, new Float64Array(0), count, key);
+    settings.onProgress?.({ phase: "sampling", completed: count, total: count, divergences: 0 });
+    return simulatedFit({ method, seed, chains: settings.chains, drawsPerChain: settings.draws, sites, warnings });
+  }
+  const sampled = await sample();
+  const chains = [...sampled.chains];
+  const positions = new Float64Array(count * target.density.dim);
+  chains.forEach((chain, i) => positions.set(chain.positions, i * chain.positions.length));
+  const { warmup, sampling } = chains[0].gradients;
+  chains[0] = { ...chains[0], gradients: { warmup: warmup + setup.searchGradients, sampling } };
+  return mcmcFit({
+    ...{ ...sampled, method, seed, chains, centering },
+    sites: await sitesAt(target, positions, count, key),
+    targetAccept: chains.reduce((most, chain) => Math.max(most, chain.targetAccept), 0),
+    tuningGradients: setup.tuningGradients + sampled.tuningGradients,
+    warnings: [...warnings, ...sampled.warnings],
+    reparam: isDensity ? undefined : (options.reparam ?? "auto"),
+  });
+}
+
 /** Also returns the ELBO of the fit that chose the centering, if there was one. */
 export async function runMcmc(
   method: McmcMethod,
@@ -42,37 +79,22 @@ export async function runMcmc(
   given?: AllOptions,
 ): Promise<{ fit: Fit; elbo?: number }> {
   const call = readCall(method, [...mcmcOptionNames[method], "reparam", "staging"], [source, data, given]);
-  const { options, seed, key } = call;
+  const { options } = call;
   const settings = resolveSettings(method, options);
   const setup = await setUpCall(call, settings.chains);
-  const { target, warnings, centering, tuningGradients, elbo } = setup;
-  const { density } = target;
-  const count = settings.chains * settings.draws;
-  const positions = new Float64Array(count * density.dim);
-  if (density.dim === 0) {
-    const sites = await sitesAt(target, positions, count, key);
-    settings.onProgress?.({ phase: "sampling", completed: count, total: count, divergences: 0 });
-    return {
-      fit: simulatedFit({ method, seed, chains: settings.chains, drawsPerChain: settings.draws, sites, warnings }),
-    };
-  }
-
-  const raiseTarget = options.targetAccept === undefined && options.reparam !== "none" && !call.isDensity;
-  const interleaved = density.second !== undefined;
-  const chains = await runChains(
-    density,
-    setup.starts,
-    { ...settings, raiseTarget, interleaved },
-    foldKey(key, "chains"),
-  );
-  chains.forEach((chain, i) => positions.set(chain.positions, i * chain.positions.length));
-  const { warmup, sampling } = chains[0].gradients;
-  chains[0] = { ...chains[0], gradients: { warmup: warmup + setup.searchGradients, sampling } };
-  const maxTreeDepth = settings.kernel.method === "nuts" ? settings.kernel.maxTreeDepth : 0;
-  const targetAccept = Math.max(...chains.map((chain) => chain.targetAccept));
-  const sites = await sitesAt(target, positions, count, key);
-  const run = { method, seed, chains, sites, targetAccept, maxTreeDepth, tuningGradients, centering, warnings };
-  return { fit: mcmcFit({ ...run, reparam: call.isDensity ? undefined : (options.reparam ?? "auto") }), elbo };
+  const { target, starts } = setup;
+  const device = deviceOf(target);
+  if (device) refuseOnDevice(device.name, options);
+  const fit = await fitOfChains(method, call, setup, settings, async () => {
+    const raiseTarget = options.targetAccept === undefined && options.reparam !== "none" && !call.isDensity;
+    const chainSettings = { ...settings, raiseTarget, interleaved: target.density.second !== undefined };
+    const key = foldKey(call.key, "chains");
+    const run = device
+      ? await runChainsOnDevice(target, starts, chainSettings, key)
+      : { chains: await runChains(target.density, starts, chainSettings, key), warnings: [], tuningGradients: 0 };
+    return { ...run, maxTreeDepth: settings.kernel.method === "nuts" ? settings.kernel.maxTreeDepth : 0 };
+  });
+  return { fit, elbo: setup.elbo };
 }
 
 function fitBy(method: McmcMethod): (source: Source, data?: unknown, options?: AllOptions) => Promise<Fit> {

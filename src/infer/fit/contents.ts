@@ -25,15 +25,16 @@ export interface ChainDiagnostics {
   readonly divergences: number;
   readonly meanAcceptance: number;
   readonly meanLeapfrogSteps: number;
-  /** 0 for static HMC. */
+  /** 0 except for NUTS. */
   readonly meanTreeDepth: number;
   /** Transitions that `maxTreeDepth` cut short. */
   readonly maxDepthHits: number;
+  /** NaN for MEADS, which never redraws the whole momentum. */
   readonly eBfmi: number;
 }
 
 export interface HamiltonianDiagnostics extends CommonDiagnostics {
-  readonly method: "nuts" | "hmc";
+  readonly method: "nuts" | "hmc" | "meads" | "chees";
   /** Empty if the model left nothing for the sampler to do. */
   readonly chains: readonly ChainDiagnostics[];
 }
@@ -65,6 +66,8 @@ export interface FitContents {
   readonly seed: number;
   readonly chains: number;
   readonly drawsPerChain: number;
+  /** For an ensemble: the chains lie in this many equal runs that each share a start. */
+  readonly superchains?: number;
   readonly sites: readonly SiteDraws[];
   /** With only the warnings known beforehand. Those that need a pass over the draws are added on demand. */
   readonly diagnostics: Diagnostics;

@@ -42,6 +42,11 @@ export class Fit<Name extends string = string> {
     return this.#contents.sites;
   }
 
+  /** @internal */
+  get superchains(): number | undefined {
+    return this.#contents.superchains;
+  }
+
   /** The draws of one site, with shape `[chains, draws, ...its own]`. */
   draws(name: Name): Tensor {
     const site = this.#byName.get(name);
@@ -105,7 +110,7 @@ export class Fit<Name extends string = string> {
   #summarize(site: SiteDraws): SiteSummary {
     let summary = this.#summaries.get(site);
     if (summary === undefined) {
-      const summarizer = (this.#summarizer ??= new Summarizer(this.chains, this.drawsPerChain));
+      const summarizer = (this.#summarizer ??= new Summarizer(this.chains, this.drawsPerChain, this.superchains));
       // An approximation has no chains to compare, and an R-hat near 1 would pass for a clean bill of health.
       const unjudged = "paretoK" in this.#contents.diagnostics ? { rhat: NaN } : {};
       summary = {

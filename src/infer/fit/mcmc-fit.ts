@@ -1,14 +1,15 @@
 import type { Warning } from "../../common/warning.js";
 import { energyFraction } from "../../diagnostics/energy.js";
 import type { ChainResult } from "../mcmc/chain-result.js";
-import type { ChainDiagnostics, FitContents, SamplerRecord } from "./contents.js";
+import type { ChainDiagnostics, FitContents, HamiltonianDiagnostics, SamplerRecord } from "./contents.js";
 import { Fit } from "./fit.js";
 import type { SiteDraws } from "./site-draws.js";
 
 export interface McmcRun {
-  readonly method: "nuts" | "hmc";
+  readonly method: HamiltonianDiagnostics["method"];
   readonly seed: number;
   readonly chains: readonly ChainResult[];
+  readonly superchains?: number;
   readonly sites: readonly SiteDraws[];
   readonly targetAccept: number;
   readonly maxTreeDepth: number;
@@ -26,6 +27,7 @@ export function mcmcFit<Name extends string = string>(run: McmcRun): Fit<Name> {
     seed,
     chains: chains.length,
     drawsPerChain: chains[0].statistics.energy.length,
+    superchains: run.superchains,
     sites,
     centering: run.centering,
     diagnostics: {
@@ -37,14 +39,18 @@ export function mcmcFit<Name extends string = string>(run: McmcRun): Fit<Name> {
         sampling: total((chain) => chain.gradients.sampling),
       },
       warnings,
-      chains: chains.map(diagnoseChain),
+      chains: chains.map((chain) => ({ ...diagnoseChain(chain), ...(method === "meads" && { eBfmi: NaN }) })),
     },
     sampler: {
       targetAccept,
       maxTreeDepth,
       reparam: run.reparam,
       statistics: chains.map((chain) => chain.statistics),
-      stuckChains: chains.flatMap((chain, index) => (isStuck(chain) ? [index] : [])),
+      // Among hundreds of chains that make only a few transitions, some stand still by chance.
+      stuckChains:
+        run.superchains && chains[0].transitions < 20
+          ? []
+          : chains.flatMap((chain, index) => (isStuck(chain) ? [index] : [])),
     },
   });
 }

@@ -14,6 +14,7 @@ export function formatReport(contents: FitContents, summaries: readonly SiteSumm
     isApproximate ? `${draws} from an approximation` : `${count(chains, "chain")} of ${draws}`,
     `seed ${seed}`,
   ];
+  if (contents.superchains !== undefined) facts.splice(1, 0, `nested R-hat over ${contents.superchains} superchains`);
   if (isApproximate && !Number.isNaN(diagnostics.paretoK)) facts.push(`Pareto k-hat ${diagnostics.paretoK.toFixed(2)}`);
   if (sampler !== undefined) facts.push(count(diagnostics.divergences, "divergence"));
   if (logEvidence !== undefined) facts.push(`log evidence ${logEvidence.toFixed(2)}`);

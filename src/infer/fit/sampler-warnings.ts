@@ -12,6 +12,7 @@ const mostDepthHits = 0.01;
 const fewestEnergies = 100;
 
 interface Evidence {
+  readonly method: HamiltonianDiagnostics["method"];
   readonly chains: readonly ChainDiagnostics[];
   readonly sampler: SamplerRecord;
   /** The sites that the sampler moved. */
@@ -19,11 +20,11 @@ interface Evidence {
 }
 
 export function samplerWarnings(
-  { chains }: HamiltonianDiagnostics,
+  { method, chains }: HamiltonianDiagnostics,
   sampler: SamplerRecord,
   summaries: readonly SiteSummary[],
 ): Warning[] {
-  const evidence = { chains, sampler, sampled: summaries.filter(({ site }) => site.role === "sampled") };
+  const evidence = { method, chains, sampler, sampled: summaries.filter(({ site }) => site.role === "sampled") };
   return [stuckChains, divergences, lowEnergyFraction, treeDepth].flatMap((check) => check(evidence) ?? []);
 }
 
@@ -55,7 +56,7 @@ function centeringAdvice({ reparam }: SamplerRecord): string {
   return `If the scale of some variables depends on another, ${mend}.`;
 }
 
-function divergences({ chains, sampler, sampled }: Evidence): Warning | undefined {
+function divergences({ method, chains, sampler, sampled }: Evidence): Warning | undefined {
   const share = shareOfTransitions(chains, (chain) => chain.divergences);
   if (share.fraction === 0) return undefined;
   const found = suspects(
@@ -64,16 +65,20 @@ function divergences({ chains, sampler, sampled }: Evidence): Warning | undefine
   );
   const places = found.slice(0, 3).map(({ name, correlation }) => `${name} is ${correlation < 0 ? "low" : "high"}`);
   const higher = [0.95, 0.99, 0.999].find((target) => target > sampler.targetAccept + 0.005);
+  const mend =
+    method === "meads" ? "try nuts, or " : higher === undefined ? "" : `raise targetAccept to ${higher}, or `;
   const message =
     `${share.text} diverged, so the draws may miss part of the posterior. ` +
     (places.length > 0 ? `Divergences gather where ${joinWords(places)}. ` : "") +
-    `${centeringAdvice(sampler)} Otherwise ${higher === undefined ? "" : `raise targetAccept to ${higher}, or `}use firmer priors.`;
+    `${centeringAdvice(sampler)} Otherwise ${mend}use firmer priors.`;
   return { code: "divergences", message, variables: found.map(({ name }) => name) };
 }
 
-function lowEnergyFraction({ chains, sampler, sampled }: Evidence): Warning | undefined {
+function lowEnergyFraction({ method, chains, sampler, sampled }: Evidence): Warning | undefined {
   const low = chains.flatMap((chain, index) => (chain.eBfmi < leastEnergyFraction ? [index] : []));
   if (low.length === 0 || sampler.statistics[0].energy.length < fewestEnergies) return undefined;
+  // Of hundreds of short chains, a few are low by chance.
+  if (method === "chees" && low.length < chains.length / 2) return undefined;
   const found = suspects(
     sampled,
     sampler.statistics.map((chain) => chain.energy),
@@ -106,7 +111,8 @@ function treeDepth({ chains, sampler, sampled }: Evidence): Warning | undefined 
 }
 
 function nameChains(indices: readonly number[], noun: string): string {
-  return `${noun}${indices.length > 1 ? "s" : ""} ${joinWords(indices)}`;
+  const shown = indices.length > 8 ? [...indices.slice(0, 6), `${indices.length - 6} more`] : indices;
+  return `${noun}${indices.length > 1 ? "s" : ""} ${joinWords(shown)}`;
 }
 
 function shareOfTransitions(

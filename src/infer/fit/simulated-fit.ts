@@ -1,13 +1,14 @@
 import type { Warning } from "../../common/warning.js";
-import type { Diagnostics } from "./contents.js";
+import type { Diagnostics, HamiltonianDiagnostics } from "./contents.js";
 import { Fit } from "./fit.js";
 import type { SiteDraws } from "./site-draws.js";
 
 export interface Simulation {
-  readonly method: "predict" | "nuts" | "hmc";
+  readonly method: "predict" | HamiltonianDiagnostics["method"];
   readonly seed: number;
   readonly chains: number;
   readonly drawsPerChain: number;
+  readonly superchains?: number;
   readonly sites: readonly SiteDraws[];
   readonly warnings: readonly Warning[];
 }

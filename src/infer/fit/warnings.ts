@@ -12,11 +12,7 @@ export function warningsAbout(contents: FitContents, summarize: (site: SiteDraws
   if (sampler === undefined || !("chains" in diagnostics)) return warnings;
   // Sites drawn afterwards add only independent noise, which says nothing about the chains.
   const judged = sites.filter((site) => site.role !== "drawn").map(summarize);
-  return [
-    ...warnings,
-    ...samplerWarnings(diagnostics, sampler, judged),
-    ...mixingWarnings(judged, contents.chains, contents.drawsPerChain),
-  ];
+  return [...warnings, ...samplerWarnings(diagnostics, sampler, judged), ...mixingWarnings(judged, contents)];
 }
 
 function countNonFinite(values: Float64Array): number {

@@ -19,7 +19,7 @@ import {
   isUsable,
   type Point,
 } from "./point.js";
-import type { ChainSettings, KernelSettings } from "./settings.js";
+import type { ChainSettings, KernelSettings, McmcProgress } from "./settings.js";
 
 export interface ChainStart {
   /** A point where the density and its gradient are finite. */
@@ -53,6 +53,15 @@ export function iterationsPerChain({ warmup, draws, thin }: ChainSettings): numb
   return warmup + draws * thin;
 }
 
+export function progressOf(chains: readonly Chain[], settings: ChainSettings): McmcProgress {
+  return {
+    phase: chains.some(({ iteration }) => iteration < settings.warmup) ? "warmup" : "sampling",
+    completed: chains.reduce((sum, { iteration }) => sum + iteration, 0),
+    total: chains.length * iterationsPerChain(settings),
+    divergences: chains.reduce((sum, { divergences }) => sum + divergences, 0),
+  };
+}
+
 export function createChain(start: ChainStart, { draws }: ChainSettings, key: KeyWords): Chain {
   const { position } = start;
   return {
@@ -68,7 +77,7 @@ export function createChain(start: ChainStart, { draws }: ChainSettings, key: Ke
   };
 }
 
-function allocateDraws(draws: number, dim: number): Pick<Chain, "positions" | "statistics"> {
+export function allocateDraws(draws: number, dim: number): Pick<Chain, "positions" | "statistics"> {
   try {
     const statistics = {
       logDensity: new Float64Array(draws),

@@ -62,3 +62,18 @@ export function answer(work: ChainWork<unknown>, density: Density, deadline: num
   } while (performance.now() < deadline);
   return false;
 }
+
+/** Not yet evaluated. */
+export function pointAt(position: Float64Array): Point {
+  return { ...createPoint(position.length), position: position.slice() };
+}
+
+export function evaluatedAt(position: Float64Array, density: Density): Point {
+  const point = pointAt(position);
+  point.logDensity = density.valueAndGrad(point.position, point.gradient);
+  return point;
+}
+
+export function highestOf(points: readonly Point[]): Point {
+  return points.reduce((best, point) => (point.logDensity > best.logDensity ? point : best));
+}

@@ -3,7 +3,7 @@
 // clock decides where and when a chain runs, and never what it draws.
 import { EffigyError } from "../../common/errors.js";
 import type { Density } from "../density.js";
-import { advanceChain, type Chain, createKernel, iterationsPerChain } from "../mcmc/chain.js";
+import { advanceChain, type Chain, createKernel, iterationsPerChain, progressOf } from "../mcmc/chain.js";
 import type { Kernel } from "../mcmc/kernel.js";
 import { answer } from "../mcmc/point.js";
 import type { McmcProgress, McmcSettings } from "../mcmc/settings.js";
@@ -154,13 +154,7 @@ export class Scheduler {
   }
 
   private progress(): McmcProgress {
-    const { chains, settings } = this;
-    return {
-      phase: chains.some(({ iteration }) => iteration < settings.warmup) ? "warmup" : "sampling",
-      completed: chains.reduce((sum, { iteration }) => sum + iteration, 0),
-      total: chains.length * iterationsPerChain(settings),
-      divergences: chains.reduce((sum, { divergences }) => sum + divergences, 0),
-    };
+    return progressOf(this.chains, this.settings);
   }
 
   /** Tells of progress if it is time to, and ends the run if every chain is finished. */
