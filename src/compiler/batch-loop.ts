@@ -1,5 +1,5 @@
 // Batching a loop. If the rows can stop at different steps, it runs until the last has, and holds the others still.
-import { variable } from "../tensor/apply.js";
+import { scalar, variable } from "../tensor/apply.js";
 import { ones, range, zeros } from "../tensor/convert.js";
 import { moveAxis } from "../tensor/layout.js";
 import { buildLoop, splitLoopInputs } from "../tensor/loop.js";
@@ -7,6 +7,9 @@ import type { Loop } from "../tensor/primitives.js";
 import { where } from "../tensor/select.js";
 import type { Tensor } from "../tensor/tensor.js";
 import { clampIndices, type Operand, padRows, rowsOf } from "./batch-rules.js";
+
+/** One of the results that `Loop` lists. Each is built on demand, since a bound on the steps may be huge. */
+export type LoopResult = (index: number) => Operand;
 
 type CallBody = (args: readonly Operand[]) => Operand[];
 
@@ -24,7 +27,7 @@ const like = (values: readonly Tensor[], models: readonly Operand[]): Operand[] 
   values.map((value, i) => ({ value, batched: models[i].batched }));
 const everyRow = (operand: Operand, size: number): Operand => ({ value: rowsOf(operand, size), batched: true });
 
-function inStep({ length, reverse }: Loop, parts: Parts, size: number): Operand[] {
+function inStep({ length, reverse }: Loop, parts: Parts, size: number): LoopResult {
   const { steps, carries, sequences } = parts;
   let rows: Operand[] = [];
   const plan = { steps: steps.value, length, reverse, carries: carries.map((carry) => carry.value), sequences };
@@ -38,45 +41,46 @@ function inStep({ length, reverse }: Loop, parts: Parts, size: number): Operand[
     };
   });
   const stacks = like([...results.stacks, ...results.histories], [...rows, ...carries]);
-  return [
+  const all = [
     { value: results.steps, batched: false },
     ...like(results.carries, carries),
     ...like(stacks.map(swapped), stacks),
   ];
+  return (index) => all[index];
 }
 
-function outOfStep({ length, reverse }: Loop, parts: Parts, size: number): Operand[] {
+function outOfStep({ length, reverse }: Loop, parts: Parts, size: number): LoopResult {
   const carries = parts.carries.map((carry) => everyRow(carry, size));
-  const counts = clampIndices(parts.steps.value, length + 1);
-  const plan = {
-    steps: counts.max().stopGradient(),
-    length,
-    reverse,
-    carries: [ones([size]), zeros([size]), ...carries.map((carry) => carry.value)],
-    sequences: [range(length), ...parts.sequences],
-  };
-  const results = buildLoop(plan, ([willing, taken, ...values], [t, ...items]) => {
+  const counts = clampIndices(parts.steps.value, length + 1).stopGradient();
+  const steps = counts.max();
+  const start = [reverse ? steps.sub(1) : scalar(0), ones([size]), zeros([size]), ...carries.map(({ value }) => value)];
+  const plan = { steps, length, reverse, carries: start, sequences: parts.sequences };
+  const results = buildLoop(plan, ([t, willing, taken, ...values], items) => {
     const active = willing.logicalAnd(t.less(counts));
     const next = parts.step(like(values, carries), items);
     const stillWilling = where(active, next.goOn.value.notEqual(0), willing);
     const held = values.map((value, i) => where(padRows(active, value.rank - 1), next.carries[i].value, value));
+    const nextT = t.add(reverse ? -1 : 1);
     return {
-      goOn: stillWilling.logicalAnd(counts.greater(reverse ? 0 : t.add(1))).any(),
-      carries: [stillWilling, taken.add(active), ...held],
+      goOn: stillWilling.logicalAnd(counts.greater(reverse ? 0 : nextT)).sum(),
+      carries: [nextT, stillWilling, taken.add(active), ...held],
       rows: next.rows.map((row) => rowsOf(row, size)),
     };
   });
-  const [, taken, ...finals] = results.carries;
-  const order = reverse ? counts.expandDims(-1).sub(range(length).add(1)) : range(length);
-  const wasTaken = order.greaterEqual(0).logicalAnd(order.less(taken.expandDims(-1)));
-  const stacks = [...results.stacks, ...results.histories.slice(2)].map((stack) =>
-    where(wasTaken.reshape(stack.shape.map((_, axis) => wasTaken.shape[axis] ?? 1)), moveAxis(stack, 0, 1), 0),
-  );
-  return [taken, ...finals, ...stacks].map((value) => ({ value, batched: true }));
+  const [, , taken, ...finals] = results.carries;
+  const stacks = [...results.stacks, ...results.histories.slice(3)];
+  const stepsTakenOf = (stack: Tensor): Tensor => {
+    const order = reverse ? counts.expandDims(-1).sub(range(length).add(1)) : range(length);
+    const wasTaken = order.greaterEqual(0).logicalAnd(order.less(taken.expandDims(-1)));
+    return where(wasTaken.reshape(stack.shape.map((_, axis) => wasTaken.shape[axis] ?? 1)), moveAxis(stack, 0, 1), 0);
+  };
+  return (index) => ({
+    value: [taken, ...finals][index] ?? stepsTakenOf(stacks[index - 1 - finals.length]),
+    batched: true,
+  });
 }
 
-/** The loop's results, laid out as `Loop` says. */
-export function batchLoop(loop: Loop, [steps, ...rest]: readonly Operand[], size: number, body: CallBody): Operand[] {
+export function batchLoop(loop: Loop, [steps, ...rest]: readonly Operand[], size: number, body: CallBody): LoopResult {
   const inputs = splitLoopInputs(loop, rest);
   const sequences = inputs.sequences.map(swapped);
   const step: Parts["step"] = (carries, items) => {

@@ -4,12 +4,12 @@ import { zeros } from "../tensor/convert.js";
 import { type Graph, sortNodes, withInputs } from "../tensor/graph.js";
 import { dispatch } from "../tensor/primitives.js";
 import type { Tensor } from "../tensor/tensor.js";
-import { batchLoop } from "./batch-loop.js";
+import { batchLoop, type LoopResult } from "./batch-loop.js";
 import { batchRules, type Operand, rowsOf } from "./batch-rules.js";
 
 function callBatched(graph: Graph, args: readonly Operand[], size: number): Operand[] {
   const operands = new Map(graph.inputs.map((input, i) => [input, args[i]]));
-  const loops = new Map<Tensor, Operand[]>();
+  const loops = new Map<Tensor, LoopResult>();
   for (const node of sortNodes(graph.outputs)) {
     if (operands.has(node)) continue;
     const { op } = node;
@@ -20,7 +20,7 @@ function callBatched(graph: Graph, args: readonly Operand[], size: number): Oper
       const callBody = (bodyArgs: readonly Operand[]): Operand[] => callBatched(op.body, bodyArgs, size);
       loops.set(node, batchLoop(op, inputs, size, callBody));
     } else if (op.kind === "result") {
-      operands.set(node, loops.get(node.inputs[0])![op.index]);
+      operands.set(node, loops.get(node.inputs[0])!(op.index));
     } else if (op.kind === "random" || inputs.some((input) => input.batched)) {
       const shape = [size, ...node.shape];
       const value = node.size === 0 ? zeros(shape) : dispatch(batchRules, op, inputs, size, node);

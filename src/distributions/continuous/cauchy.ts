@@ -9,9 +9,9 @@ import { Family } from "../family.js";
 import { locationScale, type Standard } from "./location-scale.js";
 import { symmetricTails } from "./symmetric.js";
 
-/** Whether 1 + u² is u² to every digit, and on its way to overflowing. */
+/** Whether 1 + u² is u² to every digit, and on its way to overflowing float32. */
 export function isHuge(u: Tensor): Tensor {
-  return u.abs().greater(1e100);
+  return u.abs().greater(1e18);
 }
 
 /** log(1 + u²), with one logarithm and no overflow. */

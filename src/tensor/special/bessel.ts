@@ -6,6 +6,9 @@ import type { Tensor } from "../tensor.js";
 import * as fits from "./coefficients.js";
 import { flipSign, polynomial, rational } from "./elementary.js";
 
+/** In (x / besselCut)², since the coefficients in x² are too small for float32. */
+const scaledI0Near = fits.besselI0Near.map((coefficient, power) => coefficient * fits.besselCut ** (2 * power));
+
 function ratioNear(x: Tensor): Tensor {
   return x.mul(rational(x.square(), fits.besselRatioNear));
 }
@@ -21,7 +24,10 @@ export const logBesselI0Scaled: (x: TensorLike) => Tensor = formula(
   "logBesselI0Scaled",
   (x: Tensor) => {
     const [size, square] = [x.abs(), x.square()];
-    const near = square.mul(polynomial(square, fits.besselI0Near)).log1p().sub(size);
+    const near = square
+      .mul(polynomial(square.mul(fits.besselCut ** -2), scaledI0Near))
+      .log1p()
+      .sub(size);
     const far = rational(size.reciprocal(), fits.besselI0Far).div(size.sqrt()).log();
     return where(size.less(fits.besselCut), near, far);
   },

@@ -5,6 +5,7 @@ import { where } from "../select.js";
 import type { Tensor } from "../tensor.js";
 import * as fits from "./coefficients.js";
 import { flipSign, polynomial, rational } from "./elementary.js";
+import { byPrecision } from "./precision.js";
 
 const inverseRootPi = 0.5641895835477563;
 const inverseRootTwoPi = 0.3989422804014327;
@@ -26,7 +27,7 @@ function expOfSquare(x: Tensor, factor: number): Tensor {
 
 function erfcxOfPositive(x: Tensor): Tensor {
   // Far out the polynomials would overflow, and the first term of the asymptotic series is exact.
-  const far = x.greater(1e9);
+  const far = x.greater(byPrecision(x, { float64: 1e9, float32: 2e3 }));
   const { numerator, denominator } = fits.erfcxPositive;
   return where(far, inverseRootPi, polynomial(x, numerator)).div(where(far, x, polynomial(x, denominator)));
 }
@@ -85,7 +86,7 @@ export const logNormalCdf: (x: TensorLike) => Tensor = formula(
   (x: Tensor) => {
     const [scaled, left] = [scaledTail(x), x.less(0)];
     // One logarithm serves both sides. What subtracting 1 loses on the left is nothing beside x² / 2.
-    const lessOne = where(left, scaled.maximum(2 ** -53).sub(1), scaled.mul(expOfSquare(x, -0.5)).neg());
+    const lessOne = where(left, scaled.sub(1).maximum(2 ** -53 - 1), scaled.mul(expOfSquare(x, -0.5)).neg());
     return lessOne.log1p().sub(where(left, x.mul(0.5).mul(x), 0));
   },
   [(_, x) => logNormalCdfSlope(x)],
@@ -95,7 +96,8 @@ export const logNormalCdf: (x: TensorLike) => Tensor = formula(
 function lowerQuantile(logP: Tensor, fromHalf: Tensor): Tensor {
   const t = logP.neg().sqrt().mul(Math.SQRT2);
   const newton = (z: Tensor): Tensor => z.sub(logNormalCdf(z).sub(logP).div(logNormalCdfSlope(z)));
-  const tail = where(t.greater(1e10), t.neg(), newton(newton(rational(t, fits.quantileTail).sub(t))));
+  const far = t.greater(byPrecision(t, { float64: 1e10, float32: 1e4 }));
+  const tail = where(far, t.neg(), newton(newton(rational(t, fits.quantileTail).sub(t))));
   return where(fromHalf.greater(-0.25), fromHalf.mul(rational(fromHalf.square(), fits.quantileCenter)), tail);
 }
 
