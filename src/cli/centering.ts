@@ -6,10 +6,10 @@ import { withModel } from "./with-model.js";
 
 export async function centeringCommand(modelPath: string, flags: { data?: string; json?: boolean }): Promise<void> {
   const { data: dataPath, json, ...rest } = flags;
-  const options = await readOptions(rest);
   if (json) reserveStdout();
-  const comparison = await withModel(modelPath, dataPath, (model, data) =>
-    withProgress((onProgress) => compareCentering(model, data, { ...options, onProgress })),
-  );
+  const comparison = await withModel(modelPath, dataPath, async (model, data) => {
+    const options = await readOptions(rest);
+    return withProgress((onProgress) => compareCentering(model, data, { ...options, onProgress }));
+  });
   printResult(json ? JSON.stringify(comparison, null, 2) : String(comparison));
 }

@@ -3,6 +3,7 @@ import { InvalidArgumentError, Option } from "commander";
 import { withContext } from "../common/errors.js";
 import { parseJson } from "../io/json.js";
 import { readText } from "../io/read-data.js";
+import { backendNames, isBackendName, loadBackend } from "./backends.js";
 
 function isNumber(text: string): boolean {
   return text.trim() !== "" && Number.isFinite(Number(text));
@@ -20,15 +21,27 @@ function parseBoolean(text: string): boolean {
   throw new InvalidArgumentError("Expected true or false.");
 }
 
+function parseBackend(text: string): string {
+  if (isBackendName(text)) return text;
+  throw new InvalidArgumentError(`Allowed choices are ${backendNames.join(", ")}.`);
+}
+
 async function readInit(text: string): Promise<unknown> {
   if (isNumber(text)) return Number(text);
   if (text === "pathfinder") return text;
   return /^\s*[{[]/.test(text) ? withContext("--init", () => parseJson(text)) : readText(text, parseJson);
 }
 
-/** A method's options from its flags, with the files that they name read. */
-export async function readOptions({ init, ...rest }: Readonly<Record<string, unknown>>): Promise<object> {
-  return init === undefined ? rest : { ...rest, init: await readInit(init as string) };
+/**
+ * A method's options from its flags, with the files and the back end that they name loaded. Call it after loading the
+ * model, so that the back end is of the same copy of TensorFlow.js as the model imports.
+ */
+export async function readOptions({ init, backend, ...rest }: Readonly<Record<string, unknown>>): Promise<object> {
+  return {
+    ...rest,
+    ...(init !== undefined && { init: await readInit(init as string) }),
+    ...(backend !== undefined && { backend: await loadBackend(backend as string) }),
+  };
 }
 
 export const sharedFlags: readonly Option[] = [
@@ -40,7 +53,7 @@ export const sharedFlags: readonly Option[] = [
   ),
   new Option("--staging <boolean>", "false keeps every latent in the sampler").argParser(parseBoolean),
   new Option("--no-staging", "the same as --staging false"),
-  new Option("--backend <name>", "what computes the gradients").choices(["wasm", "reference"]),
+  new Option("--backend <name>", `what computes the gradients: ${backendNames.join(", ")}`).argParser(parseBackend),
 ];
 
 export const chainFlags: readonly Option[] = [

@@ -1,4 +1,5 @@
 import { Command, Option } from "commander";
+import { backendsCommand } from "./backends.js";
 import { centeringCommand } from "./centering.js";
 import { explainCommand } from "./explain.js";
 import { sharedFlags } from "./flags.js";
@@ -33,5 +34,11 @@ export function makeProgram(): Command {
   for (const flag of [...sharedFlags, ...nutsFlags]) centering.addOption(flag);
 
   modelCommand("explain", "show each site's shape, its stage and the reason, without sampling").action(explainCommand);
+
+  program
+    .command("backends")
+    .description("try each back end on this machine, and say how to get those that are missing")
+    .option("--json", "print the list as JSON")
+    .action(backendsCommand);
   return program;
 }

@@ -25,9 +25,10 @@ export async function sampleCommand(modelPath: string, flags: SampleFlags): Prom
   if (stray !== undefined) throw new EffigyError(`${stray.long} does not apply to --method ${method}.`);
   if (json) reserveStdout();
   const isGuideFile = flags.guide !== undefined && extname(flags.guide) !== "";
-  const options = await readOptions(isGuideFile ? { ...rest, guide: await loadModel(flags.guide!, "guide") } : rest);
+  const given = isGuideFile ? { ...rest, guide: await loadModel(flags.guide!, "guide") } : rest;
 
   const fit = await withModel(modelPath, dataPath, async (model, data) => {
+    const options = await readOptions(given);
     if (out !== undefined) await prepareFolder(out);
     const { fit, reportsProgress } = methods[method];
     return withProgress((onProgress) => fit(model, data, reportsProgress ? { ...options, onProgress } : options));
