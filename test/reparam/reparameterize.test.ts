@@ -12,7 +12,12 @@ const child = (make, options = {}) =>
     yield* sample("x", make(mu, s), options);
   };
 
-const correlated = (s) => tensor([[2, 0.6, -0.3], [0.6, 1, 0.2], [-0.3, 0.2, 0.5]]).mul(s.square());
+const correlated = (s) =>
+  tensor([
+    [2, 0.6, -0.3],
+    [0.6, 1, 0.2],
+    [-0.3, 0.2, 0.5],
+  ]).mul(s.square());
 
 /** Each has a site x of three elements. */
 const forms = {
@@ -36,7 +41,8 @@ const forms = {
 const between = (min, max) => fc.double({ min, max, noNaN: true });
 const three = (min, max) => fc.array(between(min, max), { minLength: 3, maxLength: 3 });
 const property = (...args) => fc.assert(fc.property(...args), { seed: 1, numRuns: 15 });
-const determinant = ([[a, b, c], [d, e, f], [g, h, i]]) => a * (e * i - f * h) - b * (d * i - f * g) + c * (d * h - e * g);
+const determinant = ([[a, b, c], [d, e, f], [g, h, i]]) =>
+  a * (e * i - f * h) - b * (d * i - f * g) + c * (d * h - e * g);
 
 describe("partial centering", () => {
   test("is the paper's change of variable, and its density differs by Σ(1 − λ) log σ", () => {
@@ -58,14 +64,16 @@ describe("partial centering", () => {
       const valueAt = (x_base) => run(trace(E.substitute(model, { mu, s, x_base }))).sites.x.value;
       const nudged = (i, by) => valueAt(base.map((value, k) => value + (k === i ? by : 0)));
       const jacobian = [0, 1, 2].map((i) => nudged(i, 1e-5).sub(nudged(i, -1e-5)).div(2e-5).toArray());
-      const expected = run(logProb(forms[name], { mu, s, x: valueAt(base) })).item() + Math.log(Math.abs(determinant(jacobian)));
+      const expected =
+        run(logProb(forms[name], { mu, s, x: valueAt(base) })).item() + Math.log(Math.abs(determinant(jacobian)));
       expect(run(logProb(model, { mu, s, x_base: base })).item()).toBeCloseTo(expected, 6);
     });
   });
 
   test.each(Object.keys(forms))("non-centered, the base variable of %s does not depend on its parents", (name) => {
     const model = reparameterize(forms[name], { x: "noncentered" });
-    const baseAt = (mu, s) => run(trace(E.substitute(model, { mu, s })), undefined, { seed: 1 }).sites.x_base.value.toArray();
+    const baseAt = (mu, s) =>
+      run(trace(E.substitute(model, { mu, s })), undefined, { seed: 1 }).sites.x_base.value.toArray();
     const first = baseAt(0, 1);
     baseAt(3, 0.1).forEach((value, i) => expect(value).toBeCloseTo(first[i], 10));
   });
@@ -92,7 +100,10 @@ describe("other reparameterizers", () => {
   const posterior = { rate: [3.5, Math.sqrt(7) / 2] };
 
   test("the inverse CDF keeps the posterior", async () => {
-    expectMoments(await nuts(reparameterize(counted, { rate: "inverseCdf" }), undefined, { seed: 1, draws: 500 }), posterior);
+    expectMoments(
+      await nuts(reparameterize(counted, { rate: "inverseCdf" }), undefined, { seed: 1, draws: 500 }),
+      posterior,
+    );
   });
 
   test("a user's own keeps the posterior", async () => {
@@ -117,7 +128,16 @@ test.each([
   [{ x: [0, 1] }, /shape \[3\].*weights have shape \[2\]/],
   [{ x: "noncentred" }, /"noncentered"/],
   [{ x: "transformed" }, /does not apply to Normal/],
-  [{ x: { *rewrite() { return 1; } } }, /returned shape \[\]/],
+  [
+    {
+      x: {
+        *rewrite() {
+          return 1;
+        },
+      },
+    },
+    /returned shape \[\]/,
+  ],
 ])("a wrong config %j is explained", (config, message) => {
   expect(() => run(reparameterize(forms.Normal, config))).toThrow(message);
 });

@@ -1,7 +1,11 @@
 // The two ways of learning weights: quickly and unit-free for "auto", and in the paper's form, with guards, for "vip".
 import { interpret } from "../../tensor/evaluate.js";
 import type { Key } from "../../tensor/random/key.js";
+import { climb } from "../adapt/climb.js";
+import { answer, createPoint } from "../mcmc/point.js";
+import { jointOutline } from "../model/prior-outline.js";
 import type { ModelTarget } from "../model/target.js";
+import { CountedDensity } from "../optimize/work.js";
 import { findStarts, isFiniteAt } from "../starts.js";
 import { audition } from "./audition.js";
 import type { Candidate } from "./candidates.js";
@@ -23,6 +27,7 @@ export interface Learning extends LearningRequest {
   /** A point of the target where its density is finite, and the gradients spent on finding it. */
   readonly start: Float64Array;
   readonly searchGradients: number;
+  readonly sd: Float64Array;
 }
 
 export interface Learnt extends MeanFieldFit {
@@ -30,32 +35,47 @@ export interface Learnt extends MeanFieldFit {
   readonly gradients: number;
 }
 
-/** Learning begins at the origin if the density is finite there, and else where a chain would. */
+const firstSd = 0.1;
+
+/** Learning begins at the centre of the prior, which knows the units, or failing that where a chain would. */
 export function prepareLearning(
   target: ModelTarget,
   candidates: readonly Candidate[],
   request: LearningRequest,
 ): Learning {
-  const origin = request.start ?? new Float64Array(target.space.dim);
-  const found = isFiniteAt(target.density, origin)
-    ? { positions: [origin], gradients: 0 }
+  const { centre, width } = jointOutline(target.space);
+  const wanted = request.start ?? centre;
+  const found = isFiniteAt(target.density, wanted)
+    ? { positions: [wanted], gradients: 0 }
     : findStarts(target, [{ values: new Map() }], request.key);
-  return { ...request, target, candidates, start: found.positions[0], searchGradients: 1 + found.gradients };
+  const density = new CountedDensity(target.density);
+  const point = createPoint(density.dim);
+  point.position.set(found.positions[0]);
+  point.logDensity = density.valueAndGrad(point.position, point.gradient);
+  answer(climb(point), density);
+  const sd = width.map((value) => firstSd * (value > 0 && value < 1 ? value : 1));
+  return {
+    ...request,
+    target,
+    candidates,
+    start: point.position,
+    sd,
+    searchGradients: 1 + found.gradients + density.gradients,
+  };
 }
 
 export function isUsableFit({ elbo, sd }: MeanFieldFit): boolean {
   return Number.isFinite(elbo) && sd.every((value) => value ** 2 > 0 && value ** 2 < Infinity);
 }
 
-const firstSd = 0.1;
 /** `vip` is asked for by name and its ELBOs are compared, so it can afford less noise than "auto". */
 const thoroughEffort = 4;
 
-function startingFit({ target: { space }, candidates, start }: Learning, weight: number): MeanField {
+function startingFit({ target: { space }, candidates, start, sd }: Learning, weight: number): MeanField {
   const parts = interpret(space.graphOf(anchoringNodes(space, candidates)))(space.split(start));
   const anchored = readAnchoring(Float64Array.from(parts.flatMap((part) => [...part])), space.dim);
   const [weights, pulls] = [weight, 0].map((value) => anchored.anchorLoc.map(() => value));
-  return { ...anchored, sd: new Float64Array(space.dim).fill(firstSd), weights, pulls };
+  return { ...anchored, sd, weights, pulls };
 }
 
 /** Fits that share a key share their draws, which makes their ELBOs comparable. */

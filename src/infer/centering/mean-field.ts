@@ -28,8 +28,29 @@ export interface FitPlan {
   readonly signal?: AbortSignal;
 }
 
-const search = { mostRounds: 100, calmRounds: 4, rate: 0.7, batches: 1, meanPairs: 2, iterations: 8 };
-const closing = { rounds: 10, batches: 3, meanPairs: 4, iterations: 4, reach: 2 };
+/** How the mean is moved: on how many pairs of draws, how far L-BFGS goes, and by at most how many deviations. */
+interface Relocation {
+  readonly pairs: number;
+  readonly maxIterations: number;
+  readonly leastGain: number;
+  readonly reach: number;
+}
+
+const search = {
+  mostRounds: 100,
+  calmRounds: 4,
+  rate: 0.7,
+  batches: 1,
+  pairs: 2,
+  maxIterations: 20,
+  leastGain: 0.05,
+  reach: Infinity,
+};
+/** For a valley so flat that a short climb takes it for the top, as between two sets of effects that share a mean. */
+const deepClimb = { pairs: 2, maxIterations: 100, leastGain: 1e-5, reach: Infinity };
+const closing = { rounds: 10, batches: 3, pairs: 4, maxIterations: 4, leastGain: 0, reach: 2 };
+/** Far from the top, L-BFGS may fling a scale that hardly matters yet to where its children underflow. */
+const mostRescaling = 1e3;
 
 /** Unpacks the values of `anchoringNodes`. */
 export function readAnchoring(
@@ -48,11 +69,14 @@ function clamp(value: number, low: number, high: number): number {
   return Math.min(Math.max(value, low), high);
 }
 
-/** Averaging precisions would forget a start that is too narrow only slowly, so variances are averaged then. */
+/**
+ * The factor for a standard deviation. Averaging precisions would forget a start that is too narrow only slowly, so
+ * variances are averaged then. A low estimate may be noise, but one very near 0 seldom is.
+ */
 function widening(precision: number, rate: number): number {
-  return precision > 1
-    ? (1 + rate * (precision - 1)) ** -0.5
-    : (1 + rate * (1 / Math.max(precision, rate === search.rate ? 0.1 : 0.3) - 1)) ** 0.5;
+  if (precision > 1) return (1 + rate * (precision - 1)) ** -0.5;
+  const least = rate !== search.rate ? 0.3 : Math.abs(precision) < 0.01 ? 0.01 : 0.1;
+  return (1 + rate * (1 / Math.max(precision, least) - 1)) ** 0.5;
 }
 
 class Fitter {
@@ -88,8 +112,9 @@ class Fitter {
     return estimate.elbo;
   }
 
-  /** Moves the mean the share `rate` of the way to the best one for some fixed draws, but at most `reach` deviations. */
-  relocate(pairs: number, maxIterations: number, rate: number, reach: number): void {
+  /** Moves the mean the share `rate` of the way to the best one for some fixed draws. Returns how many deviations away that is. */
+  relocate(plan: Relocation, rate: number): number {
+    const { pairs, reach } = plan;
     const { family } = this;
     const { dim, point, gradient } = family;
     const { mean, sd } = this.state;
@@ -108,19 +133,24 @@ class Fitter {
       }
       return total;
     }
-    const { position, value } = maximize({ dim, valueAndGrad }, new Float64Array(dim), { maxIterations });
-    const longest = position.reduce((most, shift) => Math.max(most, Math.abs(shift)), 0);
-    if (Number.isFinite(value) && longest > 0)
-      this.anchorAt(moved(position.map((shift) => rate * shift * Math.min(1, reach / longest))));
+    const best = maximize({ dim, valueAndGrad }, new Float64Array(dim), plan).position;
+    const longest = best.reduce((most, shift) => Math.max(most, Math.abs(shift)), 0);
+    if (longest === 0) return 0;
+    let share = rate * Math.min(1, reach / longest);
+    while (share > 1e-6 && !this.anchorAt(moved(best.map((shift) => share * shift)))) share /= 2;
+    return longest;
   }
 
-  /** Makes `center` the mean and the anchor. The distribution is the same as if it had only become the mean. */
-  private anchorAt(center: Float64Array): void {
+  /** Makes `center` the mean and the anchor. The distribution is the same as if it had only become the mean. False if it is too far. */
+  private anchorAt(center: Float64Array): boolean {
     const { family } = this;
     const values = family.anchorAt(center);
-    if (!values.every(Number.isFinite)) return;
     const anchored = readAnchoring(values, family.dim);
     const { sd, weights, pulls, anchorLoc, anchorScale } = this.state;
+    const isNear = anchored.anchorScale.every(
+      (scale, k) => Math.abs(Math.log(scale / anchorScale[k])) < Math.log(mostRescaling),
+    );
+    if (!isNear || !values.every(Number.isFinite)) return false;
     family.coordinates.forEach((i, k) => {
       const ratio = anchored.anchorScale[k] / anchorScale[k];
       const stretch = family.followsScale[k]
@@ -133,6 +163,7 @@ class Fitter {
     });
     this.state = { sd, weights, pulls, ...anchored };
     family.select(this.state);
+    return true;
   }
 }
 
@@ -148,9 +179,10 @@ export async function fitMeanField(family: CenteringFamily, start: MeanField, pl
   for (let round = 0, calm = 0; calm < search.calmRounds && round < search.mostRounds; round++) {
     await pause();
     const elbo = await fitter.reshape(search.batches, search.rate, learnWeights);
-    fitter.relocate(search.meanPairs, search.iterations, 1, Infinity);
+    const isLastChance = calm === search.calmRounds - 2;
+    const distance = fitter.relocate(isLastChance ? deepClimb : search, 1);
     const isRecord = elbo > record + 0.3 + 0.01 * family.dim;
-    calm = isRecord || Number.isNaN(elbo) ? 0 : calm + 1;
+    calm = isRecord || Number.isNaN(elbo) || distance > 10 ? 0 : calm + 1;
     if (isRecord) record = elbo;
   }
   // Shrinking steps, which average the noise away.
@@ -158,7 +190,7 @@ export async function fitMeanField(family: CenteringFamily, start: MeanField, pl
     await pause();
     const rate = 2 / (round + 3);
     await fitter.reshape(closing.batches * effort, rate, learnWeights);
-    fitter.relocate(closing.meanPairs * effort, closing.iterations, rate, closing.reach);
+    fitter.relocate({ ...closing, pairs: closing.pairs * effort }, rate);
   }
   const last = await estimateShape(
     family,

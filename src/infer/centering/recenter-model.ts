@@ -17,7 +17,7 @@ import type { Tensor } from "../../tensor/tensor.js";
 import type { FitContents } from "../fit/contents.js";
 import { FreeSpace } from "../model/free-space.js";
 import { stage } from "../model/stages.js";
-import { modelTarget } from "../model/target.js";
+import { modelTarget, type ModelTarget } from "../model/target.js";
 import { traceModel } from "../model/traced-model.js";
 import { type Candidate, findCandidates, recenteredSpace } from "./candidates.js";
 import { type CenteringMode, chooseCentering, reportedWeights } from "./choose.js";
@@ -100,7 +100,11 @@ function withCenterings<Data>(model: Model<Data>, centerings: ReadonlyMap<Candid
   return Object.defineProperty(recentered, "length", { value: model.length });
 }
 
-function startOf(space: FreeSpace, fit: MeanField, nameOf: (site: string) => string): Recentered<never>["start"] {
+export function startOf(
+  space: FreeSpace,
+  fit: MeanField,
+  nameOf: (site: string) => string,
+): Recentered<never>["start"] {
   const bases = interpret(space.graphOf(space.parts.map(({ base }) => base)))(space.split(fit.mean));
   const scales = space.split(fit.sd);
   return {
@@ -113,23 +117,39 @@ function startOf(space: FreeSpace, fit: MeanField, nameOf: (site: string) => str
   };
 }
 
-/** The model stays as it is written if it has a discrete latent to infer, or a latent in too large a subsampled plate. */
+/**
+ * The posterior on which to make a mean-field fit, if its space `isWorthIt`. There is none for a model with a discrete
+ * latent to infer, or with a latent in too large a subsampled plate.
+ */
+export async function learnableTarget<Data>(
+  model: Model<Data>,
+  data: Data,
+  { key, backend, staging = true }: RecenterRequest,
+  initialized: ReadonlySet<string>,
+  isWorthIt: (space: FreeSpace) => boolean,
+): Promise<ModelTarget | undefined> {
+  const whole = withFixedRows(model, key);
+  const sampled = [...stage(traceModel(whole, data), { staging, initialized }).sampled.keys()];
+  const isLearnable = sampled.every(
+    ({ effect, support }) => support.bijector && !effect.plates.some(({ subsample }) => subsample),
+  );
+  return isLearnable && isWorthIt(new FreeSpace(sampled))
+    ? modelTarget(whole, data, { staging, initialized }, backend)
+    : undefined;
+}
+
+/** The model stays as it is written if no weight can be learnt. */
 export async function recenterModel<Data>(
   model: Model<Data>,
   data: Data,
   request: RecenterRequest,
 ): Promise<Recentered<Data>> {
-  const { reparam, key, backend, signal, staging = true, except } = request;
+  const { reparam, key, signal, except } = request;
   const asWritten = { model, hidden: new Set<string>(), centering: undefined, gradients: 0, warnings: [] };
-  if (reparam === "none") return asWritten;
-  const whole = withFixedRows(model, key);
-  const sampled = [...stage(traceModel(whole, data), { staging }).sampled.keys()];
-  const isLearnable = sampled.every(
-    ({ effect, support }) => support.bijector && !effect.plates.some(({ subsample }) => subsample),
-  );
-  if (!isLearnable || findCandidates(new FreeSpace(sampled), except).length === 0) return asWritten;
+  const hasCandidates = (space: FreeSpace): boolean => findCandidates(space, except).length > 0;
+  const target = reparam !== "none" && (await learnableTarget(model, data, request, new Set(), hasCandidates));
+  if (!target) return asWritten;
 
-  const target = await modelTarget(whole, data, { staging }, backend);
   const choice = await chooseCentering(target, reparam, { key, signal, except });
   const { centerings, fit, gradients, warnings } = choice;
   const centering = reportedWeights(choice);

@@ -120,12 +120,21 @@ export interface Ascent {
   readonly value: number;
 }
 
-/** A quick climb, with no proof that it ends at a mode. It never ends lower than it began. */
-export function maximize(density: Density, start: Float64Array, { maxIterations }: { maxIterations: number }): Ascent {
+/**
+ * A quick climb, with no proof that it ends at a mode. It stops once three steps together gain less than `leastGain`,
+ * and never ends lower than it began.
+ */
+export function maximize(
+  density: Density,
+  start: Float64Array,
+  { maxIterations, leastGain = 0 }: { maxIterations: number; leastGain?: number },
+): Ascent {
   const search = new Lbfgs(density, start);
-  const first = { position: start.slice(), value: search.value };
-  for (let iteration = 0; iteration < maxIterations; iteration++) {
-    if (!search.step() || search.decrement < 1e-12) break;
+  const values = [search.value];
+  while (values.length <= maxIterations && search.step() && search.decrement >= 1e-12) {
+    if (values.push(search.value) > 3 && search.value - values[values.length - 4] < leastGain) break;
   }
-  return search.value > first.value ? { position: search.position, value: search.value } : first;
+  return search.value > values[0]
+    ? { position: search.position, value: search.value }
+    : { position: start.slice(), value: values[0] };
 }

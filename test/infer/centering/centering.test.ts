@@ -25,7 +25,12 @@ describe("vip", () => {
     const { centering, elbo } = await vip(twoLevel, { q }, { seed: 1 });
     expect(Object.keys(centering)).toEqual(["mu"]);
     expect(Math.abs(centering.mu.item() - q / (1 + q))).toBeLessThan(0.05);
-    expect(elbo).toBeCloseTo(Normal(0, Math.sqrt(2 + 1 / q)).logProb(1.5).item(), 1);
+    expect(elbo).toBeCloseTo(
+      Normal(0, Math.sqrt(2 + 1 / q))
+        .logProb(1.5)
+        .item(),
+      1,
+    );
   });
 
   test("non-centers eight schools, and centers it once the data are strong", async () => {
@@ -85,11 +90,48 @@ describe("the reparam option", () => {
     expect(warningCodes(strong)).toEqual([]);
   });
 
+  test("auto lets a weight follow its scale, which leaves eight schools no funnel", async () => {
+    const fit = await nuts(eightSchoolsLogNormal, schools, { seed: 1 });
+    // The odds of a weight are the data's precision times a common variance.
+    const variances = fit.centering.theta.toArray().map((weight, j) => (weight / (1 - weight)) * schools.sigma[j] ** 2);
+    for (const variance of variances) expect(variance / variances[0]).toBeCloseTo(1, 1);
+    expect(warningCodes(fit)).toEqual([]);
+
+    // With theta and mu integrated out, y is normal with covariance diag(sigma² + tau²) + 25.
+    const grid = E.range(1201).mul(0.025).sub(22);
+    const covariance = E.diag(grid.mul(2).exp().expandDims(-1).add(E.tensor(schools.sigma).square())).add(25);
+    const weights = E.MultivariateNormal(0, { covariance })
+      .logProb(schools.y)
+      .add(Normal(0, 5).logProb(grid))
+      .softmax();
+    const mean = weights.mul(grid).sum().item();
+    expectMoments(fit, { logTau: [mean, weights.mul(grid.sub(mean).square()).sum().sqrt().item()] });
+  });
+
+  test.each([1e-6, 1e4])("auto separates crossed effects that share a mean, in units of %d", async (unit) => {
+    const [row, column] = [7, 5].map((count) => Array.from({ length: 70 }, (_, i) => i % count));
+    const y = Normal(E.math`50 + sin(${row}) + 0.2 * cos(${column})`, 1)
+      .sample(E.randomKey(1))
+      .mul(unit);
+    function* crossed() {
+      const [rowScale, columnScale, noise] = yield* sample("scale", E.HalfNormal(2 * unit), { shape: [3] });
+      const a = yield* sample("a", Normal(yield* sample("mean", Normal(0, 100 * unit)), rowScale), { shape: [7] });
+      const b = yield* sample("b", Normal(0, columnScale), { shape: [5] });
+      yield* observe("y", Normal(a.gather(row).add(b.gather(column)), noise), y);
+    }
+    const rows = (await nuts(crossed, undefined, { seed: 1 })).summary();
+    for (const { essBulk } of rows) expect(essBulk).toBeGreaterThan(400);
+    const { mean, sd } = rows.find(({ name }) => name === "mean");
+    expect(Math.abs(mean - y.mean().item())).toBeLessThan(sd / 2);
+  });
+
   test("auto costs and changes nothing when no site depends on a latent", async () => {
     function* flat() {
       yield* observe("y", Normal(yield* sample("mu", Normal(0, 3)), yield* sample("s", E.HalfNormal(1))), [1, 2, 4]);
     }
-    const [auto, none] = await Promise.all(["auto", "none"].map((reparam) => nuts(flat, undefined, { ...short, reparam, targetAccept: 0.8 })));
+    const [auto, none] = await Promise.all(
+      ["auto", "none"].map((reparam) => nuts(flat, undefined, { ...short, reparam, targetAccept: 0.8 })),
+    );
     expect(auto.diagnostics.gradients).toEqual({ ...none.diagnostics.gradients, tuning: 0 });
     expect(auto.draws("mu").toArray()).toEqual(none.draws("mu").toArray());
     expect(auto.centering).toEqual({});
@@ -101,12 +143,25 @@ describe("the reparam option", () => {
       let last = E.tensor(0);
       for (let t = 0; t < 8; t++) last = yield* sample(`x${t}`, Normal(last, s));
       yield* sample("walk", E.GaussianRandomWalk(s, 4));
-      yield* sample("pair", E.MultivariateNormal(0, { covariance: s.square().mul([[1, 0.9], [0.9, 1]]) }));
+      yield* sample(
+        "pair",
+        E.MultivariateNormal(0, {
+          covariance: s.square().mul([
+            [1, 0.9],
+            [0.9, 1],
+          ]),
+        }),
+      );
       yield* sample("half", E.HalfNormal(s));
     }
     const fit = await nuts(assorted, undefined, { seed: 1, staging: false });
     const rms = Math.exp(0.25);
-    expectMoments(fit, { x7: [0, rms * Math.sqrt(8)], "walk[3]": [0, 2 * rms], "pair[1]": [0, rms], half: [Math.exp(0.125) * Math.sqrt(2 / Math.PI)] });
+    expectMoments(fit, {
+      x7: [0, rms * Math.sqrt(8)],
+      "walk[3]": [0, 2 * rms],
+      "pair[1]": [0, rms],
+      half: [Math.exp(0.125) * Math.sqrt(2 / Math.PI)],
+    });
     for (const weights of Object.values(fit.centering)) expect(weights.max().item()).toBeLessThan(0.1);
     expect(warningCodes(fit)).toEqual([]);
   });
@@ -114,8 +169,20 @@ describe("the reparam option", () => {
   test("init stays in the user's variables", async () => {
     const init = { mu: 1, tau: 2, theta: schools.y };
     for (const reparam of ["auto", "noncentered", "vip"]) {
-      const fit = await nuts(eightSchools, schools, { seed: 1, reparam, init, chains: 1, warmup: 0, draws: 1, stepSize: 1e-9, maxTreeDepth: 1 });
-      fit.draws("theta").toFlatArray().forEach((value, i) => expect(value).toBeCloseTo(schools.y[i], 5));
+      const fit = await nuts(eightSchools, schools, {
+        seed: 1,
+        reparam,
+        init,
+        chains: 1,
+        warmup: 0,
+        draws: 1,
+        stepSize: 1e-9,
+        maxTreeDepth: 1,
+      });
+      fit
+        .draws("theta")
+        .toFlatArray()
+        .forEach((value, i) => expect(value).toBeCloseTo(schools.y[i], 5));
     }
   });
 
@@ -131,14 +198,21 @@ describe("the reparam option", () => {
       yield* sample("mu", Normal(theta, 1));
       yield* E.factor("only the start is possible", theta.equal(0).log());
     }
-    const fit = await nuts(pinched, undefined, { ...short, init: { theta: 0, mu: 0 }, warmup: 0, draws: 5, stepSize: 0.1 });
+    const fit = await nuts(pinched, undefined, {
+      ...short,
+      init: { theta: 0, mu: 0 },
+      warmup: 0,
+      draws: 5,
+      stepSize: 0.1,
+    });
     expect(warningCodes(fit)).toContain("centering-failed");
     expect(fit.centering).toEqual({});
   });
 
   test("late divergences raise the target acceptance, unless the user set it", async () => {
     const acceptance = async (options) => {
-      const { chains } = (await nuts(eightSchoolsLogNormal, schools, { seed: 1, ...options })).diagnostics;
+      const { chains } = (await nuts(eightSchoolsLogNormal, schools, { seed: 1, reparam: "noncentered", ...options }))
+        .diagnostics;
       return chains.reduce((sum, { meanAcceptance }) => sum + meanAcceptance / chains.length, 0);
     };
     expect(await acceptance({})).toBeGreaterThan(0.88);
@@ -177,14 +251,24 @@ describe("interleaving", () => {
 
   test("is not far behind the better fixed form on eight schools", async () => {
     const efficiency = async (reparam) => {
-      const fit = await hmc(eightSchoolsLogNormal, schools, { seed: 1, reparam, steps: 4, draws: 4000, targetAccept: 0.8 });
-      return Math.min(...fit.summary().map(({ essBulk }) => essBulk)) / fit.diagnostics.gradients.sampling;
+      const fit = await hmc(eightSchoolsLogNormal, schools, {
+        seed: 1,
+        reparam,
+        steps: 4,
+        draws: 4000,
+        targetAccept: 0.8,
+      });
+      // As in the paper, the cost is the leapfrog steps of both halves.
+      const steps = fit.drawStatistics.flatMap(({ leapfrogSteps }) => [...leapfrogSteps]).reduce((a, b) => a + b);
+      return Math.min(...fit.summary().map(({ essBulk }) => essBulk)) / steps;
     };
     expect(await efficiency("interleaved")).toBeGreaterThan(0.4 * (await efficiency("noncentered")));
   });
 
   test("gives the same draws on threads", async () => {
-    const [alone, shared] = await Promise.all([1, 2].map((workers) => nuts(eightSchools, schools, { ...short, reparam: "interleaved", workers })));
+    const [alone, shared] = await Promise.all(
+      [1, 2].map((workers) => nuts(eightSchools, schools, { ...short, reparam: "interleaved", workers })),
+    );
     expect(shared.draws("tau").toArray()).toEqual(alone.draws("tau").toArray());
   });
 });
@@ -192,10 +276,10 @@ describe("interleaving", () => {
 test.each(["auto", "vip", "interleaved"])("with %s, the gradients reported are those computed", async (reparam) => {
   const { compile } = wasmBackend;
   let counted = 0;
-  // Only a density has more outputs than the 10 coordinates and the same 10 as its first inputs; anchoring has 26.
+  // A density's outputs are 10 slopes and its value, and while weights are learnt two more numbers for each of 8.
   wasmBackend.compile = async (graph) => {
     const executable = await compile(graph);
-    const isDensity = [11, 19].includes(executable.output.length);
+    const isDensity = [11, 27].includes(executable.output.length);
     return { ...executable, run: () => (isDensity && counted++, executable.run()) };
   };
   try {

@@ -6,7 +6,7 @@ import { draw } from "../../../tensor/random/draw.js";
 import { foldKey, randomKey } from "../../../tensor/random/key.js";
 import type { Shape } from "../../../tensor/shape.js";
 import type { Tensor } from "../../../tensor/tensor.js";
-import type { Mapped } from "./free-site.js";
+import type { Mapped } from "../../model/free-site.js";
 import type { Parts } from "./parameters.js";
 
 export interface CouplingOptions {

@@ -5,9 +5,9 @@ import type { SampleEffect } from "../../../handlers/effect.js";
 import { tensor } from "../../../tensor/convert.js";
 import type { Tensor } from "../../../tensor/tensor.js";
 import { discreteGuide } from "./discrete.js";
-import { FreeSite, type Gaussian } from "./free-site.js";
+import { FreeSite, type Gaussian } from "../../model/free-site.js";
 import type { Parts } from "./parameters.js";
-import { priorOutline } from "./prior-outline.js";
+import { priorOutline } from "../../model/prior-outline.js";
 import { blend } from "./structured.js";
 
 /** An automatic guide's sites also say what their distributions hide, for `transport`. */

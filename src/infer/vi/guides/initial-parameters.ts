@@ -18,10 +18,10 @@ import { type Latent, refuseHiddenDraw } from "../../model/traced-model.js";
 import { outsideSupport } from "../../model/unconstrain.js";
 import { type Coverage, isLocal, withIndices } from "./coverage.js";
 import { initialLogits } from "./discrete.js";
-import { FreeSite } from "./free-site.js";
+import { FreeSite } from "../../model/free-site.js";
 import { latentsOnly, leftOut } from "./latents-only.js";
 import type { Parts } from "./parameters.js";
-import { priorOutline } from "./prior-outline.js";
+import { priorOutline } from "../../model/prior-outline.js";
 import type { Settings } from "./settings.js";
 import { blendGiving } from "./structured.js";
 

@@ -3,7 +3,7 @@
 // the prior's outline, given the parents, times a learnt Gaussian that stands for the data below the site. The weight
 // then varies with the prior's width as it does in the posterior, and a Gaussian chain or tree is fitted exactly.
 import type { Tensor } from "../../../tensor/tensor.js";
-import type { Gaussian } from "./free-site.js";
+import type { Gaussian } from "../../model/free-site.js";
 
 export interface Blend extends Gaussian {
   /** These two make up for a prior that is not Gaussian. The shift is in standard deviations. */

@@ -22,7 +22,7 @@ import type { Tensor } from "../../../tensor/tensor.js";
 import { traceModel } from "../../model/traced-model.js";
 import { isPointMass } from "../match.js";
 import { withIndices } from "./coverage.js";
-import { FreeSite } from "./free-site.js";
+import { FreeSite } from "../../model/free-site.js";
 import type { GuideSite } from "./guide-site.js";
 import { consume, latentsOnly, quietly } from "./latents-only.js";
 

@@ -1,13 +1,15 @@
-// Roughly where a prior lies in free space, and how wide it is there, as smooth functions of its parameters. Guides
+// Roughly where a prior lies in free space, and how wide it is there, as smooth functions of its parameters. Fits
 // start at the centre, and the structured guide follows both. Neither needs them to be exact.
-import { TransformedFamily } from "../../../distributions/combinators/transformed.js";
-import { asFamily } from "../../../distributions/custom.js";
-import type { Family } from "../../../distributions/family.js";
-import { uniformValue } from "../../../tensor/apply.js";
-import { tensor, zeros } from "../../../tensor/convert.js";
-import { where } from "../../../tensor/select.js";
-import type { Tensor } from "../../../tensor/tensor.js";
-import type { FreeSite, Gaussian } from "./free-site.js";
+import { TransformedFamily } from "../../distributions/combinators/transformed.js";
+import { asFamily } from "../../distributions/custom.js";
+import type { Family } from "../../distributions/family.js";
+import { uniformValue } from "../../tensor/apply.js";
+import { tensor, zeros } from "../../tensor/convert.js";
+import { inlineDefinitions } from "../../tensor/graph.js";
+import { where } from "../../tensor/select.js";
+import type { Tensor } from "../../tensor/tensor.js";
+import { FreeSite, type Gaussian } from "./free-site.js";
+import type { FreeSpace } from "./free-space.js";
 
 interface Outline {
   readonly centre: Tensor;
@@ -52,4 +54,19 @@ export function priorOutline(site: FreeSite): Gaussian {
   if (!elementwise) return { loc, scale: origin.add(1) };
   const logSlope = site.isUnconstrained ? origin : site.constrain(loc).logJacobian;
   return { loc, scale: finiteOr(width.log().sub(logSlope), () => origin).exp() };
+}
+
+/** The outline of each latent when its parents are at their own centres, end to end. */
+export function jointOutline({ parts, dim }: FreeSpace): { centre: Float64Array; width: Float64Array } {
+  const definitions = new Map<Tensor, Tensor>();
+  const nodes = parts.flatMap(({ latent }) => {
+    const site = new FreeSite(latent.effect);
+    const { loc, scale } = priorOutline(site);
+    definitions.set(latent.value, site.constrain(loc).value);
+    return [loc, scale].map((node) => node.broadcastTo(site.freeShape));
+  });
+  const values = inlineDefinitions(nodes, definitions);
+  const [centre, width] = [new Float64Array(dim), new Float64Array(dim)];
+  parts.forEach(({ offset }, i) => [centre, width].forEach((whole, k) => whole.set(values[2 * i + k].values, offset)));
+  return { centre, width };
 }

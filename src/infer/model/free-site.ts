@@ -1,18 +1,18 @@
 // A continuous latent as the image of a free variable, while its model runs. Its bounds may depend on earlier values.
-import { Independent } from "../../../distributions/combinators/independent.js";
-import type { Constraint } from "../../../distributions/constraints/constraint.js";
-import { elementOf } from "../../../distributions/constraints/independent.js";
-import { real } from "../../../distributions/constraints/interval.js";
-import { Normal } from "../../../distributions/continuous/normal.js";
-import type { Distribution } from "../../../distributions/distribution.js";
-import { Family } from "../../../distributions/family.js";
-import type { SampleEffect } from "../../../handlers/effect.js";
-import { supportOf } from "../../../handlers/site-density.js";
-import { valueShapeOf } from "../../../handlers/site-shape.js";
-import { draw } from "../../../tensor/random/draw.js";
-import { sumLast } from "../../../tensor/reduce.js";
-import type { Shape } from "../../../tensor/shape.js";
-import type { Tensor } from "../../../tensor/tensor.js";
+import { Independent } from "../../distributions/combinators/independent.js";
+import type { Constraint } from "../../distributions/constraints/constraint.js";
+import { elementOf } from "../../distributions/constraints/independent.js";
+import { real } from "../../distributions/constraints/interval.js";
+import { Normal } from "../../distributions/continuous/normal.js";
+import type { Distribution } from "../../distributions/distribution.js";
+import { Family } from "../../distributions/family.js";
+import type { SampleEffect } from "../../handlers/effect.js";
+import { supportOf } from "../../handlers/site-density.js";
+import { valueShapeOf } from "../../handlers/site-shape.js";
+import { draw } from "../../tensor/random/draw.js";
+import { sumLast } from "../../tensor/reduce.js";
+import type { Shape } from "../../tensor/shape.js";
+import type { Tensor } from "../../tensor/tensor.js";
 
 /** Independent normals in free space. */
 export interface Gaussian {
