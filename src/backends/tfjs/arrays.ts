@@ -6,9 +6,7 @@ import type { Builder, Value } from "./builder.js";
 import { elementwiseRules } from "./elementwise.js";
 import { checkAxisLength } from "./float32.js";
 import type { Operand, Pointwise } from "./pointwise.js";
-
-/** The formulas that have a kernel as accurate as they are. The others are written out before they get here. */
-export const formulaKernels: ReadonlyMap<string, string> = new Map([["sigmoid", "Sigmoid"]]);
+import { formulaKernels } from "./transcendental.js";
 
 /** No running total takes in more terms than this, so that rounding grows with the logarithm of their number. */
 const longestRun = 256;
@@ -60,6 +58,11 @@ function matrices(p: Pointwise, x: Operand, batch: Shape, transposed: boolean): 
   return p.builder.numbers(transpose(p.builder, all, shape, [0, 2, 1]), [shape[0], columns, rows]);
 }
 
+/** The wasm product remembers its right operand by address, and overruns it if it comes again with another shape. */
+function ownCopy(builder: Builder, x: Value): Value {
+  return builder.kernel("Multiply", { a: x, b: builder.filled(1) }, x.shape);
+}
+
 export type ArrayKind = Exclude<
   Op["kind"],
   "constant" | "variable" | "loop" | "result" | "random" | "cholesky" | "triangularSolve"
@@ -67,7 +70,7 @@ export type ArrayKind = Exclude<
 
 export const arrayRules: Rules<[p: Pointwise, operands: Operand[], node: Tensor], Value, ArrayKind> = {
   elementwise: ({ name }, p, [a, b, c]) => elementwiseRules[name](p, a, b, c).value,
-  formula: ({ formula }, p, operands) => p.call(formulaKernels.get(formula.name)!, ...operands).value,
+  formula: ({ formula }, p, [x]) => formulaKernels.get(formula.name)!(p, x).value,
   reshape: (_, __, [x]) => x.value,
   broadcast: ({ shape }, p, [x]) => p.stretch(x, shape),
   transpose: ({ permutation }, { builder }, [x]) => transpose(builder, x.value, x.shape, permutation),
@@ -132,13 +135,18 @@ export const arrayRules: Rules<[p: Pointwise, operands: Operand[], node: Tensor]
     if (length === 1) return x.value;
     const shape = [outer * inner, length];
     const rows = builder.numbers(transpose(builder, x.value, [outer, length, inner], [0, 2, 1]), shape);
-    const sums = builder.kernel("Cumsum", { x: rows }, shape, { axis: 1, exclusive: false, reverse });
+    // WebGPU's reverse sum reuses the shader of whichever length it met first.
+    const flips = reverse && builder.device.name === "webgpu";
+    const flipped = (y: Value): Value => (flips ? builder.kernel("Reverse", { x: y }, shape, { dims: [1] }) : y);
+    const attributes = { axis: 1, exclusive: false, reverse: reverse && !flips };
+    const sums = flipped(builder.kernel("Cumsum", { x: flipped(rows) }, shape, attributes));
     return transpose(builder, sums, [outer, inner, length], [0, 2, 1]);
   },
   // The quick wasm kernel takes no transposed operand, and a known one is transposed only once.
   matMul({ transposeA, transposeB }, p, [a, b], node) {
     const batch = node.shape.slice(0, -2);
     const inputs = { a: matrices(p, a, batch, transposeA), b: matrices(p, b, batch, transposeB) };
+    if (p.builder.device.name === "wasm") inputs.b = ownCopy(p.builder, inputs.b);
     const shape = [sizeOf(batch), ...node.shape.slice(-2)];
     return p.builder.kernel("BatchMatMul", inputs, shape, { transposeA: false, transposeB: false });
   },

@@ -9,7 +9,7 @@ import type { Loop } from "../../tensor/primitives.js";
 import { broadcastShapes, sizeOf } from "../../tensor/shape.js";
 import { inFloat32 } from "../../tensor/special/precision.js";
 import type { Tensor } from "../../tensor/tensor.js";
-import { formulaKernels } from "./arrays.js";
+import { formulaKernels } from "./transcendental.js";
 import { choleskyByColumns, solveByRows } from "./triangular.js";
 
 function expandFormula(formula: Formula, args: readonly Tensor[]): Tensor {

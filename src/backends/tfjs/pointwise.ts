@@ -10,6 +10,11 @@ export interface Operand {
   readonly known?: Float64Array;
 }
 
+/** Whether it is known to hold no zero, infinity or NaN. */
+export function isOrdinary({ known }: Operand): boolean {
+  return known?.every((value) => value !== 0 && Number.isFinite(value)) ?? false;
+}
+
 type Argument = Operand | number;
 
 const predicates = new Set([

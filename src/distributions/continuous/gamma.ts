@@ -3,6 +3,7 @@ import { where } from "../../tensor/select.js";
 import { xlogy } from "../../tensor/special/elementary.js";
 import { lgamma } from "../../tensor/special/gamma.js";
 import { gammaQuantile, logGammaP, logGammaQ } from "../../tensor/special/incomplete-gamma.js";
+import { byPrecision } from "../../tensor/special/precision.js";
 import { logGammaPeak } from "../../tensor/special/saddle-point.js";
 import type { Tensor } from "../../tensor/tensor.js";
 import { nonnegative, positive } from "../constraints/interval.js";
@@ -43,7 +44,8 @@ export function gammaFormulas(concentration: Tensor, rate: Tensor): Formulas {
       ),
     sample(key, shape) {
       const x = drawLogGamma(key, shape, concentration).sub(rate.log()).exp();
-      return keepPositive(x).maximum(inverseMean.reciprocal().mul(smallest));
+      const leastRatio = byPrecision(x, { float64: smallest, float32: 1e-37 });
+      return keepPositive(x).maximum(inverseMean.reciprocal().mul(leastRatio));
     },
     mean: () => concentration.div(rate),
     variance: () => concentration.div(rate.square()),

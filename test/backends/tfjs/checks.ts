@@ -93,8 +93,8 @@ const key = (counter) => foldKey(randomKey(1), counter);
 const positiveDefinite = (a) => a.matMul(a, false, true).add(eye(a.shape.at(-1)));
 
 function elementwiseCheck(name) {
-  // JavaScript and IEEE 754 disagree on (−1) ** ∞.
-  const firsts = edges.filter((edge) => name !== "pow" || edge !== -1);
+  // JavaScript and IEEE 754 disagree on (−1) ** ∞, and on shaders a fractional power of −∞ is NaN.
+  const firsts = edges.filter((edge) => name !== "pow" || (edge !== -1 && edge !== -Infinity));
   const args = [firsts, column(edges), column([7, NaN]).expandDims(-1)].slice(0, scalarFunctions[name].length);
   // Shading languages promise their trigonometry only to about 2⁻¹¹.
   const isAngular = ["sin", "cos", "atan"].includes(name);
@@ -237,6 +237,10 @@ export const primitiveChecks: Record<string, (backend: Backend) => Promise<void>
       c.matMul(b),
     ],
     [wave(2, 1, 3, 4), wave(5, 4, 2), wave(3, 4)],
+  ),
+  "matMul by one array under two shapes": check(
+    (x) => [wave(3, 2).matMul(x.reshape([2, 6])), wave(3, 4).matMul(x.reshape([4, 3]))],
+    [wave(12)],
   ),
   "matMul of NaN and infinity": check(
     (a, b) => a.matMul(b),
