@@ -1,3 +1,4 @@
+import type { Passes } from "../compiler/passes.js";
 import type { Graph } from "../tensor/graph.js";
 import type { WasmProgram } from "./wasm/program.js";
 
@@ -30,6 +31,8 @@ export interface Backend {
   readonly name: string;
   /** Whether steppers run on a device: in float32, and at a cost for each operation that only wide work repays. */
   readonly isDevice: boolean;
+  /** The passes to make on a model's density for this back end. Absent means none. */
+  readonly passes?: Passes;
   /** For narrow work that needs its answer at once. Always in float64 on this thread. */
   compile(graph: Graph): Promise<Executable>;
   stepper(graph: Graph, carried: number): Promise<Stepper>;

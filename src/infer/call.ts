@@ -30,14 +30,14 @@ export interface Call<Options> {
 }
 
 /** The options that shape a model's density, each with the value that a ready density already has, if any. */
-const modelOnly = { jacobian: true, staging: false, reparam: "none", backend: undefined };
+const modelOnly = { jacobian: true, staging: false, reparam: "none", backend: undefined, passes: undefined };
 
 export function readCall<Options extends CallOptions>(
   method: string,
   ownNames: readonly string[],
   [source, data, given]: readonly [Source, unknown, Options | undefined],
 ): Call<Options> {
-  const known = [...new Set([...ownNames, "seed", "init", "signal", "backend"])];
+  const known = [...new Set([...ownNames, "seed", "init", "signal", "backend", "passes"])];
   const isDensity = typeof (source as Density | undefined)?.valueAndGrad === "function";
   const options = (given ?? (isDensity ? data : undefined) ?? {}) as Options;
   if (isDensity) checkOptions(method, options, known);

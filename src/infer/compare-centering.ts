@@ -79,7 +79,14 @@ export async function compareCentering<Data, Yielded extends Effect>(
   data?: Data,
   options?: NutsOptions & Omit<ModelOptions<NoInfer<SiteName<Yielded, "sample">>>, "reparam">,
 ): Promise<CenteringComparison<SiteName<Yielded, "sample">>> {
-  checkCall("compareCentering", model, data, options, [...mcmcOptionNames.nuts, "seed", "init", "staging", "backend"]);
+  checkCall("compareCentering", model, data, options, [
+    ...mcmcOptionNames.nuts,
+    "seed",
+    "init",
+    "staging",
+    "backend",
+    "passes",
+  ]);
   const { signal, onProgress, targetAccept = 0.8 } = options ?? {};
   const seed = resolveSeed(options?.seed);
   const { target, staging } = await targetWithLatents(

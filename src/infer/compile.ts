@@ -34,7 +34,7 @@ export async function compile<Data, Yielded extends Effect>(
   data?: Data,
   options?: BackendOption,
 ): Promise<CompiledDensity<SiteName<Yielded, "sample">>> {
-  checkCall("compile", model, data, options, ["backend"]);
+  checkCall("compile", model, data, options, ["backend", "passes"]);
   const target = await modelTarget(model, data as Data, { staging: false }, resolveBackend(options ?? {}));
   const { space, density } = target;
   printWarnings(model, target.warnings);

@@ -16,7 +16,7 @@ export async function predict<Data, Yielded extends Effect>(
   model: Model<Data, Yielded>,
   fit: Fit,
   data?: Data,
-  options?: BackendOption & { readonly seed?: number },
+  options?: Pick<BackendOption, "backend"> & { readonly seed?: number },
 ): Promise<Fit<SiteName<Yielded, "sample" | "observe" | "deterministic">>> {
   checkCall("predict", model, data, options, ["seed", "backend"]);
   if (!(fit instanceof Fit)) {

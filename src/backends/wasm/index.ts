@@ -1,3 +1,4 @@
+import { type Passes, readPasses } from "../../compiler/passes.js";
 import { simplifyForRunning } from "../../compiler/simplify.js";
 import type { Backend } from "../backend.js";
 import { hostBackend } from "../host.js";
@@ -5,6 +6,8 @@ import { generateProgram } from "./generate.js";
 import { loadProgram } from "./program.js";
 
 /** Compiles a graph to WebAssembly with float64 SIMD, emitting the binary directly. */
-export const wasmBackend: Backend = hostBackend("wasm", async (graph) =>
-  loadProgram(generateProgram(simplifyForRunning(graph))),
-);
+export function wasmBackendWith(passes: Passes): Backend {
+  return { ...hostBackend("wasm", async (graph) => loadProgram(generateProgram(simplifyForRunning(graph)))), passes };
+}
+
+export const wasmBackend: Backend = wasmBackendWith(readPasses());

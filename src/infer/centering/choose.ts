@@ -5,7 +5,6 @@ import { type Centering, unanchored } from "../../reparam/centering.js";
 import { scalar } from "../../tensor/apply.js";
 import type { ModelTarget } from "../model/target.js";
 import { type Candidate, findCandidates } from "./candidates.js";
-import { centeringsOf } from "./family.js";
 import {
   isUsableFit,
   type LearningRequest,
@@ -14,6 +13,7 @@ import {
   learnThoroughly,
   prepareLearning,
 } from "./learn.js";
+import { centeringsOf } from "./weights.js";
 
 export type CenteringMode = "auto" | "none" | "noncentered" | "vip";
 

@@ -1,111 +1,14 @@
-// Every partial centering of a model at once: a compiled density with the weights and anchors among its inputs.
-import { pushForward } from "../../autodiff/forward.js";
-import { gradientNodes } from "../../autodiff/transforms.js";
-import type { Executable } from "../../backends/backend.js";
-import { simplify } from "../../compiler/simplify.js";
-import type { Centering, Position } from "../../reparam/centering.js";
-import { conjugateRescaling } from "../../reparam/conjugate.js";
-import { constant, uniformValue, variable } from "../../tensor/apply.js";
-import { ones, zeros } from "../../tensor/convert.js";
-import type { Graph } from "../../tensor/graph.js";
-import type { Tensor } from "../../tensor/tensor.js";
+// A model's density under any partial centering, compiled once.
+import type { Backend, Executable, Stepper } from "../../backends/backend.js";
+import { type Graph, traceGraph } from "../../tensor/graph.js";
 import type { Density } from "../density.js";
-import { withGradient } from "../graph-density.js";
-import type { Coordinates, FreeSpace } from "../model/free-space.js";
+import type { FreeSpace } from "../model/free-space.js";
 import type { ModelTarget } from "../model/target.js";
-import { type Candidate, recenteredSpace } from "./candidates.js";
+import { callOnRows } from "../on-rows.js";
+import type { Candidate } from "./candidates.js";
+import { type FamilyGraphs, familyGraphs } from "./family-graphs.js";
 import { parentGroups } from "./parent-groups.js";
-
-/** One number for each element of each candidate, end to end. */
-export interface Weights {
-  readonly weights: Float64Array;
-  readonly anchorLoc: Float64Array;
-  readonly anchorScale: Float64Array;
-  /** Read only where the weight follows the scale. */
-  readonly pulls: Float64Array;
-}
-
-/**
- * What a weight λ means. In the paper's form the base variable follows the share λσ^(1−λ) of its location, which
- * depends on the units of σ and exceeds 1 when σ is large. In the unit-free form it follows the share λ, and where σ
- * is itself latent, λ is the weight at the anchor and follows σ from there.
- */
-export type WeightForm = "paper" | "unitFree";
-
-function followsScale(form: WeightForm, candidate: Candidate): boolean {
-  return form === "unitFree" && candidate.form.takesPull === true;
-}
-
-function centeringOf(form: WeightForm, weight: Tensor, anchor: Position): Centering {
-  const loc = form === "paper" ? weight.mul(anchor.scale.pow(weight.neg().add(1))) : weight;
-  return { weights: { loc, scale: weight }, anchor };
-}
-
-/** Cuts an array with one number for each element into a tensor for each candidate. */
-export function byCandidate(candidates: readonly Candidate[], values: Float64Array): Tensor[] {
-  let end = 0;
-  return candidates.map(({ latent: { value } }) => constant(values.slice(end, (end += value.size)), value.shape));
-}
-
-const weightParts = ["weights", "anchorLoc", "anchorScale", "pulls"] as const;
-
-/** `parts` holds a tensor for each candidate, for each of `weightParts`. */
-function centeringsFrom(
-  candidates: readonly Candidate[],
-  form: WeightForm,
-  parts: readonly Tensor[][],
-): Map<Candidate, Centering> {
-  return new Map(
-    candidates.map((candidate, i) => {
-      const [weight, loc, scale, pull] = parts.map((part) => part[i]);
-      const isPulled = followsScale(form, candidate) && uniformValue(weight) !== 0;
-      return [candidate, { ...centeringOf(form, weight, { loc, scale }), pull: isPulled ? pull : undefined }];
-    }),
-  );
-}
-
-export function centeringsOf(
-  candidates: readonly Candidate[],
-  form: WeightForm,
-  given: Weights,
-): Map<Candidate, Centering> {
-  return centeringsFrom(
-    candidates,
-    form,
-    weightParts.map((part) => byCandidate(candidates, given[part])),
-  );
-}
-
-/** For the point where the latents now are: its coordinates once it is made the anchor, and then that anchor. */
-export function anchoringNodes(plain: FreeSpace, candidates: readonly Candidate[]): Tensor[] {
-  const anchors = candidates.map(({ latent, form }) => form.positionAt(latent.value));
-  const anchored = recenteredSpace(
-    plain,
-    new Map(candidates.map((candidate, i) => [candidate, centeringOf("unitFree", ones([]), anchors[i])])),
-  );
-  const full = (node: Tensor, i: number): Tensor => node.broadcastTo(candidates[i].latent.value.shape);
-  return [
-    ...anchored.parts.map(({ latent, toFree }) => toFree(latent.value)),
-    ...anchors.map(({ loc }, i) => full(loc, i)),
-    ...anchors.map(({ scale }, i) => full(scale, i)),
-  ];
-}
-
-/** How far an element is from the anchor, and what is left of its gradient without its own prior. */
-function offsetAndForce(
-  { latent, form }: Candidate,
-  centering: Centering,
-  { free, prior }: Coordinates,
-  gradient: Tensor,
-): Tensor[] {
-  const position = form.positionAt(latent.value);
-  const { baseLoc, stretch } = conjugateRescaling(position, centering, centering.pull!);
-  const [ownScore] = gradientNodes({ inputs: [free], outputs: [prior] });
-  return [
-    position.loc.sub(centering.anchor.loc).add(stretch.mul(free.sub(baseLoc))),
-    gradient.sub(ownScore).div(stretch),
-  ];
-}
+import { followsScale, type WeightForm, weightParts, type Weights } from "./weights.js";
 
 export interface Evaluation {
   readonly value: number;
@@ -120,7 +23,7 @@ export interface Evaluation {
 /** The draws examined together. With their mirror images, they are the most that `evaluateAll` is given. */
 export const drawsPerBatch = 8;
 
-type Programs = Readonly<Record<"density" | "toLatents" | "fromLatents" | "anchoring", Executable>>;
+type Programs = Readonly<Record<keyof FamilyGraphs, Executable>>;
 
 function call({ input, output, run }: Executable, first: Float64Array): Float64Array {
   input.set(first);
@@ -141,8 +44,17 @@ export class CenteringFamily implements Density {
   readonly gradient: Float64Array;
   gradients: number = 0;
   private readonly programs: Programs;
+  private readonly graph: Graph;
+  private readonly memberInputs: number;
+  private device: Stepper | undefined;
 
-  private constructor(space: FreeSpace, candidates: readonly Candidate[], form: WeightForm, programs: Programs) {
+  private constructor(
+    space: FreeSpace,
+    candidates: readonly Candidate[],
+    form: WeightForm,
+    graph: Graph,
+    programs: Programs,
+  ) {
     const { dim } = space;
     const partOf = new Map(space.parts.map((part) => [part.latent, part]));
     const parts = candidates.map(({ latent }) => partOf.get(latent)!);
@@ -157,49 +69,27 @@ export class CenteringFamily implements Density {
     this.followsScale = candidates.flatMap((candidate, i) =>
       Array<boolean>(parts[i].size).fill(followsScale(form, candidate)),
     );
+    this.graph = graph;
+    this.memberInputs = weightParts.length * candidates.length;
     this.programs = programs;
     this.point = programs.density.input.subarray(0, dim);
     this.gradient = programs.density.output.subarray(0, dim);
   }
 
   static async compile(
-    { space: plain, traced, backend }: ModelTarget,
+    target: ModelTarget,
     candidates: readonly Candidate[],
     form: WeightForm,
   ): Promise<CenteringFamily> {
-    const unknowns = (): Tensor[] => candidates.map(({ latent }) => variable(latent.value.shape, "a centering weight"));
-    const members = weightParts.map(unknowns);
-    const [weights] = members;
-    const centerings = centeringsFrom(candidates, form, members);
-    const space = recenteredSpace(plain, centerings);
-    const compile = ({ inputs, outputs }: Graph): Promise<Executable> =>
-      backend.compile({ inputs: [...inputs, ...members.flat()], outputs });
-
-    const latents = space.parts.map(({ latent }) => latent.value);
-    const free = new Map(space.parts.map(({ latent, toFree }) => [latent, toFree(latent.value)]));
-    const bases = candidates.map(({ latent }) => free.get(latent)!);
-    const tangents = pushForward(
-      { inputs: weights, outputs: bases },
-      weights.map(({ shape }) => ones(shape)),
+    const graphs = familyGraphs(target, candidates, form);
+    const compiled = Object.entries(graphs).map(async ([name, graph]) => [name, await target.backend.compile(graph)]);
+    return new CenteringFamily(
+      target.space,
+      candidates,
+      form,
+      graphs.density,
+      Object.fromEntries(await Promise.all(compiled)),
     );
-    const { inputs, outputs } = withGradient(simplify(space.logDensityGraph(traced)));
-    const placeOf = new Map(space.parts.map(({ latent }, place) => [latent, place]));
-    const pairs = candidates.flatMap((candidate, i) => {
-      const [place, nothing] = [placeOf.get(candidate.latent)!, zeros(bases[i].shape)];
-      if (!followsScale(form, candidate)) return [tangents[i] ?? nothing, nothing];
-      return offsetAndForce(candidate, centerings.get(candidate)!, space.parts[place], outputs[place]);
-    });
-    const inlined = space.graphOf(pairs).outputs;
-    const probes = candidates.map((_, i) => inlined.slice(2 * i, 2 * i + 2));
-    return new CenteringFamily(space, candidates, form, {
-      density: await compile({
-        inputs,
-        outputs: [...outputs, ...probes.map(([first]) => first), ...probes.map(([, second]) => second)],
-      }),
-      toLatents: await compile(space.constrainGraph()),
-      fromLatents: await compile({ inputs: latents, outputs: [...free.values()] }),
-      anchoring: await backend.compile({ inputs: latents, outputs: anchoringNodes(plain, candidates) }),
-    });
   }
 
   /** Chooses the member of the family that the other methods work in. */
@@ -230,12 +120,41 @@ export class CenteringFamily implements Density {
   async evaluateAll(points: readonly Float64Array[]): Promise<Evaluation[]> {
     const { dim } = this;
     this.gradients += points.length;
-    const rows = points.map((point) => call(this.programs.density, point).slice());
+    const rows = this.device
+      ? await this.rowsFrom(this.device, points)
+      : points.map((point) => call(this.programs.density, point).slice());
     const split = dim + 1 + this.coordinates.length;
     return rows.map((row) => {
       const [first, force] = [row.subarray(dim + 1, split), row.subarray(split)];
       return { gradient: row.subarray(0, dim), value: row[dim], drift: first, offset: first, force };
     });
+  }
+
+  private async rowsFrom(device: Stepper, points: readonly Float64Array[]): Promise<Float64Array[]> {
+    const { input, output } = this.programs.density;
+    points.forEach((point, row) => device.feed.set(point, row * this.dim));
+    device.feed.set(input.subarray(this.dim), device.feed.length - (input.length - this.dim));
+    await device.step();
+    const all = await device.read(0, 1);
+    return points.map((_, row) => all.subarray(row * output.length, (row + 1) * output.length));
+  }
+
+  /** Does `work`, during which `evaluateAll` runs on the back end's device if it has one. */
+  async using<Result>(backend: Backend, work: () => Promise<Result>): Promise<Result> {
+    if (!backend.isDevice) return work();
+    const { dim, graph, parentGroups } = this;
+    const members = graph.inputs.slice(graph.inputs.length - this.memberInputs).map(({ shape }) => shape);
+    const shapes = [[drawsPerBatch * (2 + parentGroups.length), dim], ...members];
+    this.device = await backend.stepper(
+      traceGraph(shapes, "a draw", ([points, ...shared]) => [callOnRows(graph, points, shared)]),
+      0,
+    );
+    try {
+      return await work();
+    } finally {
+      this.device.dispose();
+      this.device = undefined;
+    }
   }
 
   /** The latents' values at `x`, end to end. */

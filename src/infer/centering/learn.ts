@@ -9,8 +9,9 @@ import { CountedDensity } from "../optimize/work.js";
 import { findStarts, isFiniteAt } from "../starts.js";
 import { audition } from "./audition.js";
 import type { Candidate } from "./candidates.js";
-import { anchoringNodes, CenteringFamily, type WeightForm } from "./family.js";
+import { CenteringFamily } from "./family.js";
 import { fitMeanField, type MeanField, type MeanFieldFit, readAnchoring } from "./mean-field.js";
+import { anchoringNodes, type WeightForm } from "./weights.js";
 
 export interface LearningRequest {
   readonly key: Key;
@@ -120,12 +121,15 @@ export async function learnThoroughly(learning: Learning): Promise<Learnt> {
   const near = { ...from, weights: from.weights.map((weight, k) => nearestPaperWeight(weight, from.anchorScale[k])) };
   const fixed = [0, 1].map((weight) => ({ ...from, weights: from.weights.map(() => weight) }));
   const family = await CenteringFamily.compile(learning.target, learning.candidates, "paper");
-  let best = await fitFrom(near, family, true, thoroughEffort, learning);
-  for (const start of fixed) {
-    for (const learnWeights of [true, false]) {
-      const fit = await fitFrom(start, family, learnWeights, thoroughEffort, learning);
-      if (fit.elbo > best.elbo || !isUsableFit(best)) best = fit;
+  const best = await family.using(learning.target.backend, async () => {
+    let leader = await fitFrom(near, family, true, thoroughEffort, learning);
+    for (const start of fixed) {
+      for (const learnWeights of [true, false]) {
+        const fit = await fitFrom(start, family, learnWeights, thoroughEffort, learning);
+        if (fit.elbo > leader.elbo || !isUsableFit(leader)) leader = fit;
+      }
     }
-  }
+    return leader;
+  });
   return { ...best, form: "paper", gradients: quick.gradients + family.gradients };
 }

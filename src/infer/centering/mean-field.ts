@@ -9,8 +9,9 @@ import { foldKey, type Key } from "../../tensor/random/key.js";
 import { Rng } from "../../tensor/random/rng.js";
 import { maximize } from "../optimize/lbfgs.js";
 import { yieldToEventLoop } from "../threads/event-loop.js";
-import type { CenteringFamily, Weights } from "./family.js";
+import type { CenteringFamily } from "./family.js";
 import { drawNoise, estimateShape, type Gaussian } from "./shape-estimate.js";
+import type { Weights } from "./weights.js";
 
 export interface MeanField extends Weights, Gaussian {}
 

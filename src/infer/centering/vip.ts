@@ -8,8 +8,8 @@ import type { Tensor } from "../../tensor/tensor.js";
 import { type BackendOption, resolveBackend } from "../backend-option.js";
 import { targetWithLatents } from "../model/target.js";
 import { findCandidates } from "./candidates.js";
-import { byCandidate } from "./family.js";
 import { isUsableFit, learnThoroughly, prepareLearning } from "./learn.js";
+import { byCandidate } from "./weights.js";
 
 export interface VipOptions extends BackendOption {
   readonly seed?: number;
@@ -33,7 +33,7 @@ export async function vip<Data, Yielded extends Effect, Result>(
   data?: Data,
   options?: VipOptions,
 ): Promise<VipResult<Data, Yielded, Result>> {
-  checkCall("vip", model, data, options, ["seed", "staging", "signal", "backend"]);
+  checkCall("vip", model, data, options, ["seed", "staging", "signal", "backend", "passes"]);
   const { seed, signal, staging } = options ?? {};
   const { target } = await targetWithLatents(model, data as Data, staging, resolveBackend(options ?? {}));
   if (target.space.dim === 0)

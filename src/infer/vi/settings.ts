@@ -16,7 +16,7 @@ import type { Backend } from "../../backends/backend.js";
 import type { Tensor } from "../../tensor/tensor.js";
 import { type BackendOption, resolveBackend } from "../backend-option.js";
 import type { CenteringMode } from "../centering/choose.js";
-import type { DrawPlan } from "./estimator.js";
+import type { DrawPlan } from "./feeder.js";
 import type { GuideFamily, GuideOptions } from "./guides/index.js";
 import type { Loss, ObjectivePlan } from "./objective.js";
 import type { Schedule } from "./optimizers.js";
@@ -64,7 +64,7 @@ export interface SviOptions<Data = never> extends TrainerOptions<Data> {
 }
 
 export const trainerOptionNames = [
-  ...(["guide", "guideOptions", "seed", "init", "reparam", "staging", "backend", "signal", "loss"] as const),
+  ...(["guide", "guideOptions", "seed", "init", "reparam", "staging", "backend", "passes", "signal", "loss"] as const),
   ...(["optimizer", "learningRate", "clipNorm", "drawsPerStep", "importanceDraws", "analyticKl"] as const),
 ] satisfies (keyof TrainerOptions)[];
 
