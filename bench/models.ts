@@ -20,6 +20,7 @@ import {
   Poisson,
   sample,
   scan,
+  StudentT,
   tensor,
 } from "effigy-ppl";
 
@@ -102,6 +103,22 @@ export function* kidiq({ kid_score, mom_iq }: Columns<"kid_score" | "mom_iq">) {
   yield* observe("kid_score", Normal(intercept.add(slope.mul(mom_iq)), sigma), kid_score);
 }
 
+export function* kilpisjarvi(data: Columns<"x" | "y"> & Record<"pmualpha" | "psalpha" | "pmubeta" | "psbeta", number>) {
+  const alpha = yield* sample("alpha", Normal(data.pmualpha, data.psalpha));
+  const beta = yield* sample("beta", Normal(data.pmubeta, data.psbeta));
+  const sigma = yield* sample("sigma", ImproperUniform(constraints.positive));
+  yield* observe("y", Normal(math`${alpha} + ${beta} * ${data.x}`, sigma), data.y);
+}
+
+export function* diamonds({ X, Y }: { X: number[][]; Y: number[] }) {
+  const predictors = tensor(X.map((row) => row.slice(1)));
+  const centered = predictors.sub(predictors.mean(0));
+  const b = yield* sample("b", Normal(0, 1), { shape: [centered.shape[1]] });
+  const intercept = yield* sample("Intercept", StudentT(3, 8, 10));
+  const sigma = yield* sample("sigma", StudentT(3, 0, 10), { constraint: constraints.positive });
+  yield* observe("Y", Normal(math`${intercept} + ${centered} @ ${b}`, sigma), Y);
+}
+
 export function* arK({ K, y }: { K: number; y: number[] }) {
   const alpha = yield* sample("alpha", Normal(0, 10));
   const beta = yield* sample("beta", Normal(0, 10), { shape: [K] });
@@ -151,6 +168,8 @@ export const models = {
   election: [election, "hierarchical/election88"],
   electric: [electric, "hierarchical/electric"],
   kidiq: [kidiq, "posteriordb/kidiq"],
+  kilpisjarvi: [kilpisjarvi, "posteriordb/kilpisjarvi"],
+  diamonds: [diamonds, "posteriordb/diamonds"],
   arK: [arK, "posteriordb/arK"],
   garch: [garch, "posteriordb/garch"],
   mixture: [mixture, "posteriordb/mixture"],
