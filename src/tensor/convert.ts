@@ -1,6 +1,7 @@
 // From JavaScript values to tensors.
 import { describeValue, EffigyError } from "../common/errors.js";
 import { constant, scalar } from "./apply.js";
+import { type ForeignTensor, isForeignTensor, readForeign } from "./foreign.js";
 import { stack } from "./join.js";
 import { checkShape, formatShape, type Shape, sizeOf, unravel } from "./shape.js";
 import { Tensor } from "./tensor.js";
@@ -16,12 +17,6 @@ type TypedArray =
   | Uint8Array
   | Uint8ClampedArray;
 
-/** As much of a `tf.Tensor` as we read, so that TensorFlow.js need not be loaded. */
-interface ForeignTensor {
-  readonly shape: readonly number[];
-  dataSync(): ArrayLike<number>;
-}
-
 /** Numbers in any container. In an array, `null` is a missing value and becomes NaN. */
 export type NumericData = number | boolean | TypedArray | ForeignTensor | readonly (NumericData | null)[];
 
@@ -30,10 +25,6 @@ export type TensorLike = Tensor | NumericData | readonly (TensorLike | null)[];
 
 export function isList(value: unknown): value is ArrayLike<unknown> {
   return Array.isArray(value) || (ArrayBuffer.isView(value) && !(value instanceof DataView));
-}
-
-export function isForeignTensor(value: unknown): value is ForeignTensor {
-  return typeof (value as ForeignTensor | undefined)?.dataSync === "function";
 }
 
 function notNumeric(value: unknown, place: string): EffigyError {
@@ -83,7 +74,7 @@ export function tensor(value: TensorLike, shape?: Shape): Tensor {
   if (value instanceof Tensor) return value;
   if (typeof value === "number" || typeof value === "boolean") return scalar(Number(value));
   if (isList(value)) return readNested(value) ?? stack(Array.from(value, (item) => (item ?? NaN) as TensorLike));
-  if (isForeignTensor(value)) return constant(Float64Array.from(value.dataSync()), [...value.shape]);
+  if (isForeignTensor(value)) return constant(readForeign(value), [...value.shape]);
   throw notNumeric(value, "");
 }
 

@@ -1,6 +1,7 @@
 // Records and tuples of tensors, as loops carry them and derivatives take them.
 import { describeValue, EffigyError } from "../common/errors.js";
-import { isForeignTensor, isList, type NumericData, tensor, type TensorLike } from "./convert.js";
+import { isList, type NumericData, tensor, type TensorLike } from "./convert.js";
+import { isForeignTensor } from "./foreign.js";
 import { Tensor } from "./tensor.js";
 
 /** A tensor, or tuples and records of trees. An array of plain numbers is one tensor, not a tuple. */

@@ -1,6 +1,7 @@
 import { EffigyError } from "../../common/errors.js";
 import { checkOptions } from "../../common/options.js";
-import { isForeignTensor, isList, type TensorLike } from "../../tensor/convert.js";
+import { isList, type TensorLike } from "../../tensor/convert.js";
+import { isForeignTensor } from "../../tensor/foreign.js";
 import { Tensor } from "../../tensor/tensor.js";
 import type { Constraint } from "../constraints/constraint.js";
 

@@ -1,7 +1,8 @@
 // A positive definite matrix Σ, in whichever form the user has it. Each form is factored at most once.
 import { describeValue, EffigyError, withContext } from "../../common/errors.js";
 import { checkOptions } from "../../common/options.js";
-import { eye, isForeignTensor, isList, tensor, type TensorLike } from "../../tensor/convert.js";
+import { eye, isList, tensor, type TensorLike } from "../../tensor/convert.js";
+import { isForeignTensor } from "../../tensor/foreign.js";
 import { diagPart, matrixTranspose, sideOf, triangularSolve } from "../../tensor/linalg.js";
 import { broadcastShapes, formatShape, sizeOf } from "../../tensor/shape.js";
 import { Tensor } from "../../tensor/tensor.js";
