@@ -146,6 +146,16 @@ export const arrayRules: Rules<[p: Pointwise, operands: Operand[], node: Tensor]
   matMul({ transposeA, transposeB }, p, [a, b], node) {
     const batch = node.shape.slice(0, -2);
     const inputs = { a: matrices(p, a, batch, transposeA), b: matrices(p, b, batch, transposeB) };
+    const [count, rows, depth] = inputs.a.shape;
+    if (node.shape[node.rank - 1] === 1 && depth > longestRun) {
+      // A long inner product may be a log density, so it is summed as carefully as one.
+      const terms = p.call(
+        "Multiply",
+        { value: inputs.a, shape: inputs.a.shape },
+        { value: inputs.b, shape: [count, 1, depth] },
+      );
+      return reduceRows(p.builder, "Sum", terms.value, count * rows, depth);
+    }
     if (p.builder.device.name === "wasm") inputs.b = ownCopy(p.builder, inputs.b);
     const shape = [sizeOf(batch), ...node.shape.slice(-2)];
     return p.builder.kernel("BatchMatMul", inputs, shape, { transposeA: false, transposeB: false });

@@ -11,7 +11,7 @@ const mend = "or use the default back end, which computes in float64.";
 const bounding = new Set<string>(["minimum", "maximum", "less", "lessEqual"]);
 
 /** A bound such as 1e-300 is there to keep a value off 0, 1 or infinity, so it must not round onto them. */
-function asBound(value: number): number {
+export function asBound(value: number): number {
   const size = Math.abs(value);
   if (size === 0 || !Number.isFinite(size)) return value;
   return Math.sign(value) * Math.min(Math.max(size, smallest), size < 1 ? 1 - 2 ** -24 : largest);

@@ -10,7 +10,7 @@ import type { DerivedKind } from "../../tensor/shape-rules.js";
 import type { Tensor } from "../../tensor/tensor.js";
 import { type ArrayKind, arrayRules } from "./arrays.js";
 import type { Builder, Value } from "./builder.js";
-import { checkCounter, narrowed } from "./float32.js";
+import { asBound, checkCounter, narrowed } from "./float32.js";
 import { runLoop } from "./loop.js";
 import { type Operand, Pointwise } from "./pointwise.js";
 import type { Program } from "./program.js";
@@ -57,7 +57,7 @@ class Lowering {
           node,
           this.builder.emit([], () => op.data),
         );
-      else if (op.kind === "random") this.bornOnHost(node, this.evaluate(node));
+      else if (op.kind === "random") this.drawn(node, this.evaluate(node));
       else if (op.kind === "loop") this.loop(op, node, results.get(node)!);
       else {
         const operands = inputs.map((input) => this.operand(input, op));
@@ -92,6 +92,14 @@ class Lowering {
     this.onDevice.set(node, this.builder.upload(slot, [node.size]));
   }
 
+  /** A uniform variate is never 0 or 1, and must not round to them. */
+  private drawn(node: Tensor, slot: number): void {
+    this.bornOnHost(
+      node,
+      this.builder.emit<Float64Array>([slot], ([variates]) => variates.map(asBound)),
+    );
+  }
+
   /** A node's values in float64, or those of one result of a loop. */
   private evaluate({ op, inputs }: Tensor, result?: number): number {
     const reads = inputs.map((input, i) => {
@@ -122,7 +130,7 @@ class Lowering {
   private loop(loop: Loop, node: Tensor, results: readonly Tensor[]): void {
     const indexOf = (result: Tensor): number => (result.op as Op<"result">).index;
     if (onlyDraws(loop)) {
-      for (const result of results) this.bornOnHost(result, this.evaluate(node, indexOf(result)));
+      for (const result of results) this.drawn(result, this.evaluate(node, indexOf(result)));
       return;
     }
     const [steps, ...operands] = node.inputs;

@@ -227,6 +227,14 @@ export const primitiveChecks: Record<string, (backend: Backend) => Promise<void>
   "long sums": check((x) => [10_007, 300_000].map((length) => x.add(wave(length).abs()).square().sum()), [0.1], {
     tolerance: 5e-7,
   }),
+  "long inner products": check(
+    (x) =>
+      wave(2, 100_000)
+        .abs()
+        .matMul(x.add(wave(100_000).abs())),
+    [0.1],
+    { tolerance: 5e-7 },
+  ),
   cumsum: check((x) => [0, 1, 2].flatMap((axis) => [x.cumsum(axis), x.cumsum(axis, false, true)]), [wave(3, 4, 5)]),
   matMul: check(
     (a, b, c) => [

@@ -1,5 +1,6 @@
 import { describe, expect, test, vi } from "vitest";
 import { models } from "../../../bench/models.js";
+import { hasSharedData, readShared } from "../../../bench/shared-data.js";
 import { referenceBackend } from "../../../src/backends/reference.js";
 import { batchGraph } from "../../../src/compiler/batch.js";
 import { simplify } from "../../../src/compiler/simplify.js";
@@ -11,9 +12,10 @@ import { compareGraph } from "./checks.js";
 import { devices, tf } from "./devices.js";
 
 vi.stubEnv("SYNTHETIC_DATA", "1");
+const smallDataOf = (name) => dataOf(name) ?? (hasSharedData ? readShared(models[name][1]) : undefined);
 
-describe.each(Object.keys(models))("%s", async (name) => {
-  const { space, traced } = await modelTarget(models[name][0], dataOf(name), { staging: false }, referenceBackend);
+describe.each(Object.keys(models).filter(smallDataOf))("%s", async (name) => {
+  const { space, traced } = await modelTarget(models[name][0], smallDataOf(name), { staging: false }, referenceBackend);
   const single = withGradient(simplify(space.logDensityGraph(traced)));
   const batchOf = (size) => batchGraph(single, size, Array(single.inputs.length).fill(true));
 
@@ -23,10 +25,14 @@ describe.each(Object.keys(models))("%s", async (name) => {
     await compareGraph(backend, graph, args, { tolerance: 1e-4 });
   });
 
-  test("a step dispatches as many kernels for 200 chains as for 2", async () => {
+  test("a step dispatches as many kernels for 200 chains as for 2, and reads nothing back", async () => {
     const dispatches = async (size) => {
       const stepper = await devices[1].stepper(batchOf(size), 0);
       const { kernels } = await tf.profile(() => stepper.step());
+      const reads = vi.spyOn(tf.engine(), "read");
+      await stepper.step();
+      expect(reads).not.toHaveBeenCalled();
+      reads.mockRestore();
       stepper.dispose();
       return kernels.filter((kernel) => kernel.name !== "Reshape").length;
     };

@@ -2,7 +2,7 @@ import { afterEach, beforeEach, describe, expect, test, vi } from "vitest";
 import { deviceBackend } from "../../../src/backends/tfjs/index.js";
 import { batchGraph } from "../../../src/compiler/batch.js";
 import { whileLoop } from "../../../src/tensor/control.js";
-import { range } from "../../../src/tensor/convert.js";
+import { range, tensor } from "../../../src/tensor/convert.js";
 import { traceGraph } from "../../../src/tensor/graph.js";
 import { draw } from "../../../src/tensor/random/draw.js";
 import { foldKey, randomKey } from "../../../src/tensor/random/key.js";
@@ -118,6 +118,18 @@ describe.each(devices)("$name", (backend) => {
       return kernels.length;
     };
     expect(await count(50)).toBe(await count(2));
+  });
+
+  test("a uniform variate just below 1 does not round to it", async () => {
+    const uniform = (counter) => draw("uniform", foldKey(randomKey(1), counter), []);
+    const counter = tensor(12351459);
+    expect(Math.fround(uniform(counter).item())).toBe(1);
+    const [[value]] = await stepOnce(
+      backend,
+      traceGraph([[]], "x", ([t]) => [uniform(t)]),
+      [counter],
+    );
+    expect(value).toBe(1 - 2 ** -24);
   });
 
   test("what float32 cannot hold is refused", async () => {
