@@ -1,4 +1,4 @@
-"""Writes test/expected/diagnostics.json from ArviZ.
+"""Writes test/expected/diagnostics.json from ArviZ, and nested-rhat.json from arviz-stats.
 
 The draws are not stored: test/diagnostics/fixtures.ts makes the same ones, bit for bit, since the
 generator uses only whole numbers and the four arithmetic operations.
@@ -11,6 +11,7 @@ from pathlib import Path
 import arviz as az
 import numpy as np
 from arviz.stats import diagnostics
+from arviz_stats.base import array_stats
 
 
 def make_draws(seed, chains, draws, phi=0.0, kind="plain", shift=0.0, stretch=0.0, drift=0.0):
@@ -91,3 +92,22 @@ for index, (name, recipe) in enumerate(CASES.items()):
 
 target = Path(__file__).parents[2] / "test/expected/diagnostics.json"
 target.write_text(json.dumps(results, separators=(",", ":"), allow_nan=False) + "\n")
+
+NESTED = {
+    "mixed": (16, dict(chains=128, draws=20, phi=0.5)),
+    "slow": (8, dict(chains=64, draws=10, phi=0.99)),
+    "different locations": (4, dict(chains=32, draws=12, shift=0.03)),
+    "different scales": (4, dict(chains=32, draws=12, stretch=0.3)),
+    "odd length with ties": (4, dict(chains=16, draws=9, phi=0.3, kind="ties")),
+    "heavy tails": (2, dict(chains=16, draws=4, kind="heavy")),
+    "one chain each": (16, dict(chains=16, draws=30, phi=0.5)),
+}
+
+results = {}
+for index, (name, (superchains, recipe)) in enumerate(NESTED.items()):
+    recipe = dict(seed=765431 * (index + 1), **recipe)
+    ids = np.repeat(np.arange(superchains), recipe["chains"] // superchains)
+    nested = array_stats.rhat_nested(make_draws(**recipe), ids, method="rank")
+    results[name] = dict(recipe=recipe, superchains=superchains, rhat=float(nested))
+
+target.with_name("nested-rhat.json").write_text(json.dumps(results, separators=(",", ":")) + "\n")

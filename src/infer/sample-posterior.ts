@@ -1,6 +1,6 @@
 // `nuts` and `hmc`: from a model or a density to a Fit.
 import type { Effect, Model, SiteName } from "../handlers/effect.js";
-import { foldKey } from "../tensor/random/key.js";
+import { foldKey, type Key } from "../tensor/random/key.js";
 import { type Call, readCall, sitesAt, type Source } from "./call.js";
 import { type ChainSetup, type ModelOptions, setUpCall } from "./chain-setup.js";
 import type { Density } from "./density.js";
@@ -18,6 +18,8 @@ import {
   type NutsOptions,
   resolveSettings,
 } from "./mcmc/settings.js";
+import { restartWarning, strandedChains } from "./mcmc/stranded.js";
+import { findStarts, readInit } from "./starts.js";
 
 export type { ModelOptions };
 
@@ -71,6 +73,27 @@ export async function fitOfChains(
   });
 }
 
+/** A stranded chain gets one more try, unless the user chose the starts. */
+async function runAndRestart(
+  { target, starts }: ChainSetup,
+  settings: McmcSettings,
+  key: Key,
+  mayRestart: boolean,
+): Promise<Pick<Sampled, "chains" | "warnings">> {
+  const chains = await runChains(target.density, starts, settings, key);
+  const stranded = mayRestart ? strandedChains(chains) : [];
+  if (stranded.length === 0) return { chains, warnings: [] };
+  const found = findStarts(target, readInit(undefined, stranded.length), foldKey(key, "other starts"));
+  const fresh = found.positions.map((position) => ({ position }));
+  const again = await runChains(target.density, fresh, { ...settings, onProgress: undefined }, foldKey(key, "again"));
+  stranded.forEach((index, i) => {
+    const [lost, { warmup, sampling }] = [chains[index].gradients, again[i].gradients];
+    const wasted = lost.warmup + lost.sampling + (i === 0 ? found.gradients : 0);
+    chains[index] = { ...again[i], gradients: { warmup: warmup + wasted, sampling } };
+  });
+  return { chains, warnings: [restartWarning(stranded)] };
+}
+
 /** Also returns the ELBO of the fit that chose the centering, if there was one. */
 export async function runMcmc(
   method: McmcMethod,
@@ -78,7 +101,7 @@ export async function runMcmc(
   data?: unknown,
   given?: AllOptions,
 ): Promise<{ fit: Fit; elbo?: number }> {
-  const call = readCall(method, [...mcmcOptionNames[method], "reparam", "staging"], [source, data, given]);
+  const call = await readCall(method, [...mcmcOptionNames[method], "reparam", "staging"], [source, data, given]);
   const { options } = call;
   const settings = resolveSettings(method, options);
   const setup = await setUpCall(call, settings.chains);
@@ -91,7 +114,7 @@ export async function runMcmc(
     const key = foldKey(call.key, "chains");
     const run = device
       ? await runChainsOnDevice(target, starts, chainSettings, key)
-      : { chains: await runChains(target.density, starts, chainSettings, key), warnings: [], tuningGradients: 0 };
+      : { ...(await runAndRestart(setup, chainSettings, key, options.init === undefined)), tuningGradients: 0 };
     return { ...run, maxTreeDepth: settings.kernel.method === "nuts" ? settings.kernel.maxTreeDepth : 0 };
   });
   return { fit, elbo: setup.elbo };

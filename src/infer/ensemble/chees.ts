@@ -52,11 +52,12 @@ export function cheesKernel(geometry: Geometry, targetAccept: number): EnsembleK
   const { chains } = geometry;
   const rows = [chains, geometry.scale.length];
   let iteration = 0;
-  let mostSteps = Math.PI / geometry.stepSize;
+  // Half a period, if the scales are right. If steps are short they may be wrong, and a long trajectory would be wasted.
+  let mostSteps = Math.min(Math.PI / geometry.stepSize, 16);
   const tuning: Named<Tuning> = {
     scale: constant(geometry.scale, [rows[1]]),
     stepSize: scalar(geometry.stepSize),
-    length: scalar(Math.PI),
+    length: scalar(mostSteps * geometry.stepSize),
     mostSteps: scalar(mostSteps),
     slopeSquare: scalar(0),
   };
@@ -98,11 +99,11 @@ export function cheesKernel(geometry: Geometry, targetAccept: number): EnsembleK
       const fisher = variance.div(gradient.mul(scale).square().mean(0)).sqrt().minimum(variance);
       const nudged = (name: keyof typeof learningRates, direction: Tensor): Tensor =>
         state[name].mul(where(direction.isFinite(), direction, 0).mul(rate.mul(learningRates[name])).exp());
-      const nextStepSize = nudged("stepSize", harmonicAcceptance(acceptance, tip.energy.isFinite()).sub(targetAccept));
-      const length = nudged("length", slope.div(slopeSquare.sqrt())).clipByValue(
-        nextStepSize,
-        nextStepSize.mul(2 * mostHmcSteps),
-      );
+      const finite = tip.energy.isFinite();
+      const nextStepSize = nudged("stepSize", harmonicAcceptance(acceptance, finite).sub(targetAccept));
+      // The slope sees only the trajectories that survive, so it would lengthen them until most leave the support.
+      const ascent = where(finite.mean().less(0.75), -1, slope.div(slopeSquare.sqrt()));
+      const length = nudged("length", ascent).clipByValue(nextStepSize, nextStepSize.mul(2 * mostHmcSteps));
       return {
         ...settle(accepted, tip, state),
         energy: where(accepted, tip.energy, startEnergy),

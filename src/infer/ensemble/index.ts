@@ -21,7 +21,7 @@ function fitBy(
   method: EnsembleMethod,
 ): (source: Source, data?: unknown, options?: CheesOptions & ModelOptions) => Promise<Fit> {
   return async (source, data, given) => {
-    const call = readCall(method, [...ensembleOptionNames[method], "reparam", "staging"], [source, data, given]);
+    const call = await readCall(method, [...ensembleOptionNames[method], "reparam", "staging"], [source, data, given]);
     const settings = resolveEnsembleSettings(method, call.options);
     if (call.options.reparam === "interleaved") {
       throw new EffigyError(`reparam: "interleaved" is for nuts and hmc. With ${method}, use reparam: "auto".`);

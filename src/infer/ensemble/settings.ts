@@ -11,11 +11,11 @@ export interface MeadsOptions extends Pick<McmcOptions, "signal" | "onProgress">
    * `chains` requires it; or, if `init` lists starts, one for each.
    */
   readonly superchains?: number;
-  /** Iterations that are dropped. By default 200 for `chees`; for `meads` 500, and up to 5,000 if steps are short. */
+  /** Iterations that are dropped. By default 200 for `chees`; for `meads` 500, and up to 10,000 if steps are short. */
   readonly warmup?: number;
   /** The number of draws kept from each chain. Default 100. */
   readonly draws?: number;
-  /** Keeps one iteration in every `thin`. By default 1 for `chees`; for `meads` 10, and up to 100 if steps are short. */
+  /** Keeps one iteration in every `thin`. By default 1 for `chees`; for `meads` 10, and up to 200 if steps are short. */
   readonly thin?: number;
 }
 
@@ -45,7 +45,7 @@ export interface EnsembleSettings extends CheesOptions {
 const usual = { meads: { warmup: 500, thin: 10 }, chees: { warmup: 200, thin: 1 } };
 /** The defaults allow for crossings of this many iterations, and stretch for longer ones up to a limit. */
 const usualCrossing = 12;
-const mostStretch = 10;
+const mostStretch = 20;
 
 function countSuperchains(chains: number, given: number | undefined, init: unknown): number {
   const listed = Array.isArray(init) && typeof init[0] !== "number" ? init.length : undefined;

@@ -20,6 +20,10 @@ export interface CommonDiagnostics {
 
 export interface ChainDiagnostics {
   readonly stepSize: number;
+  /** The number of axes along which the metric corrects correlations: 0 if it is diagonal. */
+  readonly metricRank: number;
+  /** The iterations of warm-up that `nuts` or `hmc` made. */
+  readonly warmup?: number;
   /** Transitions after warm-up, those thinned away included. */
   readonly transitions: number;
   readonly divergences: number;

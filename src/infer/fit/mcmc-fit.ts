@@ -61,9 +61,13 @@ function diagnoseChain({
   transitions,
   divergences,
   maxDepthHits,
+  metricRank = 0,
+  warmup,
 }: ChainResult): ChainDiagnostics {
   return {
     stepSize,
+    metricRank,
+    warmup,
     transitions,
     divergences,
     meanAcceptance: mean(statistics.acceptance),

@@ -24,6 +24,9 @@ export interface ChainResult {
   /** As warm-up left it. */
   readonly targetAccept: number;
   readonly inverseMetric: Float64Array;
+  /** The axes that the metric corrects beyond its diagonal, and the iterations of warm-up, where a chain chose them. */
+  readonly metricRank?: number;
+  readonly warmup?: number;
   /** Calls of the density. */
   readonly gradients: { readonly warmup: number; readonly sampling: number };
 }

@@ -4,11 +4,11 @@ import { EffigyError } from "../../common/errors.js";
 import { type KeyWords, Rng } from "../../tensor/random/rng.js";
 import { climb } from "../adapt/climb.js";
 import { improperDensityError, searchStepSize } from "../adapt/step-size.js";
-import { restartStepSize, startTuning, type Tuning, updateTuning } from "../adapt/warmup.js";
+import { mostTreeDepth, restartStepSize, startTuning, type Tuning, updateTuning } from "../adapt/warmup.js";
 import type { ChainResult, DrawStatistics } from "./chain-result.js";
-import { DiagonalMetric } from "./hamiltonian.js";
 import { Hmc } from "./hmc.js";
 import type { Kernel, Transition } from "./kernel.js";
+import { metricOf } from "./metrics.js";
 import { Nuts } from "./nuts.js";
 import {
   type ChainWork,
@@ -103,13 +103,20 @@ export function* advanceChain(
 ): ChainWork {
   const { current } = chain;
   const tuning = (chain.tuning ??= yield* evaluateStart(chain, settings));
-  const metric = new DiagonalMetric(tuning.scale);
+  let [metric, correction] = [metricOf(tuning), tuning.correction];
   const rng = new Rng(chain.rngState);
   while (chain.iteration < iterationsPerChain(settings)) {
     const detour = settings.interleaved ? yield* visitSecondForm(chain, kernel, settings, rng) : undefined;
     if (tuning.searchDue) yield* findStepSize(chain, current, tuning, settings, rng);
+    if (tuning.correction !== correction) [metric, correction] = [metricOf(tuning), tuning.correction];
     // Not a function of its own, since delegating to a generator would slow every step.
-    let point: Point | undefined = kernel.begin(current, metric, tuning.stepSize, rng);
+    let point: Point | undefined = kernel.begin(
+      current,
+      metric,
+      tuning.stepSize,
+      rng,
+      mostTreeDepth(tuning, chain.iteration),
+    );
     for (; point !== undefined; point = kernel.resume(metric, rng)) yield point;
     const transition = kernel.end(current, rng);
     if (hasRunOff(current.position)) throw improperDensityError("a latent variable");
@@ -137,11 +144,13 @@ function learnOrCount(
   settings: ChainSettings,
 ): void {
   countGradients(chain, transition.leapfrogSteps, settings);
-  if (chain.iteration < settings.warmup) updateTuning(tuning, draw, transition, chain.iteration + 1, settings);
+  if (chain.iteration >= settings.warmup) return;
+  const skipped = updateTuning(tuning, draw, transition, chain.iteration + 1, settings);
+  chain.iteration += skipped;
 }
 
 function* findStepSize(chain: Chain, from: Point, tuning: Tuning, settings: ChainSettings, rng: Rng): Evaluations {
-  const { stepSize, gradients } = yield* searchStepSize(from, new DiagonalMetric(tuning.scale), tuning.stepSize, rng);
+  const { stepSize, gradients } = yield* searchStepSize(from, metricOf(tuning), tuning.stepSize, rng);
   restartStepSize(tuning, stepSize, settings.warmup - chain.iteration);
   chain.gradients.warmup += gradients;
 }
@@ -167,8 +176,14 @@ function* visitSecondForm(
     for (const point of findStepSize(chain, there, tuning, settings, rng))
       yield new InterleavedRequest(point, true, false);
   }
-  const metric = new DiagonalMetric(tuning.scale);
-  let point: Point | undefined = kernel.begin(there, metric, tuning.stepSize, rng);
+  const metric = metricOf(tuning);
+  let point: Point | undefined = kernel.begin(
+    there,
+    metric,
+    tuning.stepSize,
+    rng,
+    mostTreeDepth(tuning, chain.iteration),
+  );
   for (; point !== undefined; point = kernel.resume(metric, rng)) yield new InterleavedRequest(point, true, false);
   const transition = kernel.end(there, rng);
   learnOrCount(chain, there, tuning, transition, settings);
@@ -214,7 +229,7 @@ function recordTransition(chain: Chain, transition: Transition, { warmup, thin }
 /** The result of a finished chain. */
 export function chainResult(chain: Chain, { warmup }: ChainSettings): ChainResult {
   const { positions, statistics, divergences, maxDepthHits, gradients } = chain;
-  const { stepSize, scale, targetAccept } = chain.tuning!;
+  const { stepSize, scale, targetAccept, correction, skipped } = chain.tuning!;
   const transitions = chain.iteration - warmup;
   const inverseMetric = scale.map((value) => value * value);
   return {
@@ -226,6 +241,8 @@ export function chainResult(chain: Chain, { warmup }: ChainSettings): ChainResul
     stepSize,
     targetAccept,
     inverseMetric,
+    metricRank: correction?.rank ?? 0,
+    warmup: warmup - skipped,
     gradients,
   };
 }

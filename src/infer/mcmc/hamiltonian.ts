@@ -8,6 +8,9 @@ export class PhasePoint implements Point {
   readonly position: Float64Array;
   readonly gradient: Float64Array;
   readonly momentum: Float64Array;
+  /** The whitened gradient, Aᵀ∇, for the metrics that find it too dear to compute twice. */
+  readonly force: Float64Array;
+  hasForce: boolean = false;
   logDensity: number = NaN;
   /** The Hamiltonian. It is +∞ wherever the density or its gradient is not finite. */
   energy: number = NaN;
@@ -18,11 +21,13 @@ export class PhasePoint implements Point {
     this.position = new Float64Array(dim);
     this.gradient = new Float64Array(dim);
     this.momentum = new Float64Array(dim);
+    this.force = new Float64Array(dim);
   }
 
   /** Moves to `point`, with a fresh momentum. */
   launch(point: Point, rng: Rng): void {
     copyPoint(point, this);
+    this.hasForce = false;
     const { momentum } = this;
     let squares = 0;
     for (let i = 0; i < momentum.length; i++) {

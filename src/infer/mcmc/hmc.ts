@@ -23,15 +23,16 @@ export class Hmc implements Kernel {
     this.point = new PhasePoint(dim);
   }
 
-  begin(current: Point, metric: Metric, stepSize: number, rng: Rng): Point {
+  begin(current: Point, metric: Metric, stepSize: number, rng: Rng, mostDepth: number = Infinity): Point {
     const { length, point, record } = this;
     const meanSteps = "steps" in length ? length.steps : length.trajectoryLength / stepSize;
+    const mostSteps = "steps" in length ? mostHmcSteps : Math.min(mostHmcSteps, 2 ** mostDepth / 1.5);
     // A fixed length can match a period of the dynamics and bring every trajectory home. Drawn from half to one and a
     // half times the mean, it is then spread over at least a whole period.
-    this.steps = Math.max(1, Math.round(Math.min(meanSteps, mostHmcSteps) * (0.5 + rng.uniform())));
+    this.steps = Math.max(1, Math.round(Math.min(meanSteps, mostSteps) * (0.5 + rng.uniform())));
     this.stepSize = stepSize;
     record.reset();
-    record.cutShort = meanSteps > mostHmcSteps;
+    record.cutShort = meanSteps > mostSteps;
     point.launch(current, rng);
     this.startEnergy = point.energy;
     metric.beginStep(point, point, stepSize);

@@ -29,8 +29,8 @@ export class Transition {
  * from one transition to the next, so chains can take turns with one, and a chain can go on with another.
  */
 export interface Kernel {
-  /** Starts from `current`, which has been evaluated. Returns the first point to evaluate. */
-  begin(current: Point, metric: Metric, stepSize: number, rng: Rng): Point;
+  /** Starts from `current`, which has been evaluated. Returns the first point to evaluate. It takes under 2^mostDepth steps. */
+  begin(current: Point, metric: Metric, stepSize: number, rng: Rng, mostDepth?: number): Point;
   /** Goes on once the last point returned has been evaluated. Returns the next, or nothing when there are no more. */
   resume(metric: Metric, rng: Rng): Point | undefined;
   /** Moves `current` to the new draw. The next transition overwrites the record returned. */

@@ -12,6 +12,7 @@ const largestWeight = 1e100;
 
 export class Nuts implements Kernel {
   private readonly maxTreeDepth: number;
+  private depthLimit: number = 0;
   /** At the bottom is the trajectory so far, and above it are the parts of the subtree that will double it. */
   private readonly spans: SpanStack;
   private readonly record = new Transition();
@@ -29,8 +30,9 @@ export class Nuts implements Kernel {
     this.point = this.spans.unusedPoint();
   }
 
-  begin(current: Point, metric: Metric, stepSize: number, rng: Rng): Point {
+  begin(current: Point, metric: Metric, stepSize: number, rng: Rng, mostDepth: number = this.maxTreeDepth): Point {
     const { record, spans } = this;
+    this.depthLimit = Math.min(mostDepth, this.maxTreeDepth);
     record.reset();
     spans.clear();
     const start = spans.unusedPoint();
@@ -103,7 +105,7 @@ export class Nuts implements Kernel {
         return false;
       }
       if (doubled) {
-        record.cutShort = ++record.treeDepth === this.maxTreeDepth;
+        record.cutShort = ++record.treeDepth === this.depthLimit;
         this.chooseDirection(rng);
         return !record.cutShort;
       }

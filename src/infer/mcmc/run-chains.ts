@@ -18,7 +18,7 @@ export async function runChains(
 ): Promise<ChainResult[]> {
   checkStarts(starts, density.dim);
   const chains = starts.map((start, index) => createChain(start, settings, foldKey(key, index).words));
-  const finished = await new Scheduler(density, chains, settings, platform).run();
+  const finished = await new Scheduler(density, chains, { ...settings, gradientCost: density.cost }, platform).run();
   return finished.map((chain) => chainResult(chain, settings));
 }
 

@@ -1,6 +1,6 @@
 import { describeValue, EffigyError } from "../../common/errors.js";
 import { checkBetween, checkChoice, checkInteger, checkSignal } from "../../common/options.js";
-import type { WarmupSettings } from "../adapt/warmup.js";
+import { type MetricName, metricNames, type WarmupSettings } from "../adapt/warmup.js";
 import { type HmcLength, mostHmcSteps } from "./hmc.js";
 
 /** How far a run has come, over all its chains. */
@@ -18,7 +18,7 @@ export interface McmcProgress {
 export interface McmcOptions {
   /** The number of independent chains. Default 4. */
   readonly chains?: number;
-  /** Iterations for each chain that tune the sampler and are then dropped. Default 1000. */
+  /** Iterations for each chain that tune the sampler and are then dropped. By default as many as it needs, up to 1000. */
   readonly warmup?: number;
   /** The number of draws kept from each chain. Default 1000. */
   readonly draws?: number;
@@ -30,10 +30,11 @@ export interface McmcOptions {
    */
   readonly targetAccept?: number;
   /**
-   * How warm-up learns the scale of each coordinate: `"fisher"` (the default) from the draws and their gradients, as
-   * nutpie does, or `"windowed"` from the variance of the draws, as Stan does. A warm-up shorter than 20 learns no scales.
+   * What warm-up learns of the posterior's shape. From the draws and their gradients, as nutpie does: `"fisher"` a scale
+   * for each coordinate, `"lowRank"` also the strong correlations, `"dense"` all of them, and `"auto"`, the default,
+   * those that repay their cost. `"windowed"` is Stan's, from variances. A warm-up shorter than 20 learns none.
    */
-  readonly metric?: "fisher" | "windowed";
+  readonly metric?: MetricName;
   /** The step size that warm-up starts from, held fixed when `warmup` is 0. By default one is searched for. */
   readonly stepSize?: number;
   /**
@@ -91,10 +92,6 @@ export type KernelSettings =
 /** The settings that decide a chain's draws, as plain data. */
 export interface ChainSettings extends WarmupSettings {
   readonly kernel: KernelSettings;
-  readonly draws: number;
-  readonly thin: number;
-  /** Each iteration makes a transition in each of the density's two coordinate systems. */
-  readonly interleaved?: boolean;
 }
 
 export interface McmcSettings extends ChainSettings, Pick<McmcOptions, "workers" | "signal" | "onProgress"> {
@@ -103,7 +100,7 @@ export interface McmcSettings extends ChainSettings, Pick<McmcOptions, "workers"
 
 /** Checks the options named in `mcmcOptionNames` and fills in their defaults. Other names are the caller's to check. */
 export function resolveSettings(method: McmcMethod, options: NutsOptions & HmcOptions): McmcSettings {
-  const { chains = 4, warmup = 1000, draws = 1000, thin = 1, targetAccept = 0.8, metric = "fisher" } = options;
+  const { chains = 4, warmup = 1000, draws = 1000, thin = 1, targetAccept = 0.8, metric = "auto" } = options;
   const { stepSize, workers, signal, onProgress } = options;
   if (onProgress !== undefined && typeof onProgress !== "function") {
     throw new EffigyError(`The option "onProgress" must be a function, but is ${describeValue(onProgress)}.`);
@@ -112,10 +109,11 @@ export function resolveSettings(method: McmcMethod, options: NutsOptions & HmcOp
     kernel: method === "nuts" ? nutsSettings(options) : hmcSettings(options),
     chains: checkInteger('The option "chains"', chains, 1),
     warmup: checkInteger('The option "warmup"', warmup, 0),
+    mayEndEarly: options.warmup === undefined,
     draws: checkInteger('The option "draws"', draws, 1),
     thin: checkInteger('The option "thin"', thin, 1),
     targetAccept: checkBetween('The option "targetAccept"', targetAccept, 0, 1),
-    metric: checkChoice('The option "metric"', metric, ["fisher", "windowed"]),
+    metric: checkChoice('The option "metric"', metric, metricNames),
     stepSize: stepSize === undefined ? undefined : checkBetween('The option "stepSize"', stepSize, 0),
     workers: workers === undefined ? undefined : checkInteger('The option "workers"', workers, 0),
     signal: checkSignal(signal),
