@@ -3,6 +3,9 @@
 import { sortNodes } from "../tensor/graph.js";
 import { sameShape, type Shape, sizeOf } from "../tensor/shape.js";
 import type { Tensor } from "../tensor/tensor.js";
+import type { Passes } from "./passes.js";
+
+type Switches = Pick<Passes, "fuseGathers">;
 
 /** Nodes computed together, element by element, over one shape. */
 export interface Kernel {
@@ -32,26 +35,35 @@ function domainOf(node: Tensor): Shape {
   return isSink(node) ? node.inputs[0].shape : node.shape;
 }
 
+/** Elements in a table beyond which a row at random is unlikely to be in the cache. */
+const largestCached = 2 ** 17;
+
+/** A minibatch is gathered in a tight loop of its own, where its cache misses overlap. */
+function missesCache({ op, inputs: [table, indices] }: Tensor): boolean {
+  return op.kind === "gather" && !indices.isConcrete && table.size > largestCached;
+}
+
 /** Whether an operand can be handed over in a register, one element at a time. */
-function isStreamed(node: Tensor, operand: number): boolean {
+function isStreamed(node: Tensor, operand: number, { fuseGathers }: Switches): boolean {
   const input = node.inputs[operand];
   if (!isFusable(node) || !isFusable(input) || isSink(input)) return false;
   if (node.op.kind === "gather" || (isSink(node) && operand > 0)) return false;
+  if (fuseGathers ? missesCache(input) : input.op.kind === "gather" || node.op.kind === "scatter") return false;
   return sameShape(input.shape, domainOf(node));
 }
 
-/** How many levels later than its operand a node must run. Within a level, lone nodes run before kernels. */
-function delay(node: Tensor, operand: number): number {
-  return isFusable(node.inputs[operand]) && !isStreamed(node, operand) ? 1 : 0;
-}
-
 /** Gives each node its earliest level, then moves it to the last loop of its shape that is still in time. */
-function assignLevels(sorted: readonly Tensor[]): Map<Tensor, number> {
+function assignLevels(sorted: readonly Tensor[], switches: Switches): Map<Tensor, number> {
+  /** How many levels later than its operand a node must run. Within a level, lone nodes run before kernels. */
+  const delay = (node: Tensor, operand: number): number =>
+    isFusable(node.inputs[operand]) && !isStreamed(node, operand, switches) ? 1 : 0;
   const levels = new Map<Tensor, number>();
   const loopLevels = new Map<string, Set<number>>();
   const isLoop = (node: Tensor): boolean => isFusable(node) && sizeOf(domainOf(node)) > 1;
+  const earliest = (node: Tensor): number =>
+    node.inputs.reduce((latest, input, i) => Math.max(latest, levels.get(input)! + delay(node, i)), 0);
   for (const node of sorted) {
-    const level = node.inputs.reduce((latest, input, i) => Math.max(latest, levels.get(input)! + delay(node, i)), 0);
+    const level = earliest(node);
     levels.set(node, level);
     if (!isLoop(node)) continue;
     const key = domainOf(node).join();
@@ -67,17 +79,20 @@ function assignLevels(sorted: readonly Tensor[]): Map<Tensor, number> {
       while (!existing.has(level)) level--;
       levels.set(node, level);
     }
+    // What is not a loop can wait for as long as its own readers can.
+    const latest = isLoop(node) ? levels.get(node)! : (deadlines.get(node) ?? Infinity);
     node.inputs.forEach((input, k) => {
-      deadlines.set(input, Math.min(deadlines.get(input) ?? Infinity, levels.get(node)! - delay(node, k)));
+      deadlines.set(input, Math.min(deadlines.get(input) ?? Infinity, latest - delay(node, k)));
     });
   }
+  for (const node of sorted) if (!isLoop(node)) levels.set(node, earliest(node));
   return levels;
 }
 
 /** The steps that compute `outputs`, in the order in which they must run. */
-export function schedule(outputs: readonly Tensor[]): Step[] {
+export function schedule(outputs: readonly Tensor[], switches: Switches = { fuseGathers: true }): Step[] {
   const sorted = sortNodes(outputs);
-  const levels = assignLevels(sorted);
+  const levels = assignLevels(sorted, switches);
   const byLevel: { lone: Tensor[]; kernels: Kernel[]; open: Map<string, Kernel> }[] = [];
   const kernelOf = new Map<Tensor, Kernel>();
   for (const node of sorted) {

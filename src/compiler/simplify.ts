@@ -2,14 +2,19 @@
 // long as possible: each node maps to a compact value, which broadcasts to the node's shape.
 import { zeros } from "../tensor/convert.js";
 import { type Graph, sortNodes } from "../tensor/graph.js";
-import type { Op } from "../tensor/primitives.js";
+import type { ElementwiseName, Op } from "../tensor/primitives.js";
 import type { DerivedKind } from "../tensor/shape-rules.js";
+import { type Shape, sizeOf } from "../tensor/shape.js";
 import type { Tensor } from "../tensor/tensor.js";
 import { Algebra } from "./algebra.js";
+import { separateLogs } from "./log-sums.js";
 import { NodeTable } from "./node-table.js";
 
 /** Formulas up to this many nodes are inlined, so that they share work with their neighbours. */
 const largestInlined = 16;
+
+/** In a sum of this many terms, logarithms are worth setting apart. */
+const fewestLogs = 16;
 
 const discontinuous = new Set<string>(["floor", "equal", "less", "lessEqual", "loop"]);
 const inexact = new Set<string>(["exp", "expm1", "log", "log1p", "sin", "cos", "atan"]);
@@ -31,10 +36,10 @@ class Simplifier {
   private readonly table = new NodeTable();
   private readonly algebra = new Algebra(this.table);
   private readonly loops = new Map<Op, Op<"loop">>();
-  private readonly inlineFormulas: boolean;
+  private readonly forRunning: boolean;
 
-  constructor(inlineFormulas: boolean) {
-    this.inlineFormulas = inlineFormulas;
+  constructor(forRunning: boolean) {
+    this.forRunning = forRunning;
   }
 
   graph({ inputs, outputs }: Graph): Graph {
@@ -65,7 +70,7 @@ class Simplifier {
       case "constant":
         return table.compactConstant(node);
       case "elementwise":
-        return this.algebra.elementwise(op.name, inputs, exact);
+        return this.elementwise(op.name, inputs, exact);
       case "formula":
         return this.formula(op, inputs);
       case "broadcast":
@@ -83,7 +88,7 @@ class Simplifier {
         );
       case "reduce":
         if (op.name === "max" || inputs[0].size === 0) return table.make(op, expanded());
-        return this.algebra.sum(inputs[0], node.inputs[0].shape, op.axes);
+        return this.sum(inputs[0], node.inputs[0].shape, op.axes, exact);
       case "loop":
         if (!this.loops.has(op)) this.loops.set(op, { ...op, body: this.graph(op.body) });
         return table.make(this.loops.get(op)!, expanded());
@@ -92,9 +97,43 @@ class Simplifier {
     }
   }
 
+  /** A slow function of a gather, such as the log of each row's group's scale, is taken of the shorter table. */
+  private elementwise(name: ElementwiseName, inputs: readonly Tensor[], exact: boolean): Tensor {
+    const { algebra, table } = this;
+    const { op, size, inputs: operands } = inputs[inputs.length - 1];
+    if (!this.forRunning || exact || op.kind !== "gather" || 2 * operands[0].size > size) {
+      return algebra.elementwise(name, inputs, exact);
+    }
+    const [rows, indices] = operands;
+    const gathered = (slow: ElementwiseName, ...args: Tensor[]): Tensor =>
+      table.make(op, [table.expand(algebra.elementwise(slow, args, false), rows.shape), indices]);
+    if (inexact.has(name) || name === "sqrt") return gathered(name, rows);
+    if (name !== "div") return algebra.elementwise(name, inputs, false);
+    return algebra.elementwise("mul", [inputs[0], gathered("div", table.literal(1), rows)], false);
+  }
+
+  private sum(x: Tensor, shape: Shape, axes: readonly number[], exact: boolean): Tensor {
+    const { algebra, table } = this;
+    const terms = sizeOf(axes.map((axis) => shape[axis]));
+    if (!this.forRunning || exact || terms < fewestLogs) return algebra.sum(x, shape, axes);
+    if (x.op.kind === "reshape" && terms === x.size && terms === sizeOf(shape)) {
+      // Summed in the shape in which it is computed, it needs no loop of its own.
+      const [source] = x.inputs;
+      return this.sum(source, source.shape, [...source.shape.keys()], exact);
+    }
+    const { rest, logs } = separateLogs(x, algebra, table);
+    return logs.reduce(
+      (total, [factor, log]) => {
+        const part = algebra.elementwise("mul", [algebra.sum(log, shape, axes), table.literal(factor)], false);
+        return algebra.elementwise("add", [total, part], false);
+      },
+      algebra.sum(rest, shape, axes),
+    );
+  }
+
   private formula(op: Op<"formula">, inputs: Tensor[]): Tensor {
     const body = op.formula.graph();
-    const inner = this.inlineFormulas ? sortNodes(body.outputs) : undefined;
+    const inner = this.forRunning ? sortNodes(body.outputs) : undefined;
     if (!inner || inner.length > largestInlined || inner.some((node) => node.op.kind === "loop")) {
       return this.table.make(op, inputs);
     }

@@ -17,6 +17,7 @@ export class FunctionBuilder {
   readonly signature: Code;
   private readonly locals: ValueType[] = [];
   private statements: Code[] = [];
+  private preamble?: { readonly statements: Code[]; readonly locals: Map<unknown, Local> };
 
   constructor(parameters: readonly ValueType[], results: readonly ValueType[]) {
     this.parameters = parameters.map((_, i) => localAt(i));
@@ -29,7 +30,7 @@ export class FunctionBuilder {
 
   /** A new local that holds `value`. */
   local(type: ValueType, value: Code): Local {
-    const local = localAt(this.parameters.length + this.locals.push(type) - 1);
+    const local = this.declare(type);
     this.emit(local.set(value));
     return local;
   }
@@ -37,6 +38,25 @@ export class FunctionBuilder {
   /** Computes a vector once, and returns the code that reads it. */
   keep(value: Code): Code {
     return this.local("v128", value).get;
+  }
+
+  /** Runs `body`, with what it marks as `invariant` computed once beforehand. */
+  hoisting(body: () => void): void {
+    this.preamble = { statements: [], locals: new Map() };
+    this.emit(this.preamble.statements);
+    body();
+    this.preamble = undefined;
+  }
+
+  /** A vector that does not change during `hoisting`. Equal keys mean equal values. */
+  invariant(key: unknown, value: Code): Code {
+    if (!this.preamble) return value;
+    const { statements, locals } = this.preamble;
+    if (!locals.has(key)) {
+      locals.set(key, this.declare("v128"));
+      statements.push(locals.get(key)!.set(value));
+    }
+    return locals.get(key)!.get;
   }
 
   increase(counter: Local, by: number): void {
@@ -71,6 +91,10 @@ export class FunctionBuilder {
 
   encode(): Code {
     return sized([vector(this.locals.map((type) => [1, types[type]])), this.statements, 0x0b]);
+  }
+
+  private declare(type: ValueType): Local {
+    return localAt(this.parameters.length + this.locals.push(type) - 1);
   }
 
   private nested(body: () => void): Code {

@@ -26,8 +26,9 @@ export class Buffers {
     this.destinations.set(node, destination);
   }
 
-  allocate(node: Tensor): View {
-    this.bind(node, this.destinations.get(node) ?? this.memory.buffer(node.shape));
+  /** Row-major, unless `strides` suggests another order. */
+  allocate(node: Tensor, strides?: View["strides"]): View {
+    this.bind(node, this.destinations.get(node) ?? { ...this.memory.buffer(node.shape), ...(strides && { strides }) });
     return this.viewOf(node);
   }
 

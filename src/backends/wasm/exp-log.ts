@@ -1,6 +1,6 @@
 // exp and log on two lanes, within about one unit in the last place. WebAssembly has neither, and calling
 // JavaScript for them would cost more than the rest of a gradient. The polynomials are Chebyshev fits.
-import type { Context } from "./context.js";
+import { type Context, splat } from "./context.js";
 import { type Code, f64x2, i32, i64x2, v128 } from "./instructions.js";
 
 const { add, sub, mul, div } = f64x2;
@@ -21,8 +21,9 @@ const logSeries = [
 ];
 
 /** Estrin's scheme: the same work as Horner's rule, in a chain a third as long. */
-function polynomial({ fn, memory }: Context, x: Code, coefficients: readonly number[]): Code {
-  let terms = coefficients.map((coefficient) => memory.splat(coefficient));
+function polynomial(context: Context, x: Code, coefficients: readonly number[]): Code {
+  const { fn } = context;
+  let terms = coefficients.map((coefficient) => splat(context, coefficient));
   for (let power = x; terms.length > 1; power = terms.length > 1 ? fn.keep(mul(power, power)) : power) {
     terms = terms.flatMap((low, i, all) =>
       i % 2 ? [] : [i + 1 < all.length ? add(low, mul(all[i + 1], power)) : low],
@@ -33,8 +34,8 @@ function polynomial({ fn, memory }: Context, x: Code, coefficients: readonly num
 
 /** exp x = 2ᵏ·exp r. The power is applied in two halves, so that overflow and underflow come out right. */
 export function emitExp(context: Context, argument: Code): Code {
-  const { fn, memory } = context;
-  const constant = (value: number): Code => memory.splat(value);
+  const { fn } = context;
+  const constant = (value: number): Code => splat(context, value);
   const x = fn.keep(f64x2.fastMin(f64x2.fastMax(argument, constant(-746)), constant(710)));
   // Adding this rounds to a whole number and leaves it, plus twice the exponent bias, in the low bits.
   const shifter = fn.keep(constant(1.5 * 2 ** 52 + 2046));
@@ -51,8 +52,8 @@ const oneBits = 0x3ff0000000000000n;
 
 /** log(x + lost) for a tiny `lost`, with x = 2ᵏ(1 + f) and log(1 + f) = 2 atanh(f / (2 + f)). */
 function logOfSum(context: Context, x: Code, lost?: Code): Code {
-  const { fn, memory } = context;
-  const constant = (value: number | bigint): Code => memory.splat(value);
+  const { fn } = context;
+  const constant = (value: number | bigint): Code => splat(context, value);
   const ordinary = v128.and(f64x2.le(constant(2 ** -1022), x), f64x2.lt(x, constant(Infinity)));
   const unusual = fn.local("i32", i32.eqz(i64x2.allTrue(ordinary))).get;
   const normal = fn.local("v128", x);
@@ -87,7 +88,7 @@ export function emitLog(context: Context, x: Code): Code {
 }
 
 export function emitLog1p(context: Context, x: Code): Code {
-  const one = context.fn.keep(context.memory.splat(1));
+  const one = context.fn.keep(splat(context, 1));
   const sum = context.fn.keep(add(x, one));
   return logOfSum(context, sum, sub(x, sub(sum, one)));
 }

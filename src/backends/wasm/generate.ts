@@ -1,5 +1,6 @@
 // From a simplified graph to a module: schedule it, give each step its buffers, and emit the steps in order.
 import { schedule, type Step } from "../../compiler/fusion.js";
+import type { Passes } from "../../compiler/passes.js";
 import { type Graph, sortNodes } from "../../tensor/graph.js";
 import { dispatch, type Op, type Rules } from "../../tensor/primitives.js";
 import { broadcastStrides } from "../../tensor/shape.js";
@@ -9,9 +10,11 @@ import { Buffers } from "./buffers.js";
 import type { Context } from "./context.js";
 import { call, i32 } from "./instructions.js";
 import { emitKernel } from "./kernel.js";
+import { findLinearPredictors, linearPredictorSteps } from "./linear-predictor.js";
 import { emitCopy } from "./loop-nest.js";
 import { emitMatMul } from "./mat-mul.js";
 import { denseView, Memory, type View } from "./memory.js";
+import { panelProductOf, planPanels } from "./panels.js";
 import type { Draw, Region, WasmProgram } from "./program.js";
 import { emitCumsum, emitLoop } from "./sequential.js";
 import { emitCholesky, emitTriangularSolve } from "./triangular.js";
@@ -112,13 +115,19 @@ const loneRules: Rules<[node: Tensor, context: Context, scope: Scope], void, Lon
     );
   },
   cumsum: (op, node, context, { buffers }) => emitCumsum(context, buffers, op, node),
-  matMul: (op, node, context, { buffers }) => emitMatMul(context, buffers, op, node),
+  matMul(op, node, context, { buffers }) {
+    const product = context.passes.blockMatrices && panelProductOf(node);
+    if (!product) return emitMatMul(context, buffers, op, node);
+    const work = planPanels(context, buffers, node, buffers.denseViewOf(context, product.vector).address);
+    work.rows(context, i32.const(0), product.matrix.shape[0]);
+    work.finish(context);
+  },
   cholesky: (_, node, context, { buffers }) => emitCholesky(context, buffers, node),
   triangularSolve: (op, node, context, { buffers }) => emitTriangularSolve(context, buffers, op, node),
   loop(_, node, context, { buffers, draws, results }) {
     const read = results.get(node)!;
     const views = emitLoop(context, buffers, node, new Set(read.keys()), (inner, outputs) =>
-      emitPieces(context, piecesFor(outputs, inner, draws)),
+      emitPieces(context, piecesFor(outputs, inner, draws, context.passes)),
     );
     for (const [index, result] of read) buffers.bind(result, views[index]);
   },
@@ -139,8 +148,10 @@ function weightOf(step: Step): number {
   return ["matMul", "cholesky", "triangularSolve"].includes(step.op.kind) ? 40 : step.inputs.length;
 }
 
-function piecesFor(outputs: readonly Tensor[], buffers: Buffers, draws: Draw[]): Piece[] {
-  const steps = schedule(outputs);
+function piecesFor(outputs: readonly Tensor[], buffers: Buffers, draws: Draw[], passes: Passes): Piece[] {
+  const steps = schedule(outputs, passes);
+  const predictors = passes.blockMatrices ? findLinearPredictors(steps, outputs) : [];
+  const joined = new Map(predictors.flatMap((predictor) => linearPredictorSteps(predictor, buffers)));
   const results = new Map<Tensor, Map<number, Tensor>>();
   for (const step of steps) {
     if (!(step instanceof Tensor) || step.op.kind !== "result") continue;
@@ -148,10 +159,12 @@ function piecesFor(outputs: readonly Tensor[], buffers: Buffers, draws: Draw[]):
   }
   return steps.map((step) => ({
     weight: weightOf(step),
-    emit: (context) =>
-      step instanceof Tensor
-        ? dispatch(loneRules, step.op as Op<LoneKind>, step, context, { buffers, draws, results })
-        : emitKernel(context, buffers, step),
+    emit:
+      joined.get(step) ??
+      ((context) =>
+        step instanceof Tensor
+          ? dispatch(loneRules, step.op as Op<LoneKind>, step, context, { buffers, draws, results })
+          : emitKernel(context, buffers, step)),
   }));
 }
 
@@ -166,7 +179,7 @@ function pack(memory: Memory, nodes: readonly Tensor[]): { region: Region; views
   };
 }
 
-export function generateProgram({ inputs, outputs }: Graph): WasmProgram {
+export function generateProgram({ inputs, outputs }: Graph, passes: Passes): WasmProgram {
   const [module, memory] = [new ModuleBuilder(), new Memory()];
   const buffers = new Buffers(memory);
   const draws: Draw[] = [];
@@ -176,7 +189,7 @@ export function generateProgram({ inputs, outputs }: Graph): WasmProgram {
   outputs.forEach((node, i) => node.op.kind !== "cholesky" && buffers.prefer(node, output.views[i]));
   const entry = module.define([], [], (fn) => {
     const copies = outputs.map((node, i) => copyPiece(buffers, node, output.views[i]));
-    emitPieces({ module, memory, fn }, [...piecesFor(outputs, buffers, draws), ...copies]);
+    emitPieces({ module, memory, fn, passes }, [...piecesFor(outputs, buffers, draws, passes), ...copies]);
   });
   const { size: memoryBytes, segments } = memory;
   return { bytes: module.encode(entry), memoryBytes, segments, input: input.region, output: output.region, draws };

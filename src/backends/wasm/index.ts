@@ -7,7 +7,10 @@ import { loadProgram } from "./program.js";
 
 /** Compiles a graph to WebAssembly with float64 SIMD, emitting the binary directly. */
 export function wasmBackendWith(passes: Passes): Backend {
-  return { ...hostBackend("wasm", async (graph) => loadProgram(generateProgram(simplifyForRunning(graph)))), passes };
+  return {
+    ...hostBackend("wasm", async (graph) => loadProgram(generateProgram(simplifyForRunning(graph), passes))),
+    passes,
+  };
 }
 
 export const wasmBackend: Backend = wasmBackendWith(readPasses());

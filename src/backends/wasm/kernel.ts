@@ -1,94 +1,65 @@
 // One fused kernel: loads and gathers, elementwise work in registers, then stores, sums and scatters.
 import { isSink, type Kernel } from "../../compiler/fusion.js";
-import type { Op } from "../../tensor/primitives.js";
-import { broadcastStrides, replaceAxes, type Shape, sizeOf, stridesOf } from "../../tensor/shape.js";
+import { isElementwise, type Op } from "../../tensor/primitives.js";
+import { sizeOf } from "../../tensor/shape.js";
 import type { Tensor } from "../../tensor/tensor.js";
-import type { Local } from "./assembler.js";
 import type { Buffers } from "./buffers.js";
 import type { Context } from "./context.js";
-import { type Code, f64, f64x2, fixed, i32, type Place, select, shifted, v128 } from "./instructions.js";
+import { f64, f64x2, shifted, v128 } from "./instructions.js";
 import { asNumber, emitPointwise, type LaneContext, type Lanes, literalLanes } from "./lanes.js";
-import { type Cursor, emitCopy, emitNest, load, loadPair, store } from "./loop-nest.js";
-import type { View } from "./memory.js";
-
-/** The table side of a gather or a scatter: a view of its other axes, and indices that choose the row. */
-interface Lookup {
-  readonly table: View;
-  readonly indices: View;
-  /** Turns what `indices` holds into a byte offset. */
-  offsetAt(place: Place): Code;
-}
-
-const reducers = {
-  sum: { identity: 0, lanes: f64x2.add, scalar: f64.add },
-  max: { identity: -Infinity, lanes: f64x2.max, scalar: f64.max },
-};
+import { lookUp, type Lookup, planLookup } from "./lookup.js";
+import { type Cursor, emitFill, emitNest, load, loadPair, loopLayout, store, type Strips } from "./loop-nest.js";
+import { stretch, type View } from "./memory.js";
+import { logarithmOf, plainTotal, reducers, type Total, totalOfLogs } from "./totals.js";
 
 /** From this many elements on, exp and log are inlined. */
 const longLoop = 16;
 
-function stretch(view: View, from: Shape, to: Shape): View {
-  return { address: view.address, strides: broadcastStrides(from, to, view.strides) };
+/**
+ * The pairs in one pass of the loop. A density is one long chain of operations, longest if it has an exp, and the
+ * processor overlaps only the chains that it can see at once.
+ */
+function widthOf({ shape, nodes }: Kernel): number {
+  if (sizeOf(shape) < 128 || nodes.length > 96) return 1;
+  return sizeOf(shape) >= 2048 && nodes.length <= 48 && nodes.some((node) => isElementwise(node, "exp")) ? 4 : 2;
 }
 
-/** An index in a float, clamped to `0 … last`. */
-export function clampedIndex({ fn }: Context, value: Code, last: number): Code {
-  const index = fn.local("i32", i32.fromF64(value)).get;
-  return select(index, i32.const(last), i32.ltUnsigned(index, i32.const(last)));
+/** The elements that one pair of lanes is at, and what is known of them so far. */
+interface Pair {
+  readonly cursor: Cursor;
+  readonly values: Map<Tensor, Lanes>;
 }
 
-function planLookup(context: Context, buffers: Buffers, table: Tensor, indices: Tensor, axis: number): Lookup {
-  const { address, strides } = buffers.viewOf(table);
-  const [length, rowStride] = [table.shape[axis], strides[axis]];
-  const still = (shape: Shape): number[] => shape.map(() => 0);
-  const source: View = indices.isConcrete
-    ? {
-        address: context.memory.offsets(indices, length, rowStride),
-        strides: stridesOf(indices.shape).map((n) => 4 * n),
-      }
-    : buffers.viewOf(indices);
-  return {
-    table: { address, strides: replaceAxes(strides, axis, 1, still(indices.shape)) },
-    indices: { address: source.address, strides: replaceAxes(still(table.shape), axis, 1, source.strides) },
-    offsetAt: (place) =>
-      indices.isConcrete
-        ? i32.load(place)
-        : i32.mul(clampedIndex(context, f64.load(place), length - 1), i32.const(rowStride)),
-  };
-}
-
-/** The place in the table of each lane's element. */
-function lookUp({ fn }: Context, cursor: Cursor, lookup: Lookup, single: boolean): Place[] {
-  return (single ? [0] : [0, 1]).map((lane) => {
-    const [base, address] = shifted(cursor.place(lookup.table), lane * cursor.gap(lookup.table));
-    const row = lookup.offsetAt(shifted(cursor.place(lookup.indices), lane * cursor.gap(lookup.indices)));
-    return [fn.local("i32", i32.add(base, row)).get, address];
-  });
-}
+/** A reduction in registers, and the node that it takes in. */
+type Totals = ReadonlyMap<Tensor, readonly [Total, Tensor]>;
 
 class KernelWriter {
   private readonly context: LaneContext;
+  private readonly buffers: Buffers;
   private readonly kernel: Kernel;
+  private readonly width: number;
   private readonly reads = new Map<Tensor, View>();
   private readonly writes = new Map<Tensor, View>();
   private readonly lookups = new Map<Tensor, Lookup>();
+  /**
+   * Neighbouring rows often add to one element of a scatter, and each would wait for the last. So each lane adds to a
+   * copy of its own, where the copies are small beside the loop.
+   */
+  private readonly copies = new Map<Tensor, View>();
 
   constructor(context: Context, buffers: Buffers, kernel: Kernel) {
     const { shape, nodes, stored } = (this.kernel = kernel);
     this.context = { ...context, inline: sizeOf(shape) >= longLoop };
+    this.buffers = buffers;
+    this.width = widthOf(kernel);
     const members = new Set(nodes);
     for (const node of nodes) {
       const { op, inputs } = node;
-      if (stored.has(node)) buffers.allocate(node);
-      if (isSink(node)) {
-        const identity = context.memory.scalar(op.kind === "reduce" ? reducers[op.name].identity : 0);
-        emitCopy(context, node.shape, buffers.viewOf(node), stretch(identity, [], node.shape));
-      }
+      if (stored.has(node)) buffers.allocate(node, this.width > 1 && !isSink(node) ? loopLayout(shape) : undefined);
+      if (op.kind === "reduce") emitFill(context, node.shape, buffers.viewOf(node), reducers[op.name].identity);
       if (op.kind === "gather" || op.kind === "scatter") {
-        this.lookups.set(
-          node,
-          planLookup(context, buffers, op.kind === "gather" ? inputs[0] : node, inputs[1], op.axis),
-        );
+        const [table, view] = op.kind === "gather" ? [inputs[0], buffers.viewOf(inputs[0])] : [node, this.zeroed(node)];
+        this.lookups.set(node, planLookup(context, buffers, [view, table.shape], inputs[1], op.axis));
       }
       if (stored.has(node) && op.kind !== "scatter")
         this.writes.set(node, stretch(buffers.viewOf(node), node.shape, shape));
@@ -99,59 +70,119 @@ class KernelWriter {
     }
   }
 
-  write(): void {
+  write(strips?: Strips): void {
+    // Left in a long loop, V8 loads every constant at the top of each pass, and spills most of them.
+    if (this.context.inline) this.context.fn.hoisting(() => this.writeLoops(strips));
+    else this.writeLoops(strips);
+    for (const [node, copies] of this.copies) this.sumCopies(node, copies);
+  }
+
+  private writeLoops(strips?: Strips): void {
     const { context, reads, writes } = this;
-    const { fn, memory } = context;
     const looked = [...this.lookups.values()].flatMap(({ table, indices }) => [table, indices]);
     emitNest(context, this.kernel.shape, [...reads.values(), ...writes.values(), ...looked], (cursor, pairs) => {
-      // A reduction along the inner loop stays in a register until the loop ends.
-      const totals = new Map<Tensor, Local>();
-      for (const [node, view] of writes) {
-        if (node.op.kind !== "reduce" || cursor.gap(view) !== 0) continue;
-        totals.set(node, fn.local("v128", memory.splat(reducers[node.op.name].identity)));
-      }
-      pairs((single) => this.writeElements(cursor, single, totals));
-      for (const [node, { get }] of totals) {
+      const inRegisters = [...writes].filter(([{ op }, view]) => op.kind === "reduce" && cursor.gap(view) === 0);
+      const totals = new Map(inRegisters.map(([node]) => [node, this.startTotal(node)]));
+      pairs((cursors) => this.writeElements(cursors, totals), this.width, strips);
+      for (const [node, [total]] of totals) {
         const { scalar } = reducers[(node.op as Op<"reduce">).name];
-        const place = cursor.place(writes.get(node)!);
-        fn.emit(f64.store(place, scalar(f64.load(place), scalar(f64x2.low(get), f64x2.high(get)))));
+        const [place, lanes] = [cursor.place(writes.get(node)!), total.finish()];
+        context.fn.emit(f64.store(place, scalar(f64.load(place), scalar(f64x2.low(lanes), f64x2.high(lanes)))));
       }
     });
   }
 
-  private writeElements(cursor: Cursor, single: boolean, totals: ReadonlyMap<Tensor, Local>): void {
+  /** Where a scatter's first lane adds. */
+  private zeroed(node: Tensor): View {
     const { context } = this;
-    const { fn, memory } = context;
-    const values = new Map<Tensor, Lanes>();
-    const valueOf = (node: Tensor): Lanes => {
-      const view = this.reads.get(node);
-      if (view && !values.has(node)) values.set(node, { code: fn.keep(load(cursor, view, single)) });
-      return values.get(node) ?? literalLanes(context, node.values[0]);
-    };
-    for (const node of this.kernel.nodes) {
-      const { op, inputs } = node;
-      const target = this.writes.get(node);
-      if (op.kind === "reduce") {
-        const [value, total, reducer] = [asNumber(context, valueOf(inputs[0])), totals.get(node), reducers[op.name]];
-        const counted = single ? v128.loadHigh(fixed(memory.scalar(reducer.identity).address), value) : value;
-        if (total) fn.emit(total.set(reducer.lanes(total.get, counted)));
-        else fn.emit(store(cursor, target!, single, fn.keep(reducer.lanes(load(cursor, target!, single), value))));
-      } else if (op.kind === "scatter") {
-        const value = asNumber(context, valueOf(inputs[0]));
-        lookUp(context, cursor, this.lookups.get(node)!, single).forEach((place, lane) => {
-          fn.emit(f64.store(place, f64.add(f64.load(place), (lane === 0 ? f64x2.low : f64x2.high)(value))));
-        });
-      } else {
-        if (op.kind === "gather") {
-          const [first, second] = lookUp(context, cursor, this.lookups.get(node)!, single);
-          values.set(node, { code: fn.keep(second ? loadPair(first, second) : v128.loadSplat(first)) });
-        } else values.set(node, emitPointwise(context, op as Op<"elementwise" | "formula">, inputs.map(valueOf)));
-        if (target) fn.emit(store(cursor, target, single, asNumber(context, values.get(node)!)));
-      }
+    const shape = [2 * this.width, ...node.shape];
+    if (!context.passes.fuseGathers || 2 * sizeOf(shape) > sizeOf(this.kernel.shape) || sizeOf(shape) > 2048) {
+      emitFill(context, node.shape, this.buffers.viewOf(node), 0);
+      return this.buffers.viewOf(node);
     }
+    const copies = context.memory.buffer(shape);
+    emitFill(context, shape, copies, 0);
+    this.copies.set(node, copies);
+    return { address: copies.address, strides: copies.strides.slice(1) };
+  }
+
+  private sumCopies(node: Tensor, { address, strides: [apart, ...strides] }: View): void {
+    const { fn } = this.context;
+    const to = this.buffers.viewOf(node);
+    const views = Array.from({ length: 2 * this.width }, (_, i) => ({ address: address + i * apart, strides }));
+    emitNest(this.context, node.shape, [to, ...views], (_, pairs) =>
+      pairs(([cursor]) => {
+        const sum = views.map((view) => load(cursor, view)).reduce((a, b) => f64x2.add(a, b));
+        fn.emit(store(cursor, to, fn.keep(sum)));
+      }),
+    );
+  }
+
+  private startTotal({ op, inputs: [input] }: Tensor): [Total, Tensor] {
+    const { name } = op as Op<"reduce">;
+    const { nodes, stored } = this.kernel;
+    const onlySummed = (): boolean =>
+      nodes.includes(input) && !stored.has(input) && nodes.filter(({ inputs }) => inputs.includes(input)).length === 1;
+    const logarithm = name === "sum" && this.context.inline && logarithmOf(input);
+    if (logarithm && onlySummed()) return [totalOfLogs(this.context, logarithm), input.inputs[0]];
+    return [plainTotal(this.context, name), input];
+  }
+
+  private valueOf({ cursor, values }: Pair, node: Tensor): Lanes {
+    const { fn } = this.context;
+    const view = this.reads.get(node);
+    if (view && !values.has(node)) {
+      const code = load(cursor, view);
+      values.set(node, { code: fn.keep(view.strides.some(Boolean) ? code : fn.invariant(node, code)) });
+    }
+    return values.get(node) ?? literalLanes(this.context, node.values[0]);
+  }
+
+  private writeElements(cursors: readonly Cursor[], totals: Totals): void {
+    const pairs = cursors.map((cursor) => ({ cursor, values: new Map<Tensor, Lanes>() }));
+    const skipped = new Set([...totals].flatMap(([{ inputs }, [, taken]]) => (taken === inputs[0] ? [] : [inputs[0]])));
+    for (const node of this.kernel.nodes) {
+      if (totals.has(node)) {
+        const [total, taken] = totals.get(node)!;
+        const values = pairs.map((pair) => asNumber(this.context, this.valueOf(pair, taken)));
+        total.include(values, cursors[0].single);
+      } else if (isSink(node)) pairs.forEach((pair, i) => this.accumulate(node, pair, i));
+      else if (!skipped.has(node)) for (const pair of pairs) this.compute(node, pair);
+    }
+  }
+
+  private accumulate(node: Tensor, pair: Pair, pairIndex: number): void {
+    const { context } = this;
+    const { fn } = context;
+    const { cursor } = pair;
+    const value = asNumber(context, this.valueOf(pair, node.inputs[0]));
+    if (node.op.kind === "reduce") {
+      const target = this.writes.get(node)!;
+      return fn.emit(store(cursor, target, fn.keep(reducers[node.op.name].lanes(load(cursor, target), value))));
+    }
+    const apart = this.copies.get(node)?.strides[0] ?? 0;
+    lookUp(context, cursor, this.lookups.get(node)!).forEach((first, lane) => {
+      const place = shifted(first, (2 * pairIndex + lane) * apart);
+      fn.emit(f64.store(place, f64.add(f64.load(place), (lane === 0 ? f64x2.low : f64x2.high)(value))));
+    });
+  }
+
+  private compute(node: Tensor, pair: Pair): void {
+    const { context } = this;
+    const { cursor, values } = pair;
+    if (node.op.kind === "gather") {
+      const [first, second] = lookUp(context, cursor, this.lookups.get(node)!);
+      values.set(node, { code: context.fn.keep(second ? loadPair(first, second) : v128.loadSplat(first)) });
+    } else {
+      const operands = node.inputs.map((input) => this.valueOf(pair, input));
+      values.set(node, emitPointwise(context, node.op as Op<"elementwise" | "formula">, operands));
+    }
+    const target = this.writes.get(node);
+    if (target) context.fn.emit(store(cursor, target, asNumber(context, values.get(node)!)));
   }
 }
 
-export function emitKernel(context: Context, buffers: Buffers, kernel: Kernel): void {
-  new KernelWriter(context, buffers, kernel).write();
+/** `planStrips` is called once the kernel's results have their buffers. */
+export function emitKernel(context: Context, buffers: Buffers, kernel: Kernel, planStrips?: () => Strips): void {
+  new KernelWriter(context, buffers, kernel).write(planStrips?.());
 }

@@ -4,7 +4,7 @@ import type { Formula } from "../../tensor/formula.js";
 import { type Graph, sortNodes } from "../../tensor/graph.js";
 import type { ElementwiseName, Loop, Op } from "../../tensor/primitives.js";
 import type { Tensor } from "../../tensor/tensor.js";
-import type { Context } from "./context.js";
+import { type Context, splat } from "./context.js";
 import { expansions } from "./elementary.js";
 import { emitExp, emitLog, emitLog1p } from "./exp-log.js";
 import { call, type Code, f64x2, v128 } from "./instructions.js";
@@ -22,16 +22,16 @@ export interface LaneContext extends Context {
   readonly inline: boolean;
 }
 
-export function asNumber({ memory }: Context, { code, isMask }: Lanes): Code {
-  return isMask ? v128.and(code, memory.splat(1)) : code;
+export function asNumber(context: Context, { code, isMask }: Lanes): Code {
+  return isMask ? v128.and(code, splat(context, 1)) : code;
 }
 
 function asMask({ code, isMask }: Lanes): Code {
   return isMask ? code : f64x2.ne(code, v128.zero);
 }
 
-export function literalLanes({ memory }: Context, literal: number): Lanes {
-  return { code: memory.splat(literal), literal };
+export function literalLanes(context: Context, literal: number): Lanes {
+  return { code: splat(context, literal), literal };
 }
 
 /** Calls a function on lanes, writing it first if this is its first use. */
@@ -138,8 +138,8 @@ export function emitPointwise(context: LaneContext, op: Op<"elementwise" | "form
 
 /** A loop inside a formula. The lanes may need different numbers of steps, so a finished lane holds its state. */
 function emitLaneLoop(context: LaneContext, loop: Loop, [steps, ...operands]: Lanes[]): Lanes[] {
-  const { fn, memory } = context;
-  const limit = fn.keep(f64x2.fastMin(asNumber(context, steps), memory.splat(loop.length)));
+  const { fn } = context;
+  const limit = fn.keep(f64x2.fastMin(asNumber(context, steps), splat(context, loop.length)));
   const taken = fn.local("v128", v128.zero);
   const running = fn.local("v128", f64x2.lt(v128.zero, limit));
   const carries = operands.slice(0, loop.carries).map((start) => fn.local("v128", asNumber(context, start)));
@@ -150,7 +150,7 @@ function emitLaneLoop(context: LaneContext, loop: Loop, [steps, ...operands]: La
       const stillRunning = fn.keep(v128.and(running.get, asMask(goOn)));
       const updated = carries.map(({ get }, i) => fn.keep(v128.select(asNumber(context, next[i]), get, running.get)));
       fn.emit(carries.map((carry, i) => carry.set(updated[i])));
-      fn.emit(taken.set(f64x2.add(taken.get, v128.and(memory.splat(1), running.get))));
+      fn.emit(taken.set(f64x2.add(taken.get, v128.and(splat(context, 1), running.get))));
       fn.emit(running.set(v128.and(stillRunning, f64x2.lt(taken.get, limit))));
       return v128.anyTrue(running.get);
     }),
@@ -158,8 +158,8 @@ function emitLaneLoop(context: LaneContext, loop: Loop, [steps, ...operands]: La
   return [{ code: taken.get }, ...state];
 }
 
-/** The body of a formula, all in registers. */
-function emitScalarGraph(context: LaneContext, graph: Graph, args: Lanes[]): Lanes[] {
+/** The body of a formula or of a scalar loop, all in registers. */
+export function emitScalarGraph(context: LaneContext, graph: Graph, args: Lanes[]): Lanes[] {
   const values = new Map(graph.inputs.map((input, i) => [input, args[i]]));
   const loops = new Map<Tensor, Lanes[]>();
   for (const node of sortNodes(graph.outputs)) {

@@ -1,11 +1,11 @@
-// Matrix products. Both forms read their large operand once, in storage order, so X·β and Xᵀ·r share one copy of X.
+// Matrix products. With a vector, the matrix is read once, in storage order; two matrices are multiplied in tiles.
 import type { Op } from "../../tensor/primitives.js";
 import { broadcastStrides, type Shape } from "../../tensor/shape.js";
 import type { Tensor } from "../../tensor/tensor.js";
 import type { Buffers } from "./buffers.js";
 import type { Context } from "./context.js";
-import { type Code, f64, f64x2, i32, type Place, shifted, v128 } from "./instructions.js";
-import { emitCopy } from "./loop-nest.js";
+import { type Code, f64, f64x2, i32, type Place, select, shifted, v128 } from "./instructions.js";
+import { emitCopy, emitFill, loadPair } from "./loop-nest.js";
 import type { View } from "./memory.js";
 
 interface Matrix {
@@ -59,18 +59,42 @@ export function eachMatrix(
 }
 
 /** Runs `body` on whole blocks in a loop, and then on what is left. */
-function inBlocks({ fn }: Context, count: number, body: (start: Code, offsets: number[]) => void): void {
-  const upTo = (n: number): number[] => Array.from({ length: n }, (_, i) => i);
-  const whole = count - (count % block);
-  fn.repeat(whole, (start) => body(start, upTo(block)), block);
-  if (whole < count) body(i32.const(whole), upTo(count - whole));
+export function inBlocks(
+  { fn }: Context,
+  count: number,
+  size: number,
+  body: (start: Code, length: number) => void,
+): void {
+  const whole = count - (count % size);
+  fn.repeat(whole, (start) => body(start, size), size);
+  if (whole < count) body(i32.const(whole), count - whole);
+}
+
+function upTo(count: number): number[] {
+  return Array.from({ length: count }, (_, i) => i);
+}
+
+interface PairAccess {
+  /** In bytes. */
+  readonly offset: number;
+  readonly load: typeof v128.load;
+  readonly store: typeof v128.store;
+}
+
+/** How to reach `count` neighbouring elements, two at a time. An odd last one has zero beside it. */
+export function pairsOf(count: number): PairAccess[] {
+  return upTo(Math.ceil(count / 2)).map((i) => ({
+    offset: 16 * i,
+    load: 2 * i + 1 < count ? v128.load : v128.loadLow,
+    store: 2 * i + 1 < count ? v128.store : v128.storeLow,
+  }));
 }
 
 function plus([base, offset]: Place, bytes: Code): Place {
   return [i32.add(base, bytes), offset];
 }
 
-function treeSum(terms: Code[]): Code {
+export function treeSum(terms: Code[]): Code {
   const half = terms.length >> 1;
   return half === 0 ? terms[0] : f64x2.add(treeSum(terms.slice(0, half)), treeSum(terms.slice(half)));
 }
@@ -78,11 +102,11 @@ function treeSum(terms: Code[]): Code {
 /** Each element is a dot product. Needs `a` dense across and `b` dense down. */
 function byDotProducts(context: Context, { out, a, b, rows, depth, columns }: Product): void {
   const { fn } = context;
-  inBlocks(context, rows, (start, offsets) =>
+  inBlocks(context, rows, block, (start, length) =>
     fn.repeat(columns, (column) => {
       const left = advanced(context, a.place, start, a.down);
       const right = advanced(context, b.place, column, b.across);
-      const sums = offsets.map(() => fn.local("v128", v128.zero));
+      const sums = upTo(length).map(() => fn.local("v128", v128.zero));
       const accumulate = (bytes: Code, load: (place: Place) => Code): void => {
         const shared = fn.keep(load(plus(right, bytes)));
         const row = advanced(context, left, bytes, 1);
@@ -102,9 +126,9 @@ function byRowSums(context: Context, { out, a, b, rows, depth, columns }: Produc
   fn.repeat(rows, (row) => {
     const to = advanced(context, out.place, row, out.down);
     const left = advanced(context, a.place, row, a.down);
-    inBlocks(context, depth, (start, offsets) => {
+    inBlocks(context, depth, block, (start, length) => {
       const first = advanced(context, left, start, a.across);
-      const weights = offsets.map((k) => fn.keep(v128.loadSplat(shifted(first, k * a.across))));
+      const weights = upTo(length).map((k) => fn.keep(v128.loadSplat(shifted(first, k * a.across))));
       const right = advanced(context, b.place, start, b.down);
       const accumulate = (bytes: Code, load: (place: Place) => Code, store: typeof v128.store): void => {
         const from = advanced(context, right, bytes, 1);
@@ -116,6 +140,53 @@ function byRowSums(context: Context, { out, a, b, rows, depth, columns }: Produc
       if (columns % 2 === 1) accumulate(i32.const((columns - 1) * 8), v128.loadLow, v128.storeLow);
     });
   });
+}
+
+/** A tile is 4 by 4: its sums, a row of `b` and an element of `a` take 11 of the 16 vector registers. */
+const tile = 4;
+
+/** How far a tile goes along the inner dimension at once, so that the next tile finds what they share in the cache. */
+const tileDepth = 64;
+
+/** Each tile of `out` is summed in registers. Needs `b` dense across, and `out` zeroed. */
+function byTiles(context: Context, { out, a, b, rows, depth, columns }: Product): void {
+  const { fn } = context;
+  function emitTile(first: Code, steps: Code, row: Code, height: number, column: Code, width: number): void {
+    const left = advanced(context, advanced(context, a.place, row, a.down), first, a.across);
+    const right = advanced(context, advanced(context, b.place, column, 8), first, b.down);
+    const pairs = pairsOf(width);
+    const sums = upTo(height).map(() => pairs.map(() => fn.local("v128", v128.zero)));
+    fn.repeat({ code: steps }, (k) => {
+      const [weights, from] = [advanced(context, left, k, a.across), advanced(context, right, k, b.down)];
+      const shared = pairs.map(({ load, offset }) => fn.keep(load(shifted(from, offset))));
+      sums.forEach((line, r) => {
+        const weight = fn.keep(v128.loadSplat(shifted(weights, r * a.down)));
+        fn.emit(line.map((sum, c) => sum.set(f64x2.add(sum.get, f64x2.mul(weight, shared[c])))));
+      });
+    });
+    const corner = advanced(context, advanced(context, out.place, row, out.down), column, out.across);
+    sums.forEach((line, r) =>
+      line.forEach(({ get }, c) => {
+        const { load, store } = pairs[c];
+        const place = shifted(corner, r * out.down + 2 * c * out.across);
+        if (out.across === 8 || 2 * c + 1 === width) return fn.emit(store(place, f64x2.add(load(place), get)));
+        const next = shifted(place, out.across);
+        const total = fn.keep(f64x2.add(loadPair(place, next), get));
+        fn.emit(v128.storeLow(place, total), v128.storeHigh(next, total));
+      }),
+    );
+  }
+  const emitSlab = (first: Code): void => {
+    const left = fn.local("i32", i32.sub(i32.const(depth), first)).get;
+    const steps = fn.local("i32", select(left, i32.const(tileDepth), i32.ltUnsigned(left, i32.const(tileDepth)))).get;
+    // The shorter side is the inner loop, since its operand is the one that is read again and again.
+    inBlocks(context, Math.max(rows, columns), tile, (...long) =>
+      inBlocks(context, Math.min(rows, columns), tile, (...short) =>
+        rows >= columns ? emitTile(first, steps, ...long, ...short) : emitTile(first, steps, ...short, ...long),
+      ),
+    );
+  };
+  fn.repeat(depth, emitSlab, tileDepth);
 }
 
 function flipped({ place, down, across }: Matrix): Matrix {
@@ -140,14 +211,16 @@ export function emitMatMul(context: Context, buffers: Buffers, op: Op<"matMul">,
   const isDenseOn = (view: View, axis: number): boolean => view.strides.at(axis) === 8;
 
   let [kernel, swap, right] = [byRowSums, false, viewB];
-  if (depth > 1 && isDenseOn(viewA, -1) && isDenseOn(viewB, -2)) [kernel, swap] = [byDotProducts, rows < columns];
-  else if (columns === 1 && isDenseOn(viewA, -2)) swap = true;
-  else if (columns > 1 && !isDenseOn(viewB, -1)) {
-    right = context.memory.buffer(shapeB);
-    emitCopy(context, shapeB, right, viewB);
-  }
-  if (kernel === byRowSums) {
-    emitCopy(context, node.shape, out, { ...context.memory.scalar(0), strides: node.shape.map(() => 0) });
+  const tiled = context.passes.blockMatrices && Math.min(rows, columns) >= tile;
+  if (tiled) [kernel, swap] = [byTiles, !isDenseOn(viewB, -1) && isDenseOn(viewA, -2)];
+  else if (depth > 1 && isDenseOn(viewA, -1) && isDenseOn(viewB, -2)) [kernel, swap] = [byDotProducts, rows < columns];
+  else swap = columns === 1 && isDenseOn(viewA, -2);
+  if (kernel !== byDotProducts) {
+    if (!swap && columns > 1 && !isDenseOn(viewB, -1)) {
+      right = context.memory.buffer(shapeB);
+      emitCopy(context, shapeB, right, viewB);
+    }
+    emitFill(context, node.shape, out, 0);
   }
   const operands = [
     [out, node.shape],

@@ -1,8 +1,7 @@
 // Every buffer has a fixed address, chosen at compile time, so a run allocates nothing.
 import { EffigyError } from "../../common/errors.js";
-import { type Shape, sizeOf, stridesOf } from "../../tensor/shape.js";
+import { broadcastStrides, type Shape, sizeOf, stridesOf } from "../../tensor/shape.js";
 import type { Tensor } from "../../tensor/tensor.js";
-import { type Code, fixed, v128 } from "./instructions.js";
 
 /** Where a tensor's elements are. Slices, transposes and broadcasts are only other views of the same bytes. */
 export interface View {
@@ -20,6 +19,11 @@ export function denseView(address: number, shape: Shape): View {
   return { address, strides: stridesOf(shape).map((stride) => stride * 8) };
 }
 
+/** A view of shape `from`, broadcast to `to`. */
+export function stretch({ address, strides }: View, from: Shape, to: Shape): View {
+  return { address, strides: broadcastStrides(from, to, strides) };
+}
+
 export function isDense({ strides }: View, shape: Shape): boolean {
   return stridesOf(shape).every((stride, axis) => shape[axis] === 1 || strides[axis] === stride * 8);
 }
@@ -32,7 +36,7 @@ export class Memory {
   /** What memory holds before the first run: the data, and the constants of the code. */
   readonly segments: Segment[] = [];
   private readonly arrays = new Map<Float64Array, number>();
-  private readonly offsetTables = new Map<string, number>();
+  private readonly derivedTables = new Map<string, number>();
   private readonly splats = new Map<number | bigint | "-0", number>();
   private pool = { address: 0, values: new BigUint64Array(0), used: 0 };
 
@@ -63,22 +67,22 @@ export class Memory {
     return denseView(this.arrays.get(values)!, shape);
   }
 
+  /** The address of data in another form, which is made the first time that `key` is asked for. */
+  derived(key: string, make: () => Segment["values"]): number {
+    if (!this.derivedTables.has(key)) this.derivedTables.set(key, this.place(make()));
+    return this.derivedTables.get(key)!;
+  }
+
   /** Known indices, turned into the 32-bit byte offsets that they stand for. */
-  offsets(indices: Tensor, length: number, stride: number): number {
-    const key = `${indices.id} ${length} ${stride}`;
-    if (!this.offsetTables.has(key)) {
-      const offsetOf = (index: number): number => (index > 0 ? Math.min(Math.trunc(index), length - 1) : 0) * stride;
-      this.offsetTables.set(key, this.place(new Uint32Array(indices.size).map((_, i) => offsetOf(indices.values[i]))));
-    }
-    return this.offsetTables.get(key)!;
+  offsets({ id, size, values }: Tensor, length: number, stride: number): number {
+    const offsetOf = (index: number): number => (index > 0 ? Math.min(Math.trunc(index), length - 1) : 0) * stride;
+    return this.derived(`offsets ${id} ${length} ${stride}`, () =>
+      new Uint32Array(size).map((_, i) => offsetOf(values[i])),
+    );
   }
 
-  /** A number, or a bit pattern, in both lanes. A load is cheaper than V8's way of building a vector constant. */
-  splat(value: number | bigint): Code {
-    return Object.is(value, 0) ? v128.zero : v128.load(fixed(this.splatAddress(value)));
-  }
-
-  private splatAddress(value: number | bigint): number {
+  /** Where a number, or a bit pattern, lies twice over. */
+  splatAddress(value: number | bigint): number {
     const key = Object.is(value, -0) ? "-0" : value;
     if (!this.splats.has(key)) {
       if (this.pool.used === this.pool.values.length) {

@@ -1,13 +1,15 @@
 // The primitives that must run in order: cumulative sums and loops.
+import { sortNodes } from "../../tensor/graph.js";
 import { loopResultShapes } from "../../tensor/loop.js";
 import type { Op } from "../../tensor/primitives.js";
 import { sizeOf, splitAround } from "../../tensor/shape.js";
 import type { Tensor } from "../../tensor/tensor.js";
 import { Buffers } from "./buffers.js";
 import type { Context } from "./context.js";
-import { type Code, f64, fixed, i32, type Place, shifted, v128 } from "./instructions.js";
-import { clampedIndex } from "./kernel.js";
-import { emitCopy } from "./loop-nest.js";
+import { type Code, f64, f64x2, fixed, i32, type Place, shifted, v128 } from "./instructions.js";
+import { asNumber, emitScalarGraph } from "./lanes.js";
+import { clampedIndex } from "./lookup.js";
+import { emitCopy, emitFill } from "./loop-nest.js";
 import { advanced } from "./mat-mul.js";
 import type { View } from "./memory.js";
 
@@ -67,34 +69,66 @@ export function emitLoop(
   const stacked = [...wanted].filter((index) => index > carries);
   const [goOn, ...next] = body.outputs.slice(0, 1 + carries);
   if (!(steps.isConcrete && steps.item() >= length && goOn.isConcrete && goOn.item() !== 0)) {
-    for (const index of stacked) {
-      emitCopy(context, shapes[index], results[index], { ...memory.scalar(0), strides: shapes[index].map(() => 0) });
-    }
+    for (const index of stacked) emitFill(context, shapes[index], results[index], 0);
   }
 
   const count = fn.local("i32", clampedIndex(context, f64.load(fixed(buffers.viewOf(steps).address)), length)).get;
   const taken = fn.local("i32", i32.const(0));
-  fn.when(count, () =>
-    fn.doWhile(() => {
-      const t = reverse ? fn.local("i32", i32.sub(i32.sub(count, taken.get), i32.const(1))).get : taken.get;
-      const rowOf = ({ address }: View, size: number): Place => advanced(context, fixed(address), t, 8 * size);
-      sources.forEach((source, i) => {
-        const row = body.inputs[carries + i];
-        copyRow(context, fixed(inner.viewOf(row).address), rowOf(source, row.size), row.size);
-      });
-      emitBody(inner, [goOn, ...next, ...stacked.map((index) => recorded[index])]);
-      for (const index of stacked) {
-        const { size } = recorded[index];
-        copyRow(context, rowOf(results[index], size), fixed(inner.denseViewOf(context, recorded[index]).address), size);
-      }
-      const more = fn.local("i32", i32.eqz(f64.eq(f64.load(fixed(inner.viewOf(goOn).address)), f64.const(0)))).get;
-      advanceCarries(context, inner, next, results.slice(1, 1 + carries));
-      fn.increase(taken, 1);
-      return i32.and(more, i32.ltUnsigned(taken.get, count));
-    }),
-  );
+  type RowOf = (stack: View, size: number) => Place;
+  /** `step` returns the number that says whether to go on. */
+  const repeatSteps = (step: (rowOf: RowOf) => Code): void =>
+    fn.when(count, () =>
+      fn.doWhile(() => {
+        const t = reverse ? fn.local("i32", i32.sub(i32.sub(count, taken.get), i32.const(1))).get : taken.get;
+        const more = step(({ address }, size) => advanced(context, fixed(address), t, 8 * size));
+        fn.increase(taken, 1);
+        const within = i32.ltUnsigned(taken.get, count);
+        return goOn.isConcrete && goOn.item() !== 0 ? within : i32.and(i32.eqz(f64.eq(more, f64.const(0))), within);
+      }),
+    );
+  const outputs = [goOn, ...next, ...stacked.map((index) => recorded[index])];
+
+  function stepInMemory(rowOf: RowOf): Code {
+    sources.forEach((source, i) => {
+      const row = body.inputs[carries + i];
+      copyRow(context, fixed(inner.viewOf(row).address), rowOf(source, row.size), row.size);
+    });
+    emitBody(inner, outputs);
+    for (const index of stacked) {
+      const { size } = recorded[index];
+      copyRow(context, rowOf(results[index], size), fixed(inner.denseViewOf(context, recorded[index]).address), size);
+    }
+    const more = fn.local("f64", f64.load(fixed(inner.viewOf(goOn).address))).get;
+    advanceCarries(context, inner, next, results.slice(1, 1 + carries));
+    return more;
+  }
+
+  /** Each step waits for the last, and a carry would take longer to pass through memory than to compute. */
+  function runInRegisters(): void {
+    const homes = body.inputs.map((input) => fixed(inner.viewOf(input).address));
+    const state = homes.map((home) => fn.local("v128", v128.loadSplat(home)));
+    repeatSteps((rowOf) => {
+      sources.forEach((source, i) => fn.emit(state[carries + i].set(v128.loadSplat(rowOf(source, 1)))));
+      const args = state.map(({ get }) => ({ code: get }));
+      const [more, ...values] = emitScalarGraph({ ...context, inline: true }, { ...body, outputs }, args).map((lanes) =>
+        fn.keep(asNumber(context, lanes)),
+      );
+      stacked.forEach((index, i) => fn.emit(v128.storeLow(rowOf(results[index], 1), values[carries + i])));
+      next.forEach((_, i) => fn.emit(state[i].set(values[i])));
+      return f64x2.low(more);
+    });
+    next.forEach((_, i) => fn.emit(v128.storeLow(homes[i], state[i].get)));
+  }
+
+  if (fitsRegisters(sortNodes([...body.inputs, ...outputs]))) runInRegisters();
+  else repeatSteps(stepInMemory);
   fn.emit(f64.store(fixed(results[0].address), f64.fromI32(taken.get)));
   return results;
+}
+
+function fitsRegisters(nodes: readonly Tensor[]): boolean {
+  const kinds = ["constant", "variable", "elementwise", "formula"];
+  return nodes.length <= 200 && nodes.every(({ op, size }) => size === 1 && kinds.includes(op.kind));
 }
 
 /** A next value may be a view of a current one, as when two carries swap; it is set aside before any is overwritten. */

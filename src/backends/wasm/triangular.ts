@@ -4,9 +4,9 @@ import type { Tensor } from "../../tensor/tensor.js";
 import type { FunctionBuilder } from "./assembler.js";
 import type { Buffers } from "./buffers.js";
 import type { Context } from "./context.js";
-import { call, type Code, f64, f64x2, i32, type Place, select, v128 } from "./instructions.js";
+import { call, type Code, f64, f64x2, i32, type Place, select, shifted, v128 } from "./instructions.js";
 import { emitCopy } from "./loop-nest.js";
-import { advanced, eachMatrix } from "./mat-mul.js";
+import { advanced, eachMatrix, inBlocks, pairsOf } from "./mat-mul.js";
 import { broadcastStrides } from "../../tensor/shape.js";
 
 function addressOf([base, offset]: Place): Code {
@@ -60,22 +60,48 @@ export function emitCholesky(context: Context, buffers: Buffers, node: Tensor): 
       [input, node.shape],
     ],
     ([l, a]) =>
-      fn.repeat(n, (i) => {
-        const [row, given] = [advanced(context, l, i, 8 * n), advanced(context, a, i, 8 * n)];
-        const rest = (j: Code, other: Place): Code =>
-          f64.sub(f64.load(advanced(context, given, j, 8)), dot(context, row, other, j));
-        fn.repeat({ code: i }, (j) => {
-          const other = advanced(context, l, j, 8 * n);
-          fn.emit(
-            f64.store(advanced(context, row, j, 8), f64.div(rest(j, other), f64.load(advanced(context, other, j, 8)))),
-          );
+      // Column by column: the elements of a column do not wait for each other, as those of a row would.
+      fn.repeat(n, (j) => {
+        const top = advanced(context, l, j, 8 * n);
+        const rest = (i: Code, row: Place): Code =>
+          f64.sub(f64.load(advanced(context, advanced(context, a, i, 8 * n), j, 8)), dot(context, row, top, j));
+        const square = fn.local("f64", rest(j, top)).get;
+        const pivot = fn.local("f64", select(f64.sqrt(square), f64.const(NaN), f64.gt(square, f64.const(0)))).get;
+        fn.emit(f64.store(advanced(context, top, j, 8), pivot));
+        fn.repeat({ code: i32.sub(i32.const(n - 1), j) }, (below) => {
+          const i = fn.local("i32", i32.add(i32.add(j, below), i32.const(1))).get;
+          const row = advanced(context, l, i, 8 * n);
+          fn.emit(f64.store(advanced(context, row, j, 8), f64.div(rest(i, row), pivot)));
         });
-        const pivot = fn.local("f64", rest(i, row)).get;
-        fn.emit(
-          f64.store(advanced(context, row, i, 8), select(f64.sqrt(pivot), f64.const(NaN), f64.gt(pivot, f64.const(0)))),
-        );
       }),
   );
+}
+
+/** Solves in place for up to 16 columns at a time, whose current row stays in registers. */
+function solveInStrips(context: Context, x: Place, l: Place, [n, columns]: number[], transpose: boolean): void {
+  const { fn } = context;
+  const [down, across] = transpose ? [8, 8 * n] : [8 * n, 8];
+  const rowAt = (step: Code): Code => (transpose ? fn.local("i32", i32.sub(i32.const(n - 1), step)).get : step);
+  inBlocks(context, columns, 16, (start, width) => {
+    const strip = advanced(context, x, start, 8);
+    fn.repeat(n, (step) => {
+      const i = rowAt(step);
+      const [weights, row] = [advanced(context, l, i, down), advanced(context, strip, i, 8 * columns)];
+      const pairs = pairsOf(width).map((pair) => ({
+        ...pair,
+        rest: fn.local("v128", pair.load(shifted(row, pair.offset))),
+      }));
+      fn.repeat({ code: step }, (earlier) => {
+        const k = rowAt(earlier);
+        const weight = fn.keep(v128.loadSplat(advanced(context, weights, k, across)));
+        const solved = advanced(context, strip, k, 8 * columns);
+        for (const { rest, load, offset } of pairs)
+          fn.emit(rest.set(f64x2.sub(rest.get, f64x2.mul(load(shifted(solved, offset)), weight))));
+      });
+      const pivot = fn.keep(v128.loadSplat(advanced(context, weights, i, across)));
+      for (const { rest, store, offset } of pairs) fn.emit(store(shifted(row, offset), f64x2.div(rest.get, pivot)));
+    });
+  });
 }
 
 export function emitTriangularSolve(
@@ -98,7 +124,10 @@ export function emitTriangularSolve(
       [out, node.shape],
       [lower, factor.shape],
     ],
-    ([x, l]) =>
+    ([x, l]) => {
+      // Against a long factor, one column does better with vectors along the rows of L.
+      if (context.passes.blockMatrices && (columns > 1 || n <= 16))
+        return solveInStrips(context, x, l, [n, columns], transpose);
       fn.repeat(n, (step) => {
         const i = transpose ? fn.local("i32", i32.sub(i32.const(n - 1), step)).get : step;
         const [row, solved] = [advanced(context, l, i, 8 * n), advanced(context, x, i, 8 * columns)];
@@ -117,6 +146,7 @@ export function emitTriangularSolve(
         });
         if (transpose && columns === 1) fn.emit(subtractScaled(context, x, row, i, f64.load(solved)));
         else if (transpose) withEarlierRows((other, weight) => subtractScaled(context, other, solved, width, weight));
-      }),
+      });
+    },
   );
 }
