@@ -7,10 +7,11 @@ import type { Tensor } from "../tensor/tensor.js";
 import { batchLoop, type LoopResult } from "./batch-loop.js";
 import { batchRules, type Operand, rowsOf } from "./batch-rules.js";
 
-function callBatched(graph: Graph, args: readonly Operand[], size: number): Operand[] {
+/** Copies a graph onto `args`, some of which have `size` rows. Its inputs may be any nodes: it is cut there. */
+export function callBatched(graph: Graph, args: readonly Operand[], size: number): Operand[] {
   const operands = new Map(graph.inputs.map((input, i) => [input, args[i]]));
   const loops = new Map<Tensor, LoopResult>();
-  for (const node of sortNodes(graph.outputs)) {
+  for (const node of sortNodes(graph.outputs, (node) => (operands.has(node) ? [] : node.inputs))) {
     if (operands.has(node)) continue;
     const { op } = node;
     const inputs = node.inputs.map((input) => operands.get(input)!);

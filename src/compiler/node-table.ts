@@ -50,6 +50,15 @@ export class NodeTable {
     return this.remember({ kind: "broadcast", shape }, [x], (node) => node);
   }
 
+  /** Equal for equal operations. */
+  describe(op: Op): string {
+    if (op.kind === "elementwise") return op.name;
+    const object = op.kind === "formula" ? op.formula : op.kind === "loop" ? op : undefined;
+    if (!object) return JSON.stringify(op);
+    if (!this.identities.has(object)) this.identities.set(object, this.identities.size);
+    return `#${this.identities.get(object)}`;
+  }
+
   /** The same data often enters a model more than once, converted afresh each time. */
   private array(x: Tensor): Tensor {
     const { values } = x;
@@ -69,13 +78,5 @@ export class NodeTable {
     let node = this.nodes.get(key);
     if (!node) this.nodes.set(key, (node = finish(apply(op, inputs))));
     return node;
-  }
-
-  private describe(op: Op): string {
-    if (op.kind === "elementwise") return op.name;
-    const object = op.kind === "formula" ? op.formula : op.kind === "loop" ? op : undefined;
-    if (!object) return JSON.stringify(op);
-    if (!this.identities.has(object)) this.identities.set(object, this.identities.size);
-    return `#${this.identities.get(object)}`;
   }
 }

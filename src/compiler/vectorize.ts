@@ -1,0 +1,156 @@
+// The pass `vectorizeLoops`: each set of repeats is done once, on its leaves stacked. This is superword-level
+// parallelism (Larsen and Amarasinghe 2000), with vectors as long as the loop was.
+import { apply, constant, scalar, variable } from "../tensor/apply.js";
+import { tensor } from "../tensor/convert.js";
+import { type Graph, withInputs } from "../tensor/graph.js";
+import { sliceAxis } from "../tensor/indexing.js";
+import { concat } from "../tensor/join.js";
+import type { Shape } from "../tensor/shape.js";
+import type { Tensor } from "../tensor/tensor.js";
+import { callBatched } from "./batch.js";
+import { type Operand, rowsOf } from "./batch-rules.js";
+import { NodeTable } from "./node-table.js";
+import { fewestRepeats, findRepeats, isRow, isStack, type Region, termsOf } from "./repeats.js";
+
+/** Where a node of the old graph is in the new: one row of `table`, once that is cut into rows of the node's size. */
+interface Home {
+  readonly table: Tensor;
+  readonly row: number;
+}
+
+function groupBy<Key, Item>(items: readonly Item[], keyOf: (item: Item) => Key): Map<Key, Item[]> {
+  const groups = new Map<Key, Item[]>();
+  for (const item of items) {
+    const key = keyOf(item);
+    if (!groups.has(key)) groups.set(key, []);
+    groups.get(key)!.push(item);
+  }
+  return groups;
+}
+
+function pickRows(table: Tensor, rows: readonly number[]): Tensor {
+  if (rows.every((row, i) => row === rows[0] + i)) return sliceAxis(table, 0, rows[0], rows.length);
+  return apply({ kind: "gather", axis: 0 }, [table, tensor(rows)]);
+}
+
+function stackConstants(nodes: readonly Tensor[]): Operand {
+  const [{ size, shape, values: first }] = nodes;
+  const data = new Float64Array(nodes.length * size);
+  nodes.forEach(({ values }, i) => data.set(values, i * size));
+  if (data.every((value, i) => Object.is(value, first[i % size]))) return { value: nodes[0], batched: false };
+  return { value: constant(data, [nodes.length, ...shape]), batched: true };
+}
+
+class Vectorizer {
+  private readonly homes = new Map<Tensor, Home>();
+  private readonly nodes = new NodeTable();
+
+  /** Joins neighbouring inputs that will be stacked. They lie end to end already, so the point keeps its layout. */
+  joinInputs(inputs: readonly Tensor[], stacked: ReadonlySet<Tensor>): Tensor[] {
+    const runs: Tensor[][] = [];
+    inputs.forEach((input, i) => {
+      const continues = stacked.has(input) && stacked.has(inputs[i - 1]) && inputs[i - 1].size === input.size;
+      if (continues) runs[runs.length - 1].push(input);
+      else runs.push([input]);
+    });
+    return runs.map((run) => {
+      if (run.length === 1) return run[0];
+      const table = variable([run.length, ...run[0].shape], "the latents of a loop");
+      run.forEach((input, row) => this.homes.set(input, { table, row }));
+      return table;
+    });
+  }
+
+  copyRegion({ nodes }: Region): void {
+    for (const node of nodes) this.homes.set(node, this.copyNode(node));
+  }
+
+  batchRegions(regions: readonly Region[]): void {
+    const [{ root, leaves }] = regions;
+    const args = leaves.map((_, k) => this.stack(regions.map((region) => region.leaves[k])));
+    const [{ value, batched }] = callBatched({ inputs: leaves, outputs: [root] }, args, regions.length);
+    regions.forEach((region, row) => this.homes.set(region.root, { table: value, row: batched ? row : 0 }));
+  }
+
+  sum(terms: readonly Tensor[]): Tensor {
+    const groups = groupBy(terms, (term) => (term.isConcrete ? undefined : this.homeOf(term).table));
+    return [...groups.values()]
+      .map((group) => (group.length > 1 ? rowsOf(this.stack(group), group.length).sum() : this.valueOf(group[0])))
+      .reduce((total, part) => total.add(part), scalar(0));
+  }
+
+  private copyNode(node: Tensor): Home {
+    const { op, inputs } = node;
+    if (isRow(node)) {
+      const { table, row } = this.homeOf(inputs[0]);
+      return { table, row: op.kind === "slice" ? row * inputs[0].shape[0] + op.start : row };
+    }
+    if (isStack(node)) return { table: rowsOf(this.stack(inputs), inputs.length), row: 0 };
+    const operands = inputs.map((input) => this.valueOf(input));
+    return { table: withInputs(node, operands), row: 0 };
+  }
+
+  private homeOf(node: Tensor): Home {
+    return this.homes.get(node) ?? { table: node, row: 0 };
+  }
+
+  private cut(table: Tensor, { size, shape }: { size: number; shape: Shape }): Tensor {
+    return this.nodes.reshape(table, [table.size / size, ...shape]);
+  }
+
+  private valueOf(node: Tensor): Tensor {
+    const { table, row } = this.homeOf(node);
+    return (table.size === node.size ? table : pickRows(this.cut(table, node), [row])).reshape(node.shape);
+  }
+
+  /** Nodes of one shape, as the rows of one tensor. */
+  private stack(nodes: readonly Tensor[]): Operand {
+    if (nodes.every((node) => node.isConcrete)) return stackConstants(nodes);
+    const homes = nodes.map((node) => this.homeOf(node));
+    if (homes.every(({ table, row }) => table === homes[0].table && row === homes[0].row)) {
+      return { value: this.valueOf(nodes[0]), batched: false };
+    }
+    const byTable = groupBy(homes, ({ table }) => table);
+    const positions = new Map<Home, number>();
+    let length = 0;
+    const parts = [...byTable].map(([table, residents]) => {
+      const rows = this.cut(table, nodes[0]);
+      // Beside others, a table gives only the rows that are wanted, unless it has fewer.
+      const isWhole = byTable.size === 1 || rows.shape[0] <= residents.length;
+      residents.forEach((home, i) => positions.set(home, length + (isWhole ? home.row : i)));
+      length += isWhole ? rows.shape[0] : residents.length;
+      const wanted = residents.map(({ row }) => row);
+      return isWhole ? rows : pickRows(rows, wanted);
+    });
+    const order = homes.map((home) => positions.get(home)!);
+    return { value: pickRows(concat(parts), order), batched: true };
+  }
+}
+
+export interface Vectorized {
+  /** The same function of the same point, though inputs that lie side by side may have been joined. */
+  readonly graph: Graph;
+  /** How many repeats went into each set of vector operations. */
+  readonly lengths: readonly number[];
+}
+
+/** For a graph whose one output is a scalar. Takes time in proportion to the size of the graph. */
+export function vectorizeLoops(graph: Graph): Vectorized {
+  const terms = termsOf(graph.outputs[0]);
+  const sets = findRepeats(terms);
+  const long = sets.filter((regions) => regions.length >= fewestRepeats);
+  if (long.length === 0) return { graph, lengths: [] };
+  const varying = long.flatMap((regions) =>
+    regions[0].leaves.flatMap((first, k) => {
+      const column = regions.map(({ leaves }) => leaves[k]);
+      return column.some((leaf) => leaf !== first) ? column : [];
+    }),
+  );
+  const vectorizer = new Vectorizer();
+  const inputs = vectorizer.joinInputs(graph.inputs, new Set(varying));
+  for (const regions of sets) {
+    if (regions.length >= fewestRepeats) vectorizer.batchRegions(regions);
+    else for (const region of regions) vectorizer.copyRegion(region);
+  }
+  return { graph: { inputs, outputs: [vectorizer.sum(terms)] }, lengths: long.map(({ length }) => length) };
+}
