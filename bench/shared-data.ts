@@ -1,12 +1,17 @@
 import { existsSync, readFileSync } from "node:fs";
+import { fileURLToPath } from "node:url";
 
 // Third-party data sets live beside the checkout and are never committed. Whatever needs them skips without them.
 const folder = new URL("../../shared/data/", import.meta.url);
 
 export const hasSharedData = existsSync(folder);
 
+export function sharedPath(name: string): string {
+  return fileURLToPath(new URL(`${name}.json`, folder));
+}
+
 export function readShared(name: string) {
-  return JSON.parse(readFileSync(new URL(`${name}.json`, folder), "utf8"));
+  return JSON.parse(readFileSync(sharedPath(name), "utf8"));
 }
 
 /** The ways in which a fit misses the reference posterior of a data set, by the rule in the data's README. */
