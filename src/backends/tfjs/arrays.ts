@@ -127,8 +127,14 @@ export const arrayRules: Rules<[p: Pointwise, operands: Operand[], node: Tensor]
       shape: node.shape,
     });
     if (name === "sum") return reduced("Sum", rows).value;
+    let largest = reduced("Max", rows);
+    if (builder.device.name === "webgl") {
+      // Its search starts from −1e20, so what lies below that is found again at a smaller scale.
+      const farDown = p.call("Multiply", reduced("Max", p.call("Multiply", rows, 2 ** -64)), 2 ** 64);
+      largest = p.select(p.call("Less", largest, -1e19), farDown, largest);
+    }
     // Max passes over a NaN.
-    return p.select(reduced("Max", p.call("IsNan", rows)), NaN, reduced("Max", rows)).value;
+    return p.select(reduced("Max", p.call("IsNan", rows)), NaN, largest).value;
   },
   cumsum({ axis, reverse }, { builder }, [x]) {
     const [outer, length, inner] = splitAround(x.shape, axis);
