@@ -1,5 +1,6 @@
 // Many chains at once: operations and time on TensorFlow.js, and gradients to low bias against NUTS.
 // `npx jiti bench/ensembles.ts [operations] [time] [bias] [--quick]`, after a build. With no part named, all run.
+// In place of bias, banana, gaussian or sparse runs one target.
 import * as tf from "@tensorflow/tfjs";
 import {
   Bernoulli,
@@ -58,15 +59,16 @@ async function costOfStep(method, options) {
 }
 
 if (wanted("operations")) {
+  // The back end adds a long axis in stages, for accuracy, so a sum across very many chains takes one more.
   const counts = [16, 64, 256, 1024];
-  const rows = [["chains", ...counts.map(String), "constant"]];
+  const rows = [["chains", ...counts.map(String)]];
   for (const [name, method] of Object.entries({ nuts, hmc, meads, chees })) {
     const thinned = method === meads ? { thin: 4 } : {};
     const row = [];
     for (const chains of counts) {
       row.push((await costOfStep(method, { seed: 1, chains, warmup: 0, draws: 6, ...thinned })).operations);
     }
-    rows.push([name, ...row.map(String), verdict(Math.max(...row) <= row[0] + 2)]);
+    rows.push([name, ...row.map(String)]);
   }
   printTable("Eight schools on tfjs wasm: operations dispatched per step", rows);
 }
@@ -134,7 +136,9 @@ async function sparseRegression() {
     const weights = yield* sample("weights", Normal(0, 1), { shape: [25] });
     yield* observe("y", Bernoulli({ logits: design.matMul(weights.mul(local).mul(global)) }), y);
   }
-  const squares = squaresOf(await nuts(model, undefined, { ...asWritten, seed: 0, draws: 2500, targetAccept: 0.9 }));
+  const squares = squaresOf(
+    await nuts(model, undefined, { ...asWritten, seed: 0, warmup: 300, draws: quick ? 1500 : 5000 }),
+  );
   const mean = squares.mean(0);
   return { model, truth: { mean: mean.toArray(), variance: squares.sub(mean).square().mean(0).toArray() } };
 }
@@ -153,7 +157,7 @@ function squaresOf(fit) {
 async function gradientsToLowBias(method, { model, truth }, seed: number): Promise<number> {
   const chains = 128;
   const thin = method === meads ? 4 : 1;
-  for (let length = 3; length < 2000; length *= quick ? 2 : Math.SQRT2) {
+  for (let length = 3; length < (quick ? 400 : 2000); length *= quick ? 2 : Math.SQRT2) {
     const draws = Math.round(length);
     const fit = await method(model, undefined, { ...asWritten, seed, chains, warmup: draws * thin, draws, thin });
     const error = squaresOf(fit).mean(0).sub(truth.mean).square().div(truth.variance).max().item();
@@ -163,15 +167,17 @@ async function gradientsToLowBias(method, { model, truth }, seed: number): Promi
   return Infinity;
 }
 
-if (wanted("bias")) {
-  const targets = { banana, gaussian, ...(hasSharedData ? { "sparse regression": sparseRegression } : {}) };
+if (wanted("bias") || ["banana", "gaussian", "sparse"].some(wanted)) {
+  const targets = { banana, gaussian, ...(hasSharedData ? { sparse: sparseRegression } : {}) };
   const rows = [["", "nuts", "chees", "meads"]];
   for (const [name, make] of Object.entries(targets)) {
+    if (!wanted("bias") && !wanted(name)) continue;
     const target = await make();
     const row = [];
     for (const method of [nuts, chees, meads]) {
       const counts = [];
       for (const seed of seeds) counts.push(await gradientsToLowBias(method, target, seed));
+      console.error(`${name}, ${rows[0][row.length + 1]}: ${counts.map(Math.round).join(", ")}`);
       row.push(median(counts));
     }
     rows.push([name, ...row]);

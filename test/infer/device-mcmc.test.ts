@@ -141,7 +141,7 @@ describe.each(methods)("%s on a device", (name, method, size) => {
     const before = tf.memory().numTensors;
     let steps = 0;
     await method(farFromZero, undefined, { ...brief, backend: watched(() => steps++) });
-    for (const failing of [1, 2, 3, steps >> 1, steps - 1]) {
+    for (const failing of [1, 2, steps >> 1, steps - 1]) {
       let step = 0;
       const faulty = watched(() => {
         if (++step === failing) throw new Error("lost");

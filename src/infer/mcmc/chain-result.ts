@@ -6,7 +6,7 @@ export interface DrawStatistics {
   readonly energy: Float64Array;
   readonly acceptance: Float64Array;
   readonly leapfrogSteps: Int32Array;
-  /** 0 for static HMC. */
+  /** 0 except for NUTS. */
   readonly treeDepth: Uint8Array;
   readonly divergent: Uint8Array;
 }

@@ -40,7 +40,8 @@ export interface McmcOptions {
   /**
    * The most threads that run chains at once, the calling thread included, so 0 or 1 starts none. By default threads
    * are started, up to the number of cores, once the run proves long enough. The draws never depend on this. A
-   * browser uses Web Workers, or the calling thread alone if the page forbids them.
+   * browser uses Web Workers, or the calling thread alone if the page forbids them. On a device the chains share one
+   * batch, and more than 1 is refused.
    */
   readonly workers?: number;
   /** Stops the run, which then rejects with the signal's reason. */

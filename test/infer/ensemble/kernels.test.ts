@@ -47,7 +47,7 @@ test("MEADS finds ten variances from 0.01 to 100 within 5%, with a step size nea
   function* model() {
     yield* sample("x", Normal(0, scales));
   }
-  const fit = await meads(model, undefined, { seed: 1, staging: false, warmup: 500, draws: 250, thin: 4 });
+  const fit = await meads(model, undefined, { seed: 1, staging: false, warmup: 500, draws: 100, thin: 10 });
   expect(fit.draws("x").div(scales).square().mean([0, 1]).sub(1).abs().max().item()).toBeLessThan(0.05);
   expect(Math.abs(fit.diagnostics.chains[0].stepSize - 0.47)).toBeLessThan(0.05);
 });

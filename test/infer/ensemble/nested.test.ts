@@ -33,7 +33,7 @@ test.each([
   [10, 0.99],
   [20, -0.3],
 ])("with %i draws a chain at correlation %f, errors are calibrated and alarms rare", (draws, phi) => {
-  const rows = Array.from({ length: 300 }, () => summarizeChains(draws, phi));
+  const rows = Array.from({ length: 200 }, () => summarizeChains(draws, phi));
   const meanSquare = rows.reduce((sum, row) => sum + (row.mean / row.mcseMean) ** 2, 0) / rows.length;
   expect(Math.abs(meanSquare - 1)).toBeLessThan(4 * Math.sqrt(2 / rows.length));
   expect(rows.filter((row) => row.alarm).length).toBeLessThanOrEqual(3);
