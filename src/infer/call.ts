@@ -3,6 +3,7 @@ import { EffigyError } from "../common/errors.js";
 import { checkOptions, checkSignal } from "../common/options.js";
 import type { Model } from "../handlers/effect.js";
 import { checkCall } from "../handlers/run.js";
+import { fetchForeign } from "../tensor/foreign.js";
 import { foldKey, type Key, randomKey, resolveSeed } from "../tensor/random/key.js";
 import { type BackendOption, resolveBackend } from "./backend-option.js";
 import { targetOfDensity } from "./compile.js";
@@ -32,11 +33,11 @@ export interface Call<Options> {
 /** The options that shape a model's density, each with the value that a ready density already has, if any. */
 const modelOnly = { jacobian: true, staging: false, reparam: "none", backend: undefined, passes: undefined };
 
-export function readCall<Options extends CallOptions>(
+export async function readCall<Options extends CallOptions>(
   method: string,
   ownNames: readonly string[],
   [source, data, given]: readonly [Source, unknown, Options | undefined],
-): Call<Options> {
+): Promise<Call<Options>> {
   const known = [...new Set([...ownNames, "seed", "init", "signal", "backend", "passes"])];
   const isDensity = typeof (source as Density | undefined)?.valueAndGrad === "function";
   const options = (given ?? (isDensity ? data : undefined) ?? {}) as Options;
@@ -49,6 +50,7 @@ export function readCall<Options extends CallOptions>(
     );
   }
   checkSignal(options.signal)?.throwIfAborted();
+  await fetchForeign(data, options);
   const seed = resolveSeed(options.seed);
   return {
     ...{ options, seed, key: randomKey(seed), isDensity },

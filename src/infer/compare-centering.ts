@@ -3,6 +3,7 @@ import { alignRows, shownAs } from "../common/columns.js";
 import { EffigyError } from "../common/errors.js";
 import type { Effect, Model, SiteName } from "../handlers/effect.js";
 import { checkCall } from "../handlers/run.js";
+import { fetchForeign } from "../tensor/foreign.js";
 import { foldKey, randomKey, resolveSeed } from "../tensor/random/key.js";
 import { resolveBackend } from "./backend-option.js";
 import { findCandidates } from "./centering/candidates.js";
@@ -87,6 +88,7 @@ export async function compareCentering<Data, Yielded extends Effect>(
     "backend",
     "passes",
   ]);
+  await fetchForeign(data);
   const { signal, onProgress, targetAccept = 0.8 } = options ?? {};
   const seed = resolveSeed(options?.seed);
   const { target, staging } = await targetWithLatents(

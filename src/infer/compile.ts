@@ -5,6 +5,7 @@ import { checkCall, printWarnings } from "../handlers/run.js";
 import { constant } from "../tensor/apply.js";
 import type { TensorLike } from "../tensor/convert.js";
 import { interpret } from "../tensor/evaluate.js";
+import { fetchForeign } from "../tensor/foreign.js";
 import type { Tensor } from "../tensor/tensor.js";
 import { type BackendOption, resolveBackend } from "./backend-option.js";
 import type { Density } from "./density.js";
@@ -35,6 +36,7 @@ export async function compile<Data, Yielded extends Effect>(
   options?: BackendOption,
 ): Promise<CompiledDensity<SiteName<Yielded, "sample">>> {
   checkCall("compile", model, data, options, ["backend", "passes"]);
+  await fetchForeign(data);
   const target = await modelTarget(model, data as Data, { staging: false }, resolveBackend(options ?? {}));
   const { space, density } = target;
   printWarnings(model, target.warnings);

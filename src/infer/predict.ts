@@ -2,6 +2,7 @@ import { describeValue, EffigyError } from "../common/errors.js";
 import { listNames } from "../common/names.js";
 import type { Effect, Model, SiteName } from "../handlers/effect.js";
 import { checkCall } from "../handlers/run.js";
+import { fetchForeign } from "../tensor/foreign.js";
 import { foldKey, randomKey, resolveSeed } from "../tensor/random/key.js";
 import { type BackendOption, resolveBackend } from "./backend-option.js";
 import { Fit } from "./fit/fit.js";
@@ -19,6 +20,7 @@ export async function predict<Data, Yielded extends Effect>(
   options?: Pick<BackendOption, "backend"> & { readonly seed?: number },
 ): Promise<Fit<SiteName<Yielded, "sample" | "observe" | "deterministic">>> {
   checkCall("predict", model, data, options, ["seed", "backend"]);
+  await fetchForeign(data);
   if (!(fit instanceof Fit)) {
     throw new EffigyError(
       `predict takes the model, a Fit and then the data, but in place of the Fit got ${describeValue(fit)}.`,

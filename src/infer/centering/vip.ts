@@ -3,6 +3,7 @@ import { EffigyError } from "../../common/errors.js";
 import type { Effect, Model, SampleEffect, SiteName } from "../../handlers/effect.js";
 import { checkCall } from "../../handlers/run.js";
 import { type ReparamConfig, reparameterize } from "../../reparam/reparameterize.js";
+import { fetchForeign } from "../../tensor/foreign.js";
 import { foldKey, randomKey, resolveSeed } from "../../tensor/random/key.js";
 import type { Tensor } from "../../tensor/tensor.js";
 import { type BackendOption, resolveBackend } from "../backend-option.js";
@@ -34,6 +35,7 @@ export async function vip<Data, Yielded extends Effect, Result>(
   options?: VipOptions,
 ): Promise<VipResult<Data, Yielded, Result>> {
   checkCall("vip", model, data, options, ["seed", "staging", "signal", "backend", "passes"]);
+  await fetchForeign(data);
   const { seed, signal, staging } = options ?? {};
   const { target } = await targetWithLatents(model, data as Data, staging, resolveBackend(options ?? {}));
   if (target.space.dim === 0)

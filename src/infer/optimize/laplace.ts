@@ -54,7 +54,7 @@ export function laplace<Data, Yielded extends Effect>(
 export function laplace(density: Density, options?: LaplaceOptions): Promise<Fit>;
 export function laplace(density: Density, data: unknown, options: LaplaceOptions): Promise<Fit>;
 export async function laplace(source: Source, data?: unknown, given?: LaplaceOptions): Promise<Fit> {
-  const call = readSearchCall("laplace", ["draws", "staging"], [source, data, given]);
+  const call = await readSearchCall("laplace", ["draws", "staging"], [source, data, given]);
   const { options, seed, key } = call;
   const { draws, staging } = readDrawOptions(options);
   const starts = readInit(options.init, 1, "search");

@@ -45,7 +45,7 @@ export function optimize<Data, Yielded extends Effect>(
 export function optimize(density: Density, options?: SearchOptions): Promise<Mode>;
 export function optimize(density: Density, data: unknown, options: SearchOptions): Promise<Mode>;
 export async function optimize(source: Source, data?: unknown, given?: OptimizeOptions): Promise<Mode> {
-  const call = readSearchCall("optimize", ["jacobian"], [source, data, given]);
+  const call = await readSearchCall("optimize", ["jacobian"], [source, data, given]);
   const { jacobian = call.isDensity, init } = call.options;
   checkBoolean('The option "jacobian"', jacobian);
   const starts = readInit(init, 1, "search");

@@ -19,12 +19,12 @@ export interface DrawOptions {
   readonly staging?: boolean;
 }
 
-export function readSearchCall<Options extends SearchOptions>(
+export async function readSearchCall<Options extends SearchOptions>(
   method: string,
   ownNames: readonly string[],
   args: readonly [Source, unknown, Options | undefined],
-): Call<Options> {
-  const call = readCall(method, [...ownNames, "maxIterations"], args);
+): Promise<Call<Options>> {
+  const call = await readCall(method, [...ownNames, "maxIterations"], args);
   checkInteger('The option "maxIterations"', call.options.maxIterations ?? 1, 1);
   refuseDevice(method, call.options);
   return call;

@@ -39,7 +39,7 @@ export function pathfinder<Data, Yielded extends Effect>(
 export function pathfinder(density: Density, options?: PathfinderOptions): Promise<Fit>;
 export function pathfinder(density: Density, data: unknown, options: PathfinderOptions): Promise<Fit>;
 export async function pathfinder(source: Source, data?: unknown, given?: PathfinderOptions): Promise<Fit> {
-  const call = readSearchCall("pathfinder", ownNames, [source, data, given]);
+  const call = await readSearchCall("pathfinder", ownNames, [source, data, given]);
   const { options, seed, key } = call;
   const { draws, staging } = readDrawOptions(options);
   const { paths = 8, reparam = "auto", init, signal } = options;
