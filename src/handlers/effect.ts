@@ -60,6 +60,8 @@ export interface DeterministicEffect<Name extends string = string> extends Named
 export interface ParamEffect<Name extends string = string> extends Named<"param", Name> {
   readonly init: Tensor;
   readonly constraint?: Constraint;
+  /** @internal A weight of a neural network, which is trained with smaller steps and need never come to rest. */
+  readonly inNetwork?: boolean;
   /** If absent, it is `init`. */
   readonly value?: Tensor;
 }

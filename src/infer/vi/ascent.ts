@@ -1,81 +1,104 @@
-// One step of stochastic gradient ascent, and what to do when it is not finite.
-import { EffigyError } from "../../common/errors.js";
+// Stochastic gradient ascent as the training loop sees it, and the steps that are taken on this thread.
+import { Course } from "./course.js";
 import type { Estimator } from "./estimator.js";
-import { clip, type Optimizer } from "./optimizers.js";
+import type { HostOptimizer } from "./host-optimizer.js";
 
-/** Good steps work off failures one for one, so this is reached only if most steps fail. */
-const mostFailures = 100;
-const failuresBeforeRetreat = 3;
-
-export class Ascent {
+/** The means over the steps of one round that were not skipped. */
+export interface Round {
   readonly position: Float64Array;
-  readonly estimator: Estimator;
-  steps: number = 0;
-  skipped: number = 0;
-  /** Why the first skipped step was not finite. */
-  firstFault: string | undefined;
-  private readonly optimizer: Optimizer;
-  private readonly clipNorm: number | undefined;
-  private readonly diagnose: () => string;
-  private readonly lastGood: Float64Array;
-  private failures: number = 0;
-  private failuresInRow: number = 0;
-  private history = new Float64Array(1024);
+  readonly gradient: Float64Array;
+  readonly steps: number;
+}
 
-  constructor(parts: {
-    start: Float64Array;
-    estimator: Estimator;
-    optimizer: Optimizer;
-    clipNorm?: number;
-    diagnose: () => string;
-  }) {
-    this.position = parts.start.slice();
-    this.lastGood = parts.start.slice();
-    this.estimator = parts.estimator;
-    this.optimizer = parts.optimizer;
-    this.clipNorm = parts.clipNorm;
-    this.diagnose = parts.diagnose;
-  }
+export interface Ascent {
+  /** On a device, this and `position` are as of the last `catchUp`. */
+  readonly course: Course;
+  readonly position: Float64Array;
+  /** The number taken. */
+  readonly steps: number;
+  /** Await the promise, if there is one, before the next call. */
+  step(): void | Promise<void>;
+  catchUp(what: "course" | "position"): void | Promise<void>;
+  /** From now on the steps are averaged. */
+  startRound(): void;
+  endRound(): Round | Promise<Round>;
+  dispose(): void;
+}
 
-  /** The objective at each step so far; NaN where the step was skipped. */
-  get curve(): Float64Array {
-    return this.history.subarray(0, this.steps);
-  }
+const millisecondsBetweenPauses = 50;
 
-  /** Makes room to record this many steps in all. */
-  reserve(steps: number): void {
-    if (steps <= this.history.length) return;
-    const longer = new Float64Array(steps);
-    longer.set(this.history);
-    this.history = longer;
-  }
-
-  /** False if the step was skipped. */
-  step(): boolean {
-    const { estimator, position } = this;
-    if (this.steps === this.history.length) this.reserve(2 * this.steps);
-    if (!estimator.estimate(position)) {
-      this.history[this.steps++] = NaN;
-      this.skip();
-      return false;
+/** Steps until `end` have been taken. The clock decides only when to pause, never what is computed. */
+export async function advance(ascent: Ascent, end: number, pause: () => Promise<void>): Promise<void> {
+  let [lastPause, dispatching] = [performance.now(), undefined as void | Promise<void>];
+  while (ascent.steps < end) {
+    if ((dispatching || ascent.steps % 16 === 0) && performance.now() - lastPause > millisecondsBetweenPauses) {
+      await pause();
+      lastPause = performance.now();
     }
-    this.history[this.steps++] = estimator.value[0];
+    if ((dispatching = ascent.step())) await dispatching;
+  }
+}
+
+/** One failure may be an unlucky draw. Several say that the last step went too far, and each then halves it. */
+export const failuresBeforeRetreat = 3;
+
+function accumulate(totals: Float64Array, values: Float64Array): void {
+  for (let i = 0; i < totals.length; i++) totals[i] += values[i];
+}
+
+export class HostAscent implements Ascent {
+  readonly course = new Course();
+  readonly position: Float64Array;
+  private readonly estimator: Estimator;
+  private readonly optimizer: HostOptimizer;
+  private readonly lastGood: Float64Array;
+  private failuresInRow: number = 0;
+  private totals: { position: Float64Array; gradient: Float64Array; steps: number } | undefined;
+
+  constructor(start: Float64Array, estimator: Estimator, optimizer: HostOptimizer) {
+    [this.position, this.lastGood] = [start.slice(), start.slice()];
+    [this.estimator, this.optimizer] = [estimator, optimizer];
+  }
+
+  get steps(): number {
+    return this.course.steps;
+  }
+
+  step(): void {
+    const { estimator, position, totals } = this;
+    if (!estimator.estimate(position)) return this.skip();
     this.failuresInRow = 0;
-    if (this.failures > 0) this.failures--;
     this.lastGood.set(position);
-    if (this.clipNorm !== undefined) clip(estimator.gradient, this.clipNorm);
-    this.optimizer.update(position, estimator.gradient);
-    return true;
+    this.optimizer.update(position, estimator.gradient, this.course.steps);
+    this.course.take(estimator.value, 0);
+    if (!totals) return;
+    accumulate(totals.position, position);
+    accumulate(totals.gradient, estimator.gradient);
+    totals.steps++;
   }
 
   private skip(): void {
-    this.skipped++;
-    this.firstFault ??= this.diagnose();
-    if (++this.failures >= mostFailures)
-      throw new EffigyError(`svi cannot go on, since most steps are not finite: ${this.diagnose()}`);
-    // One failure may be an unlucky draw. Several say that the last step went too far.
+    this.course.skip(() => this.estimator.diagnose());
     if (++this.failuresInRow < failuresBeforeRetreat) return;
     const { position, lastGood } = this;
     for (let i = 0; i < position.length; i++) position[i] = (position[i] + lastGood[i]) / 2;
   }
+
+  startRound(): void {
+    const { length } = this.position;
+    this.totals = { position: new Float64Array(length), gradient: new Float64Array(length), steps: 0 };
+  }
+
+  endRound(): Round {
+    const { position, gradient, steps } = this.totals!;
+    if (steps === 0) return { position: this.position.slice(), gradient, steps };
+    return {
+      position: position.map((total) => total / steps),
+      gradient: gradient.map((total) => total / steps),
+      steps,
+    };
+  }
+
+  catchUp(): void {}
+  dispose(): void {}
 }

@@ -1,13 +1,17 @@
 // Says why the objective or its gradient is not finite.
 import type { Executable } from "../../backends/backend.js";
 import { interpret } from "../../tensor/evaluate.js";
+import { overDraws } from "./estimate-graph.js";
 import type { Objective } from "./objective.js";
 
-/** Examines the draw that `executable` last ran on. */
-export function diagnoseDraw({ bySite, suspects, parameters }: Objective, { input, output }: Executable): string {
+/** Examines the draws that `executable` last ran on. */
+export function diagnoseDraws(objective: Objective, draws: number, { input, output }: Executable): string {
+  const { suspects, parameters } = objective;
+  const bySite = overDraws(objective.bySite, objective, draws);
   let end = 0;
-  const terms = interpret(bySite)(bySite.inputs.map(({ size }) => input.subarray(end, (end += size))));
-  const bad = terms.findIndex(([term]) => !Number.isFinite(term));
+  const columns = interpret(bySite)(bySite.inputs.map(({ size }) => input.subarray(end, (end += size))));
+  const terms = columns.map((column) => column.find((term) => !Number.isFinite(term)));
+  const bad = terms.findIndex((term) => term !== undefined);
   if (bad >= 0) {
     const { name, owner } = suspects[bad];
     const mend =
@@ -15,7 +19,7 @@ export function diagnoseDraw({ bySite, suspects, parameters }: Objective, { inpu
         ? "Check that its parameters have constraints, as in param(name, 1, { constraint: constraints.positive }), that " +
           "the posterior is proper, and that learningRate is not too high."
         : "Check its parameters, and that the guide draws only values that the model allows.";
-    return `the ${owner}'s log density of site "${name}" is ${terms[bad][0]}. ${mend}`;
+    return `the ${owner}'s log density of site "${name}" is ${terms[bad]}. ${mend}`;
   }
   if (!Number.isFinite(output[0]))
     return `the objective is ${output[0]}, though each site's log density is finite. Check the loss, and that the guide gives no mass to values that a prior rules out.`;

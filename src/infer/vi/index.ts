@@ -2,6 +2,7 @@ export { guide, type GuideFamily, type GuideOptions, transport } from "./guides/
 export type { Loss, LossTerms } from "./objective.js";
 export type { SavedParams } from "./parameters.js";
 export type { SviOptions, TrainerOptions } from "./settings.js";
-export { svi, sviTrainer, type Trainer } from "./svi.js";
+export { svi } from "./svi.js";
 export type { SviFit } from "./svi-fit.js";
 export type { SviProgress } from "./train.js";
+export { sviTrainer, type Trainer } from "./trainer.js";

@@ -1,5 +1,4 @@
-// The objective of variational inference and its gradient, for one draw from the guide, as one graph.
-import { gradientNodes } from "../../autodiff/transforms.js";
+// The objective of variational inference, for one draw from the guide, as one graph.
 import { withContext } from "../../common/errors.js";
 import { simplify } from "../../compiler/simplify.js";
 import { drawSite } from "../../handlers/site-default.js";
@@ -44,8 +43,8 @@ export interface Noise {
 export interface Objective {
   /**
    * Inputs: the free parameters, each of `noise`, each of `minibatches`, and a counter that keys the draws made by
-   * rejection. Outputs: the objective and its gradient in each parameter; then, if `hasScores`, the gradient of the log
-   * density of the draws that have no pathwise gradient.
+   * rejection. Outputs: the objective, and a surrogate whose gradient estimates the objective's. Under importance weights,
+   * a third is the log density of any draws that have no pathwise gradient.
    */
   readonly graph: Graph;
   /** From the same inputs to what each of `suspects` adds to the objective, for finding a fault. */
@@ -54,7 +53,6 @@ export interface Objective {
   readonly parameters: ParameterSpace;
   readonly noise: readonly Noise[];
   readonly minibatches: readonly Minibatch[];
-  readonly hasScores: boolean;
   readonly joint: Joint;
 }
 
@@ -124,26 +122,22 @@ export function buildObjective<Data>(problem: Problem<Data>, plan: ObjectivePlan
   const draws = triples.map(([value, other, logDensity]) => ({ value, other, logDensity }));
 
   const value = sumAll(ownTerms);
-  const hasScores = weighted && draws.length > 0;
-  const surrogates = hasScores
-    ? [value, sumAll(draws.map(({ logDensity }) => logDensity))]
-    : [value.add(sumAll([...ownControls, ...draws.map((draw) => scoreSurrogate(draw, ownTerms))]))];
+  const surrogates =
+    weighted && draws.length > 0
+      ? [value, sumAll(draws.map(({ logDensity }) => logDensity))]
+      : [value.add(sumAll([...ownControls, ...draws.map((draw) => scoreSurrogate(draw, ownTerms))]))];
   const { noise, lifted } = liftNoise([...surrogates, ...bySite], counter);
   const free = parameters.freeVariables;
   const inputs = [...free, ...noise.map(({ values }) => values), ...minibatches.map(({ indices }) => indices), counter];
   // Simplifying first keeps terms that cancel, such as log(exp x), out of the derivative.
-  const [objective, ...simplified] = simplify({
-    inputs,
-    outputs: inlineDefinitions([value, ...surrogates], lifted),
-  }).outputs;
-  const gradients = simplified.flatMap((surrogate) => gradientNodes({ inputs: free, outputs: [surrogate] }));
+  const { outputs } = simplify({ inputs, outputs: inlineDefinitions([value, ...surrogates], lifted) });
   return {
-    graph: { inputs, outputs: [objective, ...gradients] },
+    graph: { inputs, outputs },
     bySite: { inputs, outputs: inlineDefinitions(bySite, lifted) },
     suspects: [
       ...[...guideSites.keys()].map((name) => ({ name, owner: "guide" as const })),
       ...[...modelTerms.keys()].map((name) => ({ name, owner: "model" as const })),
     ],
-    ...{ parameters, noise, minibatches, hasScores, joint },
+    ...{ parameters, noise, minibatches, joint },
   };
 }

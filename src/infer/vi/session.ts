@@ -1,44 +1,65 @@
 // Puts the parts of a run together: the problem, its compiled objective, and an optimizer.
+import type { Backend } from "../../backends/backend.js";
 import { EffigyError } from "../../common/errors.js";
 import { suggestName } from "../../common/names.js";
 import type { Warning } from "../../common/warning.js";
 import type { Model } from "../../handlers/effect.js";
 import { foldKey, randomKey } from "../../tensor/random/key.js";
-import { count } from "../fit/phrases.js";
 import { traceModel } from "../model/traced-model.js";
-import { Ascent } from "./ascent.js";
-import { diagnoseDraw } from "./diagnose.js";
-import { CompiledEstimator, type Estimator } from "./estimator.js";
+import { type Ascent, HostAscent } from "./ascent.js";
+import { DeviceAscent } from "./device-ascent.js";
+import { Estimator } from "./estimator.js";
 import { withIndices } from "./guides/coverage.js";
+import { compileRule, HostOptimizer } from "./host-optimizer.js";
 import { buildObjective, type Objective } from "./objective.js";
-import { Adam, AdviRule, type Optimizer, SelfTuningAdam } from "./optimizers.js";
+import { adam, adviRule, firstRate, type Optimizer, selfTuningAdam } from "./optimizers.js";
+import type { ParameterSpace } from "./parameters.js";
 import { poseProblem } from "./problem.js";
+import { roundingShift, roundingWarnings } from "./rounding.js";
 import type { Settings } from "./settings.js";
 import { searchStepSize } from "./step-size-search.js";
 import type { Training } from "./svi-fit.js";
 
 export interface Session<Data> {
   readonly objective: Objective;
+  readonly estimator: Estimator;
+  /** The caller's to dispose. */
   readonly ascent: Ascent;
   /** The record of the steps so far, with the parameters at `position`. */
-  outcome(position: Float64Array, converged: boolean, warnings: readonly Warning[]): Training<Data>;
+  outcome(position: Float64Array, converged: boolean, warnings: readonly Warning[]): Promise<Training<Data>>;
 }
 
-function optimizerFor<Data>(
-  { optimizer, learningRate }: Settings<Data>,
+/** A step that suits a statistical parameter is larger than a network's weights are, and would switch its units off. */
+function stepUnits({ dim, byName }: ParameterSpace): Float64Array {
+  const units = new Float64Array(dim).fill(1);
+  for (const { effect, offset, free } of byName.values())
+    if (effect.inNetwork) units.fill(0.1, offset, offset + free.size);
+  return units;
+}
+
+async function optimizerFor<Data>(
+  settings: Settings<Data>,
+  parameters: ParameterSpace,
   estimator: Estimator,
   start: Float64Array,
-): Optimizer {
+): Promise<Optimizer> {
+  const { optimizer, learningRate: rate, clipNorm, backend } = settings;
   if (optimizer === "advi")
-    return new AdviRule(start.length, (learningRate as number | undefined) ?? searchStepSize(estimator, start));
-  return learningRate === undefined ? new SelfTuningAdam(start) : new Adam(start.length, learningRate);
+    return { rule: adviRule, rate: rate ?? (await searchStepSize(estimator, start, backend)), clipNorm };
+  return rate === undefined
+    ? { rule: selfTuningAdam(stepUnits(parameters)), rate: firstRate, clipNorm }
+    : { rule: adam, rate, clipNorm };
 }
 
-/** Leaving out the draws that fail biases the fit, if they are more than a few. */
-function skippedSteps({ skipped, steps, firstFault }: Ascent): Warning[] {
-  if (skipped <= 0.01 * steps) return [];
-  const message = `${skipped.toLocaleString("en-US")} of ${count(steps, "step")} were skipped, which may bias the fit. At the first, ${firstFault}`;
-  return [{ code: "skipped-steps", message, variables: [] }];
+async function startAscent(
+  start: Float64Array,
+  estimator: Estimator,
+  optimizer: Optimizer,
+  backend: Backend,
+): Promise<Ascent> {
+  if (backend.isDevice && start.length > 0) return DeviceAscent.start(start, estimator, optimizer, backend);
+  const executable = await compileRule(optimizer.rule, start.length, backend);
+  return new HostAscent(start, estimator, new HostOptimizer(optimizer, executable, start));
 }
 
 export async function startSession<Data>(
@@ -46,7 +67,7 @@ export async function startSession<Data>(
   data: Data,
   settings: Settings<Data>,
 ): Promise<Session<Data>> {
-  const { backend, signal, clipNorm } = settings;
+  const { backend, signal } = settings;
   signal?.throwIfAborted();
   const key = randomKey(settings.seed);
   const problem = await poseProblem(model, data, settings);
@@ -72,27 +93,24 @@ export async function startSession<Data>(
     throw new EffigyError(`init names "${stray}", which is not a parameter of the guide or the model. ${hint}`);
   }
   const start = parameters.unconstrain(problem.init);
-  const executable = await backend.compile(objective.graph);
-  const estimator = new CompiledEstimator(objective, executable, settings, foldKey(key, "steps"));
-  const optimizer = optimizerFor(settings, estimator, start);
-  const searching = estimator.evaluations;
-  const ascent = new Ascent({
-    start,
-    estimator,
-    optimizer,
-    clipNorm,
-    diagnose: () => diagnoseDraw(objective, executable),
-  });
+  const estimator = await Estimator.compile(objective, settings, backend, foldKey(key, "steps"));
+  const optimizer = await optimizerFor(settings, parameters, estimator, start);
+  const searching = estimator.feeder.draws;
+  const shiftAtStart = await roundingShift(estimator, start, backend);
   signal?.throwIfAborted();
+  const ascent = await startAscent(start, estimator, optimizer, backend);
   return {
-    objective,
-    ascent,
-    outcome: (position, converged, warnings) => ({
+    ...{ objective, estimator, ascent },
+    outcome: async (position, converged, warnings) => ({
       ...{ problem, converged, backend },
       params: parameters.constrain(position),
-      elbo: ascent.curve.slice(),
-      gradients: { tuning: problem.gradients + searching, warmup: 0, sampling: estimator.evaluations - searching },
-      warnings: [...skippedSteps(ascent), ...warnings],
+      elbo: ascent.course.curve.slice(),
+      gradients: { tuning: problem.gradients + searching, warmup: 0, sampling: estimator.feeder.draws - searching },
+      warnings: [
+        ...ascent.course.warnings,
+        ...roundingWarnings(backend, shiftAtStart, await roundingShift(estimator, position, backend)),
+        ...warnings,
+      ],
     }),
   };
 }

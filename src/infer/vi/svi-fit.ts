@@ -5,6 +5,7 @@ import type { Warning } from "../../common/warning.js";
 import type { Model } from "../../handlers/effect.js";
 import { handle } from "../../handlers/handle.js";
 import { perform } from "../../handlers/perform.js";
+import { fetchForeign } from "../../tensor/foreign.js";
 import { foldKey, randomKey, resolveSeed } from "../../tensor/random/key.js";
 import type { Tensor } from "../../tensor/tensor.js";
 import { approximationContents } from "../fit/approximation-fit.js";
@@ -66,6 +67,7 @@ export class SviFit<Name extends string = string, Data = never> extends Fit<Name
 
   /** Draws from the trained guide on other data, with no more training. That suits an amortized guide. */
   async applyTo(data: Data, options: DrawOptions = {}): Promise<SviFit<Name, Data>> {
+    await fetchForeign(data);
     const training = this.#training;
     const problem = { ...training.problem, data };
     try {

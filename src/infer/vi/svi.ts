@@ -1,25 +1,18 @@
-// Stochastic variational inference (Hoffman et al. 2013; Ranganath, Gerrish and Blei 2014), whole or step by step.
-import { checkInteger } from "../../common/options.js";
+// Stochastic variational inference (Hoffman et al. 2013; Ranganath, Gerrish and Blei 2014).
 import type { Warning } from "../../common/warning.js";
 import type { Effect, Model, SiteName } from "../../handlers/effect.js";
 import { checkCall } from "../../handlers/run.js";
-import type { Tensor } from "../../tensor/tensor.js";
+import { fetchForeign } from "../../tensor/foreign.js";
 import { formatPlain } from "../fit/digits.js";
 import { count } from "../fit/phrases.js";
 import type { TracedSite } from "../model/traced-model.js";
 import type { Objective } from "./objective.js";
 import { startSession } from "./session.js";
-import {
-  resolveSettings,
-  sviOptionNames,
-  type SviOptions,
-  trainerOptionNames,
-  type TrainerOptions,
-} from "./settings.js";
-import { type DrawOptions, fitOf, type SviFit } from "./svi-fit.js";
+import { resolveSettings, sviOptionNames, type SviOptions } from "./settings.js";
+import { fitOf, type SviFit } from "./svi-fit.js";
 import { train } from "./train.js";
 
-type SviName<Yielded extends Effect> = SiteName<Yielded, "sample" | "deterministic" | "param">;
+export type SviName<Yielded extends Effect> = SiteName<Yielded, "sample" | "deterministic" | "param">;
 
 const mostSteps = 50_000;
 
@@ -55,56 +48,20 @@ export async function svi<Data, Yielded extends Effect>(
   options?: SviOptions<NoInfer<Data>>,
 ): Promise<SviFit<SviName<Yielded>, Data>> {
   checkCall("svi", model, data, options, sviOptionNames);
+  await fetchForeign(data, options);
   const given = options ?? {};
   const settings = resolveSettings(given);
-  const { objective, ascent, outcome } = await startSession(model, data as Data, settings);
+  const { objective, estimator, ascent, outcome } = await startSession(model, data as Data, settings);
   const subsampled = objective.minibatches.length > 0;
-  const { steps = mostSteps, tolerance = subsampled ? 0.2 : 0.02, draws, onProgress } = given;
+  const wanders = [...objective.parameters.byName.values()].some(({ effect }) => effect.inNetwork);
+  const { steps = mostSteps, tolerance = subsampled || wanders ? 0.2 : 0.02, draws, onProgress } = given;
   const isFixed = objective.parameters.dim === 0;
-  const { position, change, converged } = await train(ascent, {
-    ...{ tolerance, onProgress, signal: settings.signal, freedom: freedomOf(objective) },
+  const { position, change, converged } = await train(ascent, estimator, {
+    ...{ tolerance, wanders, onProgress, signal: settings.signal, freedom: freedomOf(objective) },
     steps: isFixed ? 0 : steps,
     stopEarly: given.steps === undefined || given.tolerance !== undefined,
-  });
+  }).finally(() => ascent.dispose());
   // To take no steps is to ask for the guide as it is.
   const warnings = converged || ascent.steps === 0 ? [] : [notConverged(ascent.steps, change, tolerance, subsampled)];
-  return fitOf(outcome(position, converged || isFixed, warnings), "svi", { draws, seed: settings.seed });
-}
-
-/** A run of `svi` whose loop is yours. */
-export interface Trainer<Name extends string = string, Data = never> {
-  /** Takes steps, by default one, and returns the last one's estimate of the objective: NaN if it was skipped. */
-  step(count?: number): number;
-  /** The number taken so far. */
-  readonly steps: number;
-  /** As they are now. */
-  readonly params: Readonly<Record<string, Tensor>>;
-  /** Draws from the guide as it is now. Training can go on afterwards. */
-  fit(options?: DrawOptions): Promise<SviFit<Name, Data>>;
-}
-
-/** Compiles what `svi` would, and leaves the stepping and the stopping to the caller. */
-export async function sviTrainer<Data, Yielded extends Effect>(
-  model: Model<Data, Yielded>,
-  data?: Data,
-  options?: TrainerOptions<NoInfer<Data>>,
-): Promise<Trainer<SviName<Yielded>, Data>> {
-  checkCall("sviTrainer", model, data, options, trainerOptionNames);
-  const settings = resolveSettings(options ?? {});
-  const { objective, ascent, outcome } = await startSession(model, data as Data, settings);
-  return {
-    step(count = 1) {
-      settings.signal?.throwIfAborted();
-      let taken = false;
-      for (let left = checkInteger("The number of steps", count, 1); left > 0; left--) taken = ascent.step();
-      return taken ? ascent.estimator.value[0] : NaN;
-    },
-    get steps() {
-      return ascent.steps;
-    },
-    get params() {
-      return Object.fromEntries(objective.parameters.constrain(ascent.position));
-    },
-    fit: (drawing) => fitOf(outcome(ascent.position, false, []), "fit", { seed: settings.seed, ...drawing }),
-  };
+  return fitOf(await outcome(position, converged || isFixed, warnings), "svi", { draws, seed: settings.seed });
 }

@@ -1,8 +1,8 @@
 // Trains until the guide stops changing. Steps are grouped in ever longer rounds, each round's iterates are averaged
-// (Polyak and Juditsky 1992), and successive averages are compared. The comparison reads gradients alone, so it cannot
+// (Polyak and Juditsky 1992), and successive averages are compared. The comparison reads differences alone, so it cannot
 // depend on the density's constants, and it is in nats, so it does not depend on the parameters' units.
 import { yieldToEventLoop } from "../threads/event-loop.js";
-import type { Ascent } from "./ascent.js";
+import { advance, type Ascent, type Round } from "./ascent.js";
 import type { Estimator } from "./estimator.js";
 
 export interface SviProgress {
@@ -22,6 +22,8 @@ export interface TrainingPlan {
   readonly tolerance: number;
   /** How many quantities that mean is over. */
   readonly freedom: number;
+  /** Whether the parameters can wander for ever at no cost, as a network's can, so that only the objective settles. */
+  readonly wanders: boolean;
   readonly signal?: AbortSignal;
   readonly onProgress?: (progress: SviProgress) => void;
 }
@@ -33,17 +35,9 @@ export interface Trained {
   readonly converged: boolean;
 }
 
-/** The means over one round. */
-interface Round {
-  readonly position: Float64Array;
-  readonly gradient: Float64Array;
-  readonly steps: number;
-}
-
 const growth = 1.5;
 const shortestRun = 200;
 const comparisonSteps = 16;
-const millisecondsBetweenPauses = 50;
 
 function roundEnds(steps: number): number[] {
   const ends = [steps];
@@ -55,82 +49,77 @@ function along(from: Round, to: Round, gradient: Float64Array): number {
   return gradient.reduce((total, slope, i) => total + slope * (to.position[i] - from.position[i]), 0);
 }
 
-/**
- * The larger of two measures. The fall in the slope from one average to the other, on the same draws, is their squared
- * distance in the objective's curvature, which near the optimum is their symmetric KL divergence. The length of a
- * Newton step onwards shows a slow creep along a valley, which that distance hides.
- */
-function changeBetween(from: Round, to: Round, estimator: Estimator, freedom: number): number {
-  const state = estimator.state.slice();
-  let [distance, usable] = [0, 0];
+/** The mean change in `measure` from one round's average to the other's, on the same draws. */
+function meanChange(from: Round, to: Round, estimator: Estimator, measure: () => number): number {
+  const { feeder } = estimator;
+  let [total, usable] = [0, 0];
   for (let step = 0; step < comparisonSteps; step++) {
-    state.set(estimator.state);
-    const before = estimator.estimate(from.position) ? along(from, to, estimator.gradient) : NaN;
-    estimator.state.set(state);
+    const state = feeder.state.slice();
+    const before = estimator.estimate(from.position) ? measure() : NaN;
+    feeder.state.set(state);
     if (!estimator.estimate(to.position) || Number.isNaN(before)) continue;
-    distance += before - along(from, to, estimator.gradient);
+    total += measure() - before;
     usable++;
   }
-  const [curvature, slope] = [Math.abs(distance / usable), along(from, to, to.gradient)];
-  const ahead = slope > 0 ? slope ** 2 / curvature : 0;
-  return Math.sqrt(Math.max(curvature, ahead) / freedom);
+  return total / usable;
 }
 
-function accumulate(totals: Float64Array, values: Float64Array): void {
-  for (let i = 0; i < totals.length; i++) totals[i] += values[i];
+/**
+ * The larger of two measures. The fall in the slope from one average to the other is their squared distance in the
+ * objective's curvature, which near the optimum is their symmetric KL divergence. The length of a Newton step onwards
+ * shows a slow creep along a valley, which that distance hides.
+ */
+function squaredDistance(from: Round, to: Round, estimator: Estimator): number {
+  const curvature = Math.abs(meanChange(from, to, estimator, () => along(from, to, estimator.gradient)));
+  const slope = along(from, to, to.gradient);
+  return Math.max(curvature, slope > 0 ? slope ** 2 / curvature : 0);
 }
 
-export async function train(ascent: Ascent, plan: TrainingPlan): Promise<Trained> {
+function changeBetween(from: Round, to: Round, estimator: Estimator, { wanders, freedom }: TrainingPlan): number {
+  if (!wanders) return Math.sqrt(squaredDistance(from, to, estimator) / freedom);
+  // To reach an optimum from a distance d gains d² / 2.
+  return Math.sqrt((2 * Math.abs(meanChange(from, to, estimator, () => estimator.value[0]))) / freedom);
+}
+
+export async function train(ascent: Ascent, estimator: Estimator, plan: TrainingPlan): Promise<Trained> {
   const { stopEarly, tolerance, signal, onProgress } = plan;
-  const { estimator, position } = ascent;
-  let [reported, lastPause] = [0, performance.now()];
-  function report(total: number): void {
-    const recent = ascent.curve.subarray(reported).filter(Number.isFinite);
+  const { course, position } = ascent;
+  let reported = 0;
+  async function report(total: number): Promise<void> {
+    if (!onProgress) return;
+    await ascent.catchUp("course");
+    const recent = course.curve.subarray(reported).filter(Number.isFinite);
     const elbo = recent.reduce((sum, value) => sum + value, 0) / recent.length;
-    onProgress?.({ phase: "training", completed: (reported = ascent.steps), total, elbo });
+    onProgress({ phase: "training", completed: (reported = ascent.steps), total, elbo });
   }
 
   async function roundUntil(end: number): Promise<Round> {
-    const [positions, gradients] = [new Float64Array(position.length), new Float64Array(position.length)];
-    let steps = 0;
-    ascent.reserve(end);
-    while (ascent.steps < end) {
-      // The clock decides only when to pause, never what is computed.
-      if (ascent.steps % 16 === 0 && performance.now() - lastPause > millisecondsBetweenPauses) {
-        if (ascent.steps > reported) report(plan.steps);
-        await yieldToEventLoop();
-        signal?.throwIfAborted();
-        lastPause = performance.now();
-      }
-      if (!ascent.step()) continue;
-      accumulate(positions, position);
-      accumulate(gradients, estimator.gradient);
-      steps++;
-    }
-    if (steps === 0) return { position: position.slice(), gradient: gradients, steps };
-    return {
-      position: positions.map((total) => total / steps),
-      gradient: gradients.map((total) => total / steps),
-      steps,
-    };
+    course.reserve(end);
+    ascent.startRound();
+    await advance(ascent, end, async () => {
+      if (ascent.steps > reported) await report(plan.steps);
+      await yieldToEventLoop();
+      signal?.throwIfAborted();
+    });
+    return ascent.endRound();
   }
 
   let result: Trained = { position, change: NaN, converged: false };
   let previous: Round | undefined;
   for (const end of roundEnds(plan.steps)) {
     const round = await roundUntil(end);
-    const change = previous?.steps && round.steps ? changeBetween(previous, round, estimator, plan.freedom) : NaN;
+    const change = previous?.steps && round.steps ? changeBetween(previous, round, estimator, plan) : NaN;
     const converged = change <= tolerance && end >= shortestRun;
     // Two rounds that agree are better together than the last alone.
-    const share = converged ? previous!.steps / (previous!.steps + round.steps) : 0;
+    const share = converged && !plan.wanders ? previous!.steps / (previous!.steps + round.steps) : 0;
     const earlier = (previous ?? round).position;
     const settled = converged && result.change <= 2 * tolerance;
     result = { position: round.position.map((x, i) => x + share * (earlier[i] - x)), change, converged };
     previous = round;
     if (end === plan.steps || (settled && stopEarly)) break;
-    report(plan.steps);
+    await report(plan.steps);
     signal?.throwIfAborted();
   }
-  report(ascent.steps);
+  await report(ascent.steps);
   return result;
 }

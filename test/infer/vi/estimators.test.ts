@@ -3,7 +3,7 @@ import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { wasmBackend } from "../../../src/backends/wasm/index.js";
 import * as effigy from "../../../src/index.js";
-import { CompiledEstimator } from "../../../src/infer/vi/estimator.js";
+import { Estimator } from "../../../src/infer/vi/estimator.js";
 import { largestLabels } from "../../../src/infer/vi/influence.js";
 import { buildObjective } from "../../../src/infer/vi/objective.js";
 import { variable } from "../../../src/tensor/apply.js";
@@ -35,7 +35,7 @@ async function estimate(model, guide, at, options = {}, steps = 20_000) {
     yield* guide(yield* param("p", at));
   }
   const objective = buildObjective({ model, guide: withParams, data: {}, staging: true }, plan, randomKey(1));
-  const estimator = new CompiledEstimator(objective, await wasmBackend.compile(objective.graph), plan, randomKey(2));
+  const estimator = await Estimator.compile(objective, plan, wasmBackend, randomKey(2));
   const [position, rows] = [Float64Array.from(at), []];
   for (let step = 0; step < steps; step++)
     rows.push(estimator.estimate(position) ? [estimator.value[0], ...estimator.gradient] : []);

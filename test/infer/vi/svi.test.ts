@@ -1,6 +1,8 @@
 import { describe, expect, test } from "vitest";
+import { wasmBackend } from "../../../src/backends/wasm/index.js";
 import * as effigy from "../../../src/index.js";
-import { Adam, AdviRule, clip } from "../../../src/infer/vi/optimizers.js";
+import { clip, compileRule, HostOptimizer } from "../../../src/infer/vi/host-optimizer.js";
+import { adam, adviRule } from "../../../src/infer/vi/optimizers.js";
 import { warningCodes } from "../../support/posterior.js";
 
 const { Bernoulli, Beta, Dirichlet, Gamma, HalfCauchy, LogNormal, Multinomial, MultivariateNormal, Normal, Poisson } =
@@ -89,18 +91,36 @@ describe("ADVI's closed forms", () => {
 });
 
 describe("update rules", () => {
-  const path = (optimizer, slopes) => {
+  const optimizerOf = async (rule, rate, position) =>
+    new HostOptimizer({ rule, rate }, await compileRule(rule, position.length, wasmBackend), position);
+  async function path(rule, rate, slopes) {
     const position = new Float64Array(1);
-    return slopes.map((slope) => (optimizer.update(position, Float64Array.of(slope)), position[0]));
-  };
+    const optimizer = await optimizerOf(rule, rate, position);
+    return slopes.map((slope, step) => (optimizer.update(position, Float64Array.of(slope), step), position[0]));
+  }
 
-  test("ADVI's follows the paper", () => {
+  test("ADVI's follows the paper", async () => {
     const second = 4 / 3 - 2 / Math.SQRT2 / (1 + Math.sqrt(0.1 + 0.9 * 4));
-    expectWithin(path(new AdviRule(1, 2), [2, -1]), [4 / 3, second], 1e-12);
+    expectWithin(await path(adviRule, 2, [2, -1]), [4 / 3, second], 1e-12);
   });
 
-  test("Adam moves by its scheduled rate on a steady slope of any size", () => {
-    expectWithin(path(new Adam(1, (step) => 2 ** -step), [1e4, 1e4, 1e4]), [1, 1.5, 1.75], 1e-9);
+  test("Adam moves by its scheduled rate on a steady slope of any size", async () => {
+    expectWithin(await path(adam, (step) => 2 ** -step, [1e4, 1e4, 1e4]), [1, 1.5, 1.75], 1e-9);
+  });
+
+  test("a coordinate takes the same path among many as alone, and rests while its gradient is zero", async () => {
+    const slopesOf = (i) =>
+      [0, 1, 2, 3].map((step) => ((i + step) % 3 === 0 || (step === 1 && i < 100) ? 0 : Math.sin(i + step)));
+    const position = new Float64Array(150);
+    const optimizer = await optimizerOf(adam, 0.1, position);
+    for (const step of [0, 1, 2, 3])
+      optimizer.update(
+        position,
+        position.map((_, i) => slopesOf(i)[step]),
+        step,
+      );
+    for (const i of [0, 1, 63, 64, 101, 128, 149])
+      expectWithin(position[i], (await path(adam, 0.1, slopesOf(i).filter(Boolean))).at(-1), 1e-12);
   });
 
   test("clipping shortens only long gradients", async () => {
