@@ -12,6 +12,7 @@ export { math } from "./tensor/math.js";
 export { foldKey, type Key, randomKey, splitKey } from "./tensor/random/key.js";
 export { where } from "./tensor/select.js";
 export type { Shape } from "./tensor/shape.js";
+export * as sparse from "./tensor/sparse/index.js";
 export * as special from "./tensor/special/index.js";
 export { Tensor } from "./tensor/tensor.js";
 

@@ -1,13 +1,17 @@
 import { alignRows, shownAs } from "../common/columns.js";
 import { checkBoolean } from "../common/options.js";
 import type { Warning } from "../common/warning.js";
+import { type PassesOption, readPasses } from "../compiler/passes.js";
+import type { PassReport } from "../compiler/rows/rewrite.js";
 import { simplify, simplifyForRunning } from "../compiler/simplify.js";
 import type { Model } from "../handlers/effect.js";
 import { checkCall } from "../handlers/run.js";
+import { fetchForeign } from "../tensor/foreign.js";
 import { type Graph, sortNodes } from "../tensor/graph.js";
 import { formatShape, type Shape } from "../tensor/shape.js";
 import { withGradient } from "./graph-density.js";
 import { FreeSpace } from "./model/free-space.js";
+import { optimizeTerms } from "./model/optimize-terms.js";
 import { stage, type Stages } from "./model/stages.js";
 import { isLatent, type TracedSite, traceModel } from "./model/traced-model.js";
 
@@ -19,6 +23,8 @@ export interface SiteExplanation {
   /** When the site's work is done: once, at every gradient, or once for each kept draw. */
   readonly stage: "data" | "sampler" | "afterwards";
   readonly reason: string;
+  /** What the passes that read the data did to its log density. */
+  readonly passes: readonly PassReport[];
 }
 
 export interface Explanation {
@@ -63,29 +69,43 @@ function format({ sites, dim, operations, warnings }: Explanation): string {
   ];
   const cost = operations === undefined ? "" : `; a gradient takes ${operations} tensor operations`;
   const notes = warnings.map(({ code, message }) => `Warning (${code}): ${message}`);
+  const done = sites.flatMap(({ name, passes }) =>
+    passes.map(({ pass, summary }) => `Site "${name}": ${summary} (${pass}).`),
+  );
   return [
     ...alignRows(rows),
     "",
+    ...done,
     `The sampler has ${dim} continuous dimension${dim === 1 ? "" : "s"}${cost}.`,
     ...notes,
   ].join("\n");
 }
 
-/** Shows what the compiler makes of a model: each site's shape, when its work is done, and why. */
+/** Shows what the compiler makes of a model: each site's shape, when its work is done and why, and what passes did. */
 export async function explain<Data>(
   model: Model<Data>,
   data?: Data,
-  options?: { staging?: boolean },
+  options?: { staging?: boolean; passes?: PassesOption },
 ): Promise<Explanation> {
-  checkCall("explain", model, data, options, ["staging"]);
-  const traced = traceModel(model, data as Data);
-  const stages = stage(traced, { staging: checkBoolean('The option "staging"', options?.staging ?? true) });
+  checkCall("explain", model, data, options, ["staging", "passes"]);
+  await fetchForeign(data);
+  const written = traceModel(model, data as Data);
+  const traced = optimizeTerms(written, readPasses(options?.passes));
+  const stages = stage(written, { staging: checkBoolean('The option "staging"', options?.staging ?? true) });
   const space = new FreeSpace([...stages.sampled.keys()].filter(({ support }) => support.bijector));
   const explanation: Explanation = {
-    sites: traced.sites.map((site) => {
+    sites: written.sites.map((site, i) => {
       const { effect, value } = site;
       const distribution = "dist" in effect ? effect.dist.name : undefined;
-      return { name: effect.name, kind: effect.kind, distribution, shape: value.shape, ...placeOf(site, stages) };
+      const passes = traced.sites[i].reports ?? [];
+      return {
+        name: effect.name,
+        kind: effect.kind,
+        distribution,
+        shape: value.shape,
+        ...placeOf(site, stages),
+        passes,
+      };
     }),
     dim: space.dim,
     operations: space.parts.length === stages.sampled.size ? countOperations(space.logDensityGraph(traced)) : undefined,

@@ -16,7 +16,7 @@ function readIndices(indices: TensorLike): Tensor {
   );
 }
 
-function checkIndices(indices: Tensor, length: number): void {
+export function checkIndices(indices: Tensor, length: number): void {
   const { values, shape } = indices;
   const at = values.findIndex((index) => !(Number.isInteger(index) && index >= 0 && index < length));
   if (at < 0) return;

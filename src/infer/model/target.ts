@@ -10,6 +10,7 @@ import type { Target } from "../target.js";
 import { diagnosePoint } from "./diagnose.js";
 import { FreeSpace } from "./free-space.js";
 import { mapDraws } from "./map-draws.js";
+import { optimizeTerms } from "./optimize-terms.js";
 import { labelsOf, simulate } from "./simulate.js";
 import { checkContinuous, stage, type Stages, type StagingRequest } from "./stages.js";
 import { type TracedModel, traceModel } from "./traced-model.js";
@@ -47,10 +48,11 @@ export async function modelTarget<Data>(
   request: TargetRequest,
   backend: Backend,
 ): Promise<ModelTarget> {
-  const traced = traceModel(model, data);
-  traced.names.checkKnown("init", request.initialized ?? [], ["sample"]);
-  const stages = stage(traced, request);
+  const written = traceModel(model, data);
+  written.names.checkKnown("init", request.initialized ?? [], ["sample"]);
+  const stages = stage(written, request);
   checkContinuous(stages);
+  const traced = optimizeTerms(written, backend.passes);
 
   async function over(space: FreeSpace): Promise<ModelTarget> {
     const target: ModelTarget = {

@@ -1,6 +1,7 @@
 // Runs a model once with every latent unknown. What comes out is a graph for each site.
 import { EffigyError } from "../../common/errors.js";
 import type { Warning } from "../../common/warning.js";
+import type { PassReport } from "../../compiler/rows/rewrite.js";
 import type { Constraint } from "../../distributions/constraints/constraint.js";
 import { drive } from "../../handlers/drive.js";
 import type { Effect, Model, PlateEffect, SampleEffect } from "../../handlers/effect.js";
@@ -17,6 +18,8 @@ export interface TracedSite {
   readonly value: Tensor;
   /** Its scalar term in the log density, if it has one. */
   readonly term?: Tensor;
+  /** What passes have done to the term. */
+  readonly reports?: readonly PassReport[];
 }
 
 /** A sample site with no value. Its `value` is a variable, which stands for the constrained value. */

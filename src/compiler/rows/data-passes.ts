@@ -1,0 +1,38 @@
+// Makes the passes that read the data. They see only known values, so a minibatch, which is unknown, stops them.
+import { sortNodes, withInputs } from "../../tensor/graph.js";
+import type { Tensor } from "../../tensor/tensor.js";
+import type { Passes } from "../passes.js";
+import type { PassReport, Rewrite } from "./rewrite.js";
+import { shrinkSum } from "./shrink-sum.js";
+import { splitProduct } from "./sparse-matrices.js";
+
+export interface Optimized {
+  readonly term: Tensor;
+  readonly reports: readonly PassReport[];
+}
+
+/** Work that several terms share is rewritten once, and reported for the first. */
+function rewriteAll(terms: readonly Optimized[], rewrite: (node: Tensor) => Rewrite | undefined): Optimized[] {
+  const copies = new Map<Tensor, Tensor>();
+  return terms.map(({ term, reports: earlier }) => {
+    const reports = [...earlier];
+    for (const node of sortNodes([term], (node) => (copies.has(node) ? [] : node.inputs))) {
+      if (copies.has(node)) continue;
+      const copy = withInputs(
+        node,
+        node.inputs.map((input) => copies.get(input)!),
+      );
+      const done = rewrite(copy);
+      if (done) reports.push({ pass: done.pass, summary: done.summary });
+      copies.set(node, done?.node ?? copy);
+    }
+    return { term: copies.get(term)!, reports };
+  });
+}
+
+/** Terms with the same values and derivatives, and what was done to each. */
+export function applyDataPasses(terms: readonly Tensor[], passes: Passes): Optimized[] {
+  const written = terms.map((term) => ({ term, reports: [] }));
+  const shrunk = rewriteAll(written, (node) => shrinkSum(node, passes));
+  return passes.sparseMatrices ? rewriteAll(shrunk, splitProduct) : shrunk;
+}

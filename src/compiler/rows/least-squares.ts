@@ -1,0 +1,141 @@
+// A Gaussian likelihood is a weighted sum of squared residuals, each linear in some unknowns. Rotating the rows leaves
+// that sum as it is, so the data can be replaced by one row of means for each group, and the triangular factor of
+// what is left around those means.
+import { constant } from "../../tensor/apply.js";
+import { stack } from "../../tensor/join.js";
+import { isElementwise } from "../../tensor/primitives.js";
+import { where } from "../../tensor/select.js";
+import type { Tensor } from "../../tensor/tensor.js";
+import { type Groups, pickRows, positionsWhere } from "./groups.js";
+import { centerColumns, eliminateFirst } from "./orthogonalize.js";
+import type { RowSum, Table } from "./table.js";
+import { baseOfSquare, type Expander, isAnyOf, productOf, type Term, unwrap } from "./terms.js";
+
+/** Factorizing p columns costs about p gradients, of the thousands in a run. */
+const mostColumns = 500;
+
+/** One summand of a residual: a row of `design`, dotted with a vector or multiplied by a scalar. */
+interface Block {
+  readonly design: Tensor;
+  readonly unknown: Tensor;
+}
+
+function blockOf(table: Table, { weight, factors }: Term): Block {
+  for (const [at, factor] of factors.entries()) {
+    const product = factor.op.kind === "reduce" && factor.op.name === "sum" ? factor.inputs[0] : factor;
+    if (product === factor ? factor.op.kind !== "matMul" : !isElementwise(product, "mul")) continue;
+    for (const [data, vector] of [product.inputs, product.inputs.toReversed()]) {
+      const design = table.columnOf(unwrap(data))?.reshape([table.count, -1]);
+      if (design?.shape[1] !== vector.size || (product !== factor && vector.size !== product.size)) continue;
+      const unknown = vector.flatten().mul(productOf(factors.toSpliced(at, 1)));
+      return { design: design.mul(weight.expandDims(-1)), unknown };
+    }
+  }
+  return { design: weight.broadcastTo([table.count]), unknown: productOf(factors) };
+}
+
+/** The term as weight × Π multipliers × (Σ blocks)². */
+function readSquare(
+  table: Table,
+  expander: Expander,
+  { weight, factors }: Term,
+): { weight: Tensor; multipliers: Tensor[]; blocks: Block[] } | undefined {
+  const at = factors.findIndex((factor) => baseOfSquare(factor) && expander.isValued(factor));
+  if (at < 0) return undefined;
+  const base = expander.factorize(baseOfSquare(factors[at])!);
+  const residual = base.factors.findIndex((factor) => isAnyOf(factor, "add", "sub") && expander.isValued(factor));
+  if (residual < 0) return undefined;
+  return {
+    weight: weight.mul(where(weight, base.weight.square(), 0)).broadcastTo([table.count]),
+    multipliers: [...factors.toSpliced(at, 1), productOf(base.factors.toSpliced(residual, 1)).square()],
+    blocks: expander.expand(base.factors[residual]).map((term) => blockOf(table, term)),
+  };
+}
+
+/** Neither these nor their weighted squares overflow or underflow. NaN is not one. */
+function isModerate(value: number): boolean {
+  return value === 0 || (Math.abs(value) > 1e-60 && Math.abs(value) < 1e60);
+}
+
+function columnsOf({ design, unknown: { size } }: Block, rows: Int32Array): Float64Array[] {
+  const { values } = design;
+  return Array.from({ length: size }, (_, k) => {
+    const column = new Float64Array(rows.length);
+    for (let i = 0; i < rows.length; i++) column[i] = values[rows[i] * size + k];
+    return column;
+  });
+}
+
+/** Rows of the new table, one for each group. A column that has no entry here is zero. */
+interface Band {
+  readonly groups: Groups;
+  readonly weights?: Float64Array;
+  readonly entries: ReadonlyMap<Float64Array, Float64Array>;
+}
+
+function stackBands(bands: readonly Band[], values: (band: Band) => ArrayLike<number> | undefined): Float64Array {
+  const stacked = new Float64Array(bands.reduce((count, { groups }) => count + groups.count, 0));
+  bands.reduce((start, band) => (stacked.set(values(band) ?? [], start), start + band.groups.count), 0);
+  return stacked;
+}
+
+/** The same sum over fewer rows, if the term is a square that allows it. */
+export function leastSquares(whole: Table, expander: Expander, term: Term): RowSum | undefined {
+  const square = readSquare(whole, expander, term);
+  if (!square) return undefined;
+  const { multipliers, blocks } = square;
+  const signed = square.weight.values;
+  const live = positionsWhere(whole.count, (row) => signed[row] !== 0);
+  const width = blocks.reduce((total, { unknown }) => total + unknown.size, 0);
+  if (width > Math.min(mostColumns, live.length / 2)) return undefined;
+  const sign = Math.sign(signed[live[0]]);
+  const weights = pickRows(signed, live).map((weight) => sign * weight);
+  if (!weights.every((weight) => weight > 0 && isModerate(weight))) return undefined;
+
+  const unknowns = [...multipliers, ...blocks.map(({ unknown }) => unknown)];
+  const table = whole.select(live, unknowns);
+  const cells = table.groupBy(unknowns);
+  if (cells.count === table.count) return undefined;
+  const parts = blocks.map((block) => ({ unknown: block.unknown, columns: columnsOf(block, live) }));
+  const columns = parts.flatMap((part) => part.columns);
+  if (!columns.every((column) => column.every(isModerate))) return undefined;
+  const { totals, means } = centerColumns(cells, weights, columns);
+  const bands: Band[] = [
+    { groups: cells, weights: totals, entries: new Map(columns.map((column, j) => [column, means[j].high])) },
+  ];
+
+  // Unknowns that differ most between rows go first. Once they are gone, ever more rows can be pooled.
+  const varying = parts
+    .flatMap(({ unknown, columns }) => columns.map((column) => ({ unknown, column })))
+    .filter(({ column }) => column.some((value) => value !== 0))
+    .map((each) => ({ ...each, count: table.groupBy([each.unknown]).count }))
+    .sort((a, b) => b.count - a.count);
+  const pools = varying.map((_, j) =>
+    table.groupBy([...multipliers, ...varying.slice(j).map(({ unknown }) => unknown)]),
+  );
+  if (pools.reduce((count, groups) => count + groups.count, cells.count) >= table.count) return undefined;
+  pools.forEach((groups, j) => {
+    const left = varying.slice(j).map(({ column }) => column);
+    bands.push({ groups, entries: new Map(eliminateFirst(groups, weights, left).map((row, k) => [left[k], row])) });
+  });
+
+  const small = table.select(Int32Array.from(stackBands(bands, ({ groups }) => groups.first)), unknowns);
+  const dot = (unknown: Tensor, entriesOf: (k: number) => Float64Array): Tensor => {
+    const entries = Array.from({ length: unknown.size }, (_, k) => constant(entriesOf(k), [small.count]));
+    const design = small.add(unknown.rank === 0 ? entries[0] : stack(entries, 1));
+    const isShared = unknown.rank > 0 && table.entriesIn([unknown]).length === 0;
+    return isShared ? design.matMul(unknown) : design.mul(unknown).sum();
+  };
+  const summands = parts.map(({ unknown, columns }) =>
+    dot(unknown, (k) => stackBands(bands, ({ entries }) => entries.get(columns[k]))),
+  );
+  // What a mean response misses is added last, when the offset that it shares with the prediction has cancelled.
+  for (const { unknown, columns: own } of parts) {
+    const { low } = means[columns.indexOf(own[0])];
+    if (unknown.isConcrete) summands.push(dot(unknown, () => stackBands(bands, (band) => band.weights && low)));
+  }
+  const rowWeights = stackBands(bands, (band) => band.weights ?? new Float64Array(band.groups.count).fill(1));
+  const squared = summands.reduce((a, b) => a.add(b)).square();
+  const row = productOf([squared, small.addNumbers(rowWeights.map((weight) => sign * weight)), productOf(multipliers)]);
+  return { table: small, row };
+}
