@@ -54,5 +54,11 @@ export default defineConfig(
     files: ["src/**"],
     rules: { "@typescript-eslint/explicit-function-return-type": ["error", { allowExpressions: true }] },
   },
+  {
+    files: ["src/**"],
+    ignores: [...edges.map((folder) => `src/${folder}/**`), "**/*.node.ts"],
+    // Browsers have neither.
+    rules: { "no-restricted-globals": ["error", "process", "Buffer"] },
+  },
   layers.flatMap((folders, row) => folders.flatMap((folder) => layerRule(folder, row))),
 );

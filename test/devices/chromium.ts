@@ -56,6 +56,7 @@ export async function startBrowser(folder: string) {
       page.on("pageerror", (error) => errors.push(String(error)));
       await page.goto(`${origin}/?${new URLSearchParams({ policy })}`);
       await page.addScriptTag({ url: script, type: "module" });
+      if (await page.evaluate(() => !globalThis.api)) throw new Error(`${script} did not run: ${errors.join("; ")}`);
       const call = (name: string, ...args: unknown[]) =>
         page.evaluate(([name, args]) => globalThis.api[name](...args), [name, args] as const);
       return { page, errors, call };
