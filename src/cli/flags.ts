@@ -61,7 +61,7 @@ export const chainFlags: readonly Option[] = [
   numberFlag("--warmup <n>", "transitions per chain spent on adaptation"),
   numberFlag("--thin <n>", "keep one draw in n"),
   numberFlag("--target-accept <p>", "acceptance rate that the step size is tuned to"),
-  new Option("--metric <name>", "how warm-up learns the scales: fisher or windowed"),
+  new Option("--metric <name>", "what warm-up learns: auto, fisher, lowRank, dense or windowed"),
   numberFlag("--step-size <x>", "the step size that warm-up starts from"),
   numberFlag("--workers <n>", "the most threads that run chains at once"),
 ];

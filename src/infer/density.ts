@@ -17,6 +17,8 @@ export interface Density {
   valueAndGrad(x: Float64Array, grad: Float64Array): number;
   /** Present if the density can be sent to another thread. */
   readonly portable?: PortableDensity;
+  /** @internal The nanoseconds that a call takes, as estimated from its graph. */
+  readonly cost?: number;
   /** @internal The same distribution in other coordinates. A chain then alternates between the two. */
   readonly second?: SecondForm;
 }

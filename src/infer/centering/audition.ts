@@ -3,9 +3,12 @@
 // wider draws, and on those each site's weights compete with both fixed forms.
 import { EffigyError } from "../../common/errors.js";
 import { foldKey } from "../../tensor/random/key.js";
-import { addToMoments, emptyMoments } from "../adapt/moments.js";
+import { chooseAxes } from "../adapt/choose-axes.js";
+import type { Draw } from "../adapt/fisher-axes.js";
+import { addToMoments, emptyMoments, type Moments } from "../adapt/moments.js";
 import { runChains } from "../mcmc/run-chains.js";
 import { resolveSettings } from "../mcmc/settings.js";
+import { addScaled, dot } from "../optimize/vectors.js";
 import type { Candidate } from "./candidates.js";
 import type { CenteringFamily } from "./family.js";
 import type { Learning } from "./learn.js";
@@ -14,7 +17,7 @@ import type { MeanField } from "./mean-field.js";
 const pilot = { chains: 1, warmup: 60, draws: 100, maxTreeDepth: 8, workers: 1 };
 /**
  * The pilot is short, so a fixed form must win clearly. But in a multivariate site partial weights cost an extra solve
- * and pass each element's error on to the next, so there it is they that must.
+ * and pass each element's error on to the next, so there it is they that must beat non-centering.
  */
 const margin = 1.3;
 /** More sites than this, as from a loop, change their form together. */
@@ -49,27 +52,46 @@ async function pilotDraws(
   }
 }
 
+function momentsOf(draws: readonly Draw[]): Moments[] {
+  return (["position", "gradient"] as const).map((part) => {
+    const moments = emptyMoments(draws[0].position.length);
+    for (const draw of draws) addToMoments(moments, draw[part]);
+    return moments;
+  });
+}
+
+/** The draws in the coordinates of a metric that corrects their correlations, as the chains' own will. */
+function decorrelated(draws: readonly Draw[], scale: Float64Array): Draw[] {
+  const axes = chooseAxes("auto", draws, scale, { gradient: 10_000, stepsToCome: 100_000 });
+  const stretched = (x: Float64Array, power: number): Float64Array => {
+    for (const { direction, variance } of axes) addScaled(x, (variance ** power - 1) * dot(direction, x), direction);
+    return x;
+  };
+  return draws.map(({ position, gradient }) => ({
+    position: stretched(position.map((x, i) => x / scale[i]), -0.5),
+    gradient: stretched(gradient.map((slope, i) => slope * scale[i]), 0.5),
+  }));
+}
+
 /**
  * With the best diagonal metric, a coordinate and its gradient both have variance F = sd(x)·sd(gradient), which is 1
  * at best. A trajectory must cross the widest, √max F, in steps of about (ΣF²)^−¼ (Langmore et al. 2019).
  */
-function tryOn(draws: readonly Float64Array[], family: CenteringFamily, fit: MeanField): Trial {
-  const [positions, gradients] = [emptyMoments(family.dim), emptyMoments(family.dim)];
+function tryOn(latents: readonly Float64Array[], family: CenteringFamily, fit: MeanField, isCorrelated: boolean): Trial {
   family.select(fit);
-  for (const latents of draws) {
-    family.moveTo(latents);
+  const draws = latents.map((values) => {
+    family.moveTo(values);
     family.evaluate();
-    addToMoments(positions, family.point);
-    addToMoments(gradients, family.gradient);
-  }
+    return { position: family.point.slice(), gradient: family.gradient.slice() };
+  });
+  const plain = momentsOf(draws);
+  const sd = plain[0].squares.map((squares, i) => (squares / plain[1].squares[i]) ** 0.25);
+  if (!sd.every((value) => value > 0 && value < Infinity)) return { fit, cost: NaN };
+  const [positions, gradients] = isCorrelated ? momentsOf(decorrelated(draws, sd)) : plain;
   const misfits = positions.squares.map((squares, i) => Math.sqrt(squares * gradients.squares[i]) / draws.length);
   const widest = misfits.reduce((most, misfit) => Math.max(most, misfit), 0);
   const cost = Math.sqrt(widest) * misfits.reduce((sum, misfit) => sum + misfit ** 2, 0) ** 0.25;
-  const sd = positions.squares.map((squares, i) => (squares / gradients.squares[i]) ** 0.25);
-  return {
-    fit: { ...fit, mean: positions.mean, sd },
-    cost: sd.every((value) => value > 0 && value < Infinity) ? cost : NaN,
-  };
+  return { fit: { ...fit, mean: plain[0].mean, sd }, cost };
 }
 
 /** The runs of weights that change their form together. */
@@ -87,15 +109,16 @@ function contestants(candidates: readonly Candidate[]): { start: number; end: nu
 export async function audition(family: CenteringFamily, learnt: MeanField, learning: Learning): Promise<MeanField> {
   const draws = await pilotDraws(family, learnt, learning);
   if (!draws) return learnt;
-  let best = { fit: learnt, cost: tryOn(draws, family, learnt).cost };
+  const isCorrelated = learning.candidates.some(({ form }) => form.isSequential);
+  let best = { fit: learnt, cost: tryOn(draws, family, learnt, isCorrelated).cost };
   for (const { start, end, isSequential } of contestants(learning.candidates)) {
     for (const whole of [0, 1]) {
       const [weights, pulls] = [
         best.fit.weights.slice().fill(whole, start, end),
         best.fit.pulls.slice().fill(0, start, end),
       ];
-      const trial = tryOn(draws, family, { ...best.fit, weights, pulls });
-      if ((isSequential ? trial.cost / margin : trial.cost * margin) < best.cost) best = trial;
+      const trial = tryOn(draws, family, { ...best.fit, weights, pulls }, isCorrelated);
+      if ((isSequential && whole === 0 ? trial.cost / margin : trial.cost * margin) < best.cost) best = trial;
     }
   }
   return best.fit;

@@ -7,6 +7,7 @@
 // - The mean is moved by L-BFGS on a few fixed draws, which gets down long, narrow valleys.
 import { foldKey, type Key } from "../../tensor/random/key.js";
 import { Rng } from "../../tensor/random/rng.js";
+import type { Density } from "../density.js";
 import { maximize } from "../optimize/lbfgs.js";
 import { yieldToEventLoop } from "../threads/event-loop.js";
 import type { CenteringFamily } from "./family.js";
@@ -113,36 +114,48 @@ class Fitter {
     return estimate.elbo;
   }
 
-  /** Moves the mean the share `rate` of the way to the best one for some fixed draws. Returns how many deviations away that is. */
+  /**
+   * Moves the mean the share `rate` of the way to the best one for some fixed draws. Returns how many deviations it
+   * moved. A long climb learns the accidents of its few draws, so it is cut back until other draws approve.
+   */
   relocate(plan: Relocation, rate: number): number {
-    const { pairs, reach } = plan;
+    const { mean, sd } = this.state;
+    const origin = new Float64Array(mean.length);
+    const best = maximize(this.meanDensity(plan.pairs), origin, plan).position;
+    const longest = best.reduce((most, shift) => Math.max(most, Math.abs(shift)), 0);
+    if (longest === 0) return 0;
+    const judge = rate === 1 ? this.meanDensity(plan.pairs) : undefined;
+    const before = judge?.valueAndGrad(origin, origin.slice()) ?? NaN;
+    for (let share = rate * Math.min(1, plan.reach / longest), refusals = 0; refusals < 3 && share > 1e-6; share /= 2) {
+      const shift = best.map((value) => share * value);
+      if (Number.isFinite(before) && !(judge!.valueAndGrad(shift, origin.slice()) > before)) refusals++;
+      else if (this.anchorAt(mean.map((value, i) => value + sd[i] * shift[i]))) return share * longest;
+    }
+    return 0;
+  }
+
+  /** The mean log density of some fresh draws, as a function of a shift of the mean in deviations. */
+  private meanDensity(pairs: number): Density {
     const { family } = this;
     const { dim, point, gradient } = family;
     const { mean, sd } = this.state;
     const draws = Array.from({ length: pairs }, () => drawNoise(dim, this.rng));
-    const moved = (shift: Float64Array): Float64Array => mean.map((value, i) => value + sd[i] * shift[i]);
     function valueAndGrad(shift: Float64Array, slope: Float64Array): number {
-      const center = moved(shift);
       let total = 0;
       slope.fill(0);
       for (const noise of draws) {
-        for (const sign of [1, -1]) {
-          for (let i = 0; i < dim; i++) point[i] = center[i] + sign * sd[i] * noise[i];
+        for (let sign = 1; sign >= -1; sign -= 2) {
+          for (let i = 0; i < dim; i++) point[i] = mean[i] + sd[i] * (shift[i] + sign * noise[i]);
           total += family.evaluate() / (2 * pairs);
           for (let i = 0; i < dim; i++) slope[i] += (gradient[i] * sd[i]) / (2 * pairs);
         }
       }
       return total;
     }
-    const best = maximize({ dim, valueAndGrad }, new Float64Array(dim), plan).position;
-    const longest = best.reduce((most, shift) => Math.max(most, Math.abs(shift)), 0);
-    if (longest === 0) return 0;
-    let share = rate * Math.min(1, reach / longest);
-    while (share > 1e-6 && !this.anchorAt(moved(best.map((shift) => share * shift)))) share /= 2;
-    return longest;
+    return { dim, valueAndGrad };
   }
 
-  /** Makes `center` the mean and the anchor. The distribution is the same as if it had only become the mean. False if it is too far. */
+  /** Makes `center` the mean, and then the anchor, which leaves the distribution as it is. False if it is too far. */
   private anchorAt(center: Float64Array): boolean {
     const { family } = this;
     const values = family.anchorAt(center);
