@@ -38,14 +38,14 @@ function canRepeat(node: Tensor): boolean {
   );
 }
 
-/** The terms that a scalar is the sum of. A sum that something else reads stays whole. */
+/** The terms that a scalar is the sum of. A sum that is met again stays whole, or their number could double each time. */
 export function termsOf(total: Tensor): Tensor[] {
-  const readers = new Map<Tensor, number>();
-  for (const { inputs } of sortNodes([total])) for (const x of inputs) readers.set(x, (readers.get(x) ?? 0) + 1);
+  const opened = new Set<Tensor>();
   const terms: Tensor[] = [];
   for (const pending = [total]; pending.length > 0;) {
     const node = pending.pop()!;
-    if (isElementwise(node, "add") && (readers.get(node) ?? 1) === 1) pending.push(node.inputs[1], node.inputs[0]);
+    if (isElementwise(node, "add") && !opened.has(node) && opened.add(node))
+      pending.push(node.inputs[1], node.inputs[0]);
     else terms.push(node);
   }
   return terms;
@@ -53,22 +53,24 @@ export function termsOf(total: Tensor): Tensor[] {
 
 /** Cuts a graph into regions, each after those that it reads. */
 function regionsOf(terms: readonly Tensor[]): Region[] {
-  const sorted = sortNodes(terms).filter(({ inputs }) => inputs.length > 0);
-  const owners = new Map(terms.map((term) => [term, term]));
-  for (const node of sorted.toReversed()) {
-    const owner = canRepeat(node) ? owners.get(node) : undefined;
+  // A node's readers come before it here, so by its turn it is known whether they are all in one region.
+  const regions: { root: Tensor; nodes: Tensor[] }[] = [];
+  const owners = new Map<Tensor, Tensor[] | null>(terms.map((term) => [term, null]));
+  for (const node of sortNodes(terms).reverse()) {
+    if (node.inputs.length === 0) continue;
+    const repeats = canRepeat(node);
+    const nodes = (repeats && owners.get(node)) || [];
+    if (nodes.push(node) === 1) regions.push({ root: node, nodes });
     for (const input of node.inputs) {
-      const isOwn = owner && canRepeat(input) && (owners.get(input) ?? owner) === owner;
-      owners.set(input, isOwn ? owner : input);
+      const other = owners.get(input);
+      owners.set(input, repeats && (other === undefined || other === nodes) ? nodes : null);
     }
   }
-  return sorted
-    .filter((node) => owners.get(node) === node)
-    .map((root) => {
-      const isInside = (node: Tensor): boolean => owners.get(node) === root;
-      const reached = sortNodes([root], (node) => (isInside(node) ? node.inputs : []));
-      return { root, nodes: reached.filter(isInside), leaves: reached.filter((node) => !isInside(node)) };
-    });
+  return regions.reverse().map(({ root, nodes }) => {
+    const leaves = new Set(nodes.flatMap(({ inputs }) => inputs));
+    for (const node of nodes) leaves.delete(node);
+    return { root, nodes: nodes.reverse(), leaves: [...leaves] };
+  });
 }
 
 /** Equal for regions that do the same to leaves of the same kinds. */

@@ -14,7 +14,9 @@ export function withGradient({ inputs, outputs }: Graph): Graph {
 /** Differentiates and compiles a graph whose one output is a log density. Its inputs, end to end, are the point. */
 export function compileWithGradient(graph: Graph, backend: Backend): Promise<Executable> {
   // The reference takes no pass.
-  return backend.compile(withGradient(backend.name === "reference" ? graph : prepareDensity(graph, backend.passes).graph));
+  return backend.compile(
+    withGradient(backend.name === "reference" ? graph : prepareDensity(graph, backend.passes).graph),
+  );
 }
 
 export async function densityOfGraph(graph: Graph, backend: Backend): Promise<Density> {

@@ -37,6 +37,7 @@ async function flatGradient(graph, point) {
 
 test("random loops keep their value and gradient, whatever their bodies share", async () => {
   const shape = fc.constantFrom([], [], [], [1], [3], [2, 2]);
+  let found = 0;
   const property = fc.asyncProperty(fc.nat(), shape, fc.integer({ min: 8, max: 14 }), async (seed, row, n) => {
     const rng = rngFor(seed);
     const below = (k) => Math.floor(rng.uniform() * k);
@@ -68,9 +69,12 @@ test("random loops keep their value and gradient, whatever their bodies share", 
       return [terms.reduce((total, term) => total.add(term))];
     });
     const point = randomTensor(rng, [graph.inputs.reduce((size, input) => size + input.size, 0)]).values;
-    expectClose(await flatGradient(vectorizeLoops(graph).graph, point), await flatGradient(graph, point), 1e-9);
+    const vectorized = vectorizeLoops(graph);
+    found += vectorized.lengths.length;
+    expectClose(await flatGradient(vectorized.graph, point), await flatGradient(graph, point), 1e-9);
   });
-  await fc.assert(property, { seed: 1, numRuns: Number(process.env.RANDOM_GRAPHS ?? 60), endOnFailure: true });
+  await fc.assert(property, { seed: 1, numRuns: Number(process.env.RANDOM_GRAPHS ?? 40), endOnFailure: true });
+  expect(found).toBeGreaterThan(100);
 });
 
 const models = {

@@ -145,6 +145,11 @@ function byRowSums(context: Context, { out, a, b, rows, depth, columns }: Produc
 /** A tile is 4 by 4: its sums, a row of `b` and an element of `a` take 11 of the 16 vector registers. */
 const tile = 4;
 
+/** Whether a product of this shape holds a whole tile. */
+export function mayTile(shape: Shape): boolean {
+  return shape.slice(-2).every((length) => length >= tile);
+}
+
 /** How far a tile goes along the inner dimension at once, so that the next tile finds what they share in the cache. */
 const tileDepth = 64;
 
@@ -211,9 +216,11 @@ export function emitMatMul(context: Context, buffers: Buffers, op: Op<"matMul">,
   const isDenseOn = (view: View, axis: number): boolean => view.strides.at(axis) === 8;
 
   let [kernel, swap, right] = [byRowSums, false, viewB];
-  const tiled = context.passes.blockMatrices && Math.min(rows, columns) >= tile;
+  const suitsDots = depth > 1 && isDenseOn(viewA, -1) && isDenseOn(viewB, -2);
+  // What suits dot products must be transposed for tiles, and a few rows do not repay that.
+  const tiled = context.passes.blockMatrices && mayTile(node.shape) && !(suitsDots && rows < 4 * tile);
   if (tiled) [kernel, swap] = [byTiles, !isDenseOn(viewB, -1) && isDenseOn(viewA, -2)];
-  else if (depth > 1 && isDenseOn(viewA, -1) && isDenseOn(viewB, -2)) [kernel, swap] = [byDotProducts, rows < columns];
+  else if (suitsDots) [kernel, swap] = [byDotProducts, rows < columns];
   else swap = columns === 1 && isDenseOn(viewA, -2);
   if (kernel !== byDotProducts) {
     if (!swap && columns > 1 && !isDenseOn(viewB, -1)) {
