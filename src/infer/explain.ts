@@ -1,7 +1,7 @@
 import { alignRows, shownAs } from "../common/columns.js";
 import { checkBoolean } from "../common/options.js";
 import type { Warning } from "../common/warning.js";
-import { type PassesOption, readPasses } from "../compiler/passes.js";
+import type { PassesOption } from "../compiler/passes.js";
 import type { PassReport } from "../compiler/rows/rewrite.js";
 import { simplify, simplifyForRunning } from "../compiler/simplify.js";
 import type { Model } from "../handlers/effect.js";
@@ -9,6 +9,7 @@ import { checkCall } from "../handlers/run.js";
 import { fetchForeign } from "../tensor/foreign.js";
 import { type Graph, sortNodes } from "../tensor/graph.js";
 import { formatShape, type Shape } from "../tensor/shape.js";
+import { resolveBackend } from "./backend-option.js";
 import { withGradient } from "./graph-density.js";
 import { FreeSpace } from "./model/free-space.js";
 import { optimizeTerms } from "./model/optimize-terms.js";
@@ -90,7 +91,7 @@ export async function explain<Data>(
   checkCall("explain", model, data, options, ["staging", "passes"]);
   await fetchForeign(data);
   const written = traceModel(model, data as Data);
-  const traced = optimizeTerms(written, readPasses(options?.passes));
+  const traced = optimizeTerms(written, resolveBackend({ passes: options?.passes }));
   const stages = stage(written, { staging: checkBoolean('The option "staging"', options?.staging ?? true) });
   const space = new FreeSpace([...stages.sampled.keys()].filter(({ support }) => support.bijector));
   const explanation: Explanation = {

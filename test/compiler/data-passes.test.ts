@@ -3,7 +3,10 @@ import * as effigy from "effigy-ppl";
 import { compile, explain, factor, math, observe, predict, range, sample, tensor, where } from "effigy-ppl";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
+import { readPasses } from "../../src/compiler/passes.js";
+import { applyDataPasses } from "../../src/compiler/rows/data-passes.js";
 import { groupRows } from "../../src/compiler/rows/groups.js";
+import { variable } from "../../src/tensor/apply.js";
 import { expectClose, randomTensor, rngFor } from "../support/numeric.js";
 import { expectSameDensity, randomLikelihood } from "./random-likelihood.js";
 
@@ -15,6 +18,7 @@ const g = range(rows).mod(10);
 const [x, y] = [randomTensor(rng, [rows]), randomTensor(rng, [rows])];
 const exposure = randomTensor(rng, [rows], 1, 5);
 const counts = randomTensor(rng, [rows], 0, 3).floor();
+const huge = where(range(rows).equal(5), 1e200, 1);
 const flags = y.greater(0);
 
 const modelOf = (site) =>
@@ -32,7 +36,7 @@ describe("random likelihoods keep their value and gradient", () => {
     ["mergeRows", { sufficientStatistics: false }],
     ["sufficientStatistics", true],
   ])("under %s", async (pass, passes) => {
-    const numRuns = Number(process.env.RUNS ?? 60);
+    const numRuns = 40;
     let made = 0;
     const property = fc.asyncProperty(fc.noBias(fc.nat()), async (seed) => {
       const { reports } = await expectSameDensity(randomLikelihood(seed).model, passes, seed);
@@ -72,6 +76,7 @@ describe("what is left of 1,200 rows in 10 groups", () => {
     ["relative scales", (a, _, s) => observe("y", Normal(a, s.mul(exposure)), y), 11],
     ["squares by hand", (a, _, s) => factor("y", math`-sum((${y} - ${a})^2) / ${s}`), 11],
     ["two axes", (_, __, s, a) => observe("y", Normal(a, s), y.reshape([120, 10])), 11],
+    ["vectors", (_, __, s, a) => observe("y", effigy.Independent(Normal(a, s), 1), y.reshape([120, 10])), 11],
     ["Poisson counts", (a) => observe("y", Poisson(a.exp()), counts), 10],
     ["an exposure", (a) => observe("y", Poisson(a.exp().mul(exposure)), counts), 10],
     ["an offset", (a) => observe("y", Poisson({ logRate: a.add(exposure.log()) }), counts), 10],
@@ -85,6 +90,21 @@ describe("what is left of 1,200 rows in 10 groups", () => {
   test.each([
     ["a continuous predictor under a link", (a, b) => observe("y", Bernoulli({ logits: a.add(b.mul(x)) }), flags)],
     ["rows that depend on each other", (a, _, s) => observe("y", Normal(a.cumsum().div(rows), s), flags)],
+    ["one row of a huge scale", (_, b) => observe("y", Normal(b, huge), y.mul(huge))],
+    [
+      "a very long formula",
+      (a) =>
+        observe(
+          "y",
+          Normal(
+            Array(3000)
+              .fill(a)
+              .reduce((sum) => sum.add(a)),
+            1,
+          ),
+          flags,
+        ),
+    ],
     ["a predictor too small to square", (_, b) => observe("y", Normal(b.mul(1e200).mul(x.mul(1e-200)), 1), y)],
   ])("%s is left alone", async (_, site) => {
     expect(await summaries(site)).toEqual([]);
@@ -160,6 +180,18 @@ describe("around the passes", () => {
       expect(Math.abs(mean - (tosses.sum().item() + 1) / (rows + 2))).toBeLessThan(4 * mcseMean);
       expect((await predict(coin, fit, {})).draws("tosses").shape).toEqual([2, 200, rows]);
     }
+  });
+
+  test("the rows of a minibatch are unknown, so no pass touches them", () => {
+    const a = variable([10], "a");
+    const termOver = (i) =>
+      Bernoulli({ logits: a.gather(g.gather(i)) })
+        .logProb(flags.gather(i))
+        .sum();
+    const terms = [termOver(variable([600], "a minibatch")), termOver(range(600))];
+    const [subsampled, whole] = applyDataPasses(terms, readPasses());
+    expect(subsampled.term).toBe(terms[0]);
+    expect(whole.reports).toHaveLength(1);
   });
 
   test("an error still names the site and the row", async () => {

@@ -16,6 +16,8 @@ export interface Block {
 /** One entry of a sparse matrix takes a gather and a scatter. */
 const entryCost = 2 * costs.gather;
 
+const glimpse = 128;
+
 function cheaperOf(elements: number, nonzeros: number): Pick<Block, "isSparse" | "cost"> {
   const [dense, sparse] = [costs.product * elements, entryCost * nonzeros];
   return { isSparse: sparse < dense, cost: Math.min(dense, sparse) };
@@ -52,13 +54,14 @@ export function planColumns({ values, shape: [rows, width] }: Tensor): Block[] {
     let nonzeros = 0;
     for (let row = 0; row < rows; row++) if ((column[row] = values[row * width + at]) !== 0) nonzeros++;
     alone.push(cheaperOf(rows, nonzeros));
+    // A continuous predictor would spoil any block that it joined. Its first few rows give it away.
+    const seen = Math.min(rows, glimpse);
+    if (groupRows(seen, [column.subarray(0, seen)]).count > seen / 2) continue;
     const longer = extend(block, at, column);
     if (block && longer.cost / longer.columns.length > block.cost / block.columns.length) {
       grown.push(block);
       block = extend(undefined, at, column);
     } else block = longer;
-    // A continuous predictor would spoil whatever joined it.
-    if (block.columns.length === 1 && block.groups.count > rows / 8) block = undefined;
   }
   if (block) grown.push(block);
 

@@ -9,7 +9,7 @@ import type { Tensor } from "../../tensor/tensor.js";
 import { type Groups, pickRows, positionsWhere } from "./groups.js";
 import { centerColumns, eliminateFirst } from "./orthogonalize.js";
 import type { RowSum, Table } from "./table.js";
-import { baseOfSquare, type Expander, isAnyOf, productOf, type Term, unwrap } from "./terms.js";
+import { baseOfSquare, type Expander, isAnyOf, isSum, productOf, type Term, unwrap } from "./terms.js";
 
 /** Factorizing p columns costs about p gradients, of the thousands in a run. */
 const mostColumns = 500;
@@ -22,12 +22,13 @@ interface Block {
 
 function blockOf(table: Table, { weight, factors }: Term): Block {
   for (const [at, factor] of factors.entries()) {
-    const product = factor.op.kind === "reduce" && factor.op.name === "sum" ? factor.inputs[0] : factor;
+    const product = isSum(factor) ? factor.inputs[0] : factor;
     if (product === factor ? factor.op.kind !== "matMul" : !isElementwise(product, "mul")) continue;
     for (const [data, vector] of [product.inputs, product.inputs.toReversed()]) {
       const design = table.columnOf(unwrap(data))?.reshape([table.count, -1]);
       if (design?.shape[1] !== vector.size || (product !== factor && vector.size !== product.size)) continue;
       const unknown = vector.flatten().mul(productOf(factors.toSpliced(at, 1)));
+      if (weight.size === 1) return { design, unknown: unknown.mul(weight) };
       return { design: design.mul(weight.expandDims(-1)), unknown };
     }
   }
@@ -44,17 +45,22 @@ function readSquare(
   if (at < 0) return undefined;
   const base = expander.factorize(baseOfSquare(factors[at])!);
   const residual = base.factors.findIndex((factor) => isAnyOf(factor, "add", "sub") && expander.isValued(factor));
-  if (residual < 0) return undefined;
+  const inner = where(weight, base.weight, 0);
+  if (residual < 0 || !allModerate(inner.values)) return undefined;
   return {
-    weight: weight.mul(where(weight, base.weight.square(), 0)).broadcastTo([table.count]),
+    weight: weight.mul(inner.square()).broadcastTo([table.count]),
     multipliers: [...factors.toSpliced(at, 1), productOf(base.factors.toSpliced(residual, 1)).square()],
     blocks: expander.expand(base.factors[residual]).map((term) => blockOf(table, term)),
   };
 }
 
 /** Neither these nor their weighted squares overflow or underflow. NaN is not one. */
-function isModerate(value: number): boolean {
-  return value === 0 || (Math.abs(value) > 1e-60 && Math.abs(value) < 1e60);
+function allModerate(values: Float64Array): boolean {
+  for (let i = 0; i < values.length; i++) {
+    const size = Math.abs(values[i]);
+    if (!(size === 0 || (size > 1e-60 && size < 1e60))) return false;
+  }
+  return true;
 }
 
 function columnsOf({ design, unknown: { size } }: Block, rows: Int32Array): Float64Array[] {
@@ -90,7 +96,7 @@ export function leastSquares(whole: Table, expander: Expander, term: Term): RowS
   if (width > Math.min(mostColumns, live.length / 2)) return undefined;
   const sign = Math.sign(signed[live[0]]);
   const weights = pickRows(signed, live).map((weight) => sign * weight);
-  if (!weights.every((weight) => weight > 0 && isModerate(weight))) return undefined;
+  if (!allModerate(weights) || weights.some((weight) => weight < 0)) return undefined;
 
   const unknowns = [...multipliers, ...blocks.map(({ unknown }) => unknown)];
   const table = whole.select(live, unknowns);
@@ -98,7 +104,7 @@ export function leastSquares(whole: Table, expander: Expander, term: Term): RowS
   if (cells.count === table.count) return undefined;
   const parts = blocks.map((block) => ({ unknown: block.unknown, columns: columnsOf(block, live) }));
   const columns = parts.flatMap((part) => part.columns);
-  if (!columns.every((column) => column.every(isModerate))) return undefined;
+  if (!columns.every(allModerate)) return undefined;
   const { totals, means } = centerColumns(cells, weights, columns);
   const bands: Band[] = [
     { groups: cells, weights: totals, entries: new Map(columns.map((column, j) => [column, means[j].high])) },

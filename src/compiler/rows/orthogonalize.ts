@@ -6,7 +6,8 @@ import { type Groups, sumByGroup } from "./groups.js";
 /** Σ a·b within each group. */
 function dotByGroup({ count, ofRow }: Groups, a: Float64Array, b: Float64Array): Float64Array {
   const totals = new Float64Array(count);
-  let [group, run] = [0, 0];
+  let group = 0;
+  let run = 0;
   for (let row = 0; row < ofRow.length; row++) {
     if (ofRow[row] !== group) {
       totals[group] += run;
@@ -41,7 +42,8 @@ export function centerColumns(
 ): { totals: Float64Array; means: Means[] } {
   const totals = sumByGroup(groups, weights);
   const heaviest = groups.first.slice();
-  groups.ofRow.forEach((group, row) => weights[row] > weights[heaviest[group]] && (heaviest[group] = row));
+  for (let row = 0; row < weights.length; row++)
+    if (weights[row] > weights[heaviest[groups.ofRow[row]]]) heaviest[groups.ofRow[row]] = row;
   const means = columns.map((column) => {
     const origins = totals.map((_, group) => column[heaviest[group]]);
     subtractByGroup(groups, column, origins);

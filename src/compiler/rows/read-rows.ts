@@ -17,7 +17,7 @@ function leadingAxes(shape: Shape, count: number): number | undefined {
   return undefined;
 }
 
-function beforeReshaping(node: Tensor): Tensor {
+export function beforeReshaping(node: Tensor): Tensor {
   return node.op.kind === "reshape" ? beforeReshaping(node.inputs[0]) : node;
 }
 

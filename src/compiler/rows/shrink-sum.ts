@@ -4,17 +4,24 @@ import type { Tensor } from "../../tensor/tensor.js";
 import type { Passes } from "../passes.js";
 import { costOf, isCheaper } from "./cost.js";
 import { mergeRows } from "./merge-rows.js";
-import { readRows } from "./read-rows.js";
+import { beforeReshaping, readRows } from "./read-rows.js";
 import { formatCount, type Rewrite } from "./rewrite.js";
 import { sufficientStatistics } from "./sufficient-statistics.js";
 import { totalOf } from "./table.js";
+import { isSum } from "./terms.js";
 
 /** Fewer rows than this take less time in a whole run than looking at them would. */
 const fewestRows = 32;
 
+/** A total of partial sums is the total of what they sum. */
+function summandOf(total: Tensor): Tensor {
+  const summand = beforeReshaping(total.inputs[0]);
+  return isSum(summand) ? summandOf(summand) : total.inputs[0];
+}
+
 export function shrinkSum(node: Tensor, passes: Passes): Rewrite | undefined {
-  if (node.op.kind !== "reduce" || node.op.name !== "sum" || node.size !== 1) return undefined;
-  const sum = passes.mergeRows || passes.sufficientStatistics ? readRows(node.inputs[0], fewestRows) : undefined;
+  if (!isSum(node) || node.size !== 1) return undefined;
+  const sum = passes.mergeRows || passes.sufficientStatistics ? readRows(summandOf(node), fewestRows) : undefined;
   if (!sum) return undefined;
   const { table, row } = sum;
   const distinct = table.groupBy([row]).count;
@@ -23,7 +30,7 @@ export function shrinkSum(node: Tensor, passes: Passes): Rewrite | undefined {
   const left = parts?.reduce((most, part) => Math.max(most, part.table.count), 0) ?? Infinity;
 
   const rows = `${formatCount(table.count)} rows`;
-  if (parts && left < distinct && isCheaper(costOf(parts), costOf([merged ?? sum]))) {
+  if (parts && left < distinct && isCheaper(left, table.count) && isCheaper(costOf(parts), costOf([merged ?? sum]))) {
     const total = parts.map(totalOf).reduce((a, b) => a.add(b), scalar(0));
     const summary = `${rows} reduced to sufficient statistics in ${formatCount(left)}`;
     return { pass: "sufficientStatistics", node: total.reshape(node.shape), summary };

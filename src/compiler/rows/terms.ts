@@ -28,6 +28,10 @@ export function isAnyOf(node: Tensor, ...names: ElementwiseName[]): boolean {
   return names.some((name) => isElementwise(node, name));
 }
 
+export function isSum({ op }: Tensor): boolean {
+  return op.kind === "reduce" && op.name === "sum";
+}
+
 export function isSoftplus({ op }: Tensor): boolean {
   return op.kind === "formula" && op.formula.name === "softplus";
 }

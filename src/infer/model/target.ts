@@ -52,7 +52,7 @@ export async function modelTarget<Data>(
   written.names.checkKnown("init", request.initialized ?? [], ["sample"]);
   const stages = stage(written, request);
   checkContinuous(stages);
-  const traced = optimizeTerms(written, backend.passes);
+  const traced = optimizeTerms(written, backend);
 
   async function over(space: FreeSpace): Promise<ModelTarget> {
     const target: ModelTarget = {
