@@ -153,18 +153,20 @@ function squaresOf(fit) {
 /**
  * Lengthens the run until the squared error of the worst second moment, in units of its variance, is under 0.01. The
  * estimate pools the second half of 128 chains, so it holds noise as well as bias. Every gradient is counted.
+ * Gives Infinity once a run that fails has spent 50,000 a chain, or 10,000 with --quick.
  */
 async function gradientsToLowBias(method, { model, truth }, seed: number): Promise<number> {
   const chains = 128;
   const thin = method === meads ? 4 : 1;
-  for (let length = 3; length < (quick ? 400 : 2000); length *= quick ? 2 : Math.SQRT2) {
+  for (let length = 3; ; length *= quick ? 2 : Math.SQRT2) {
     const draws = Math.round(length);
     const fit = await method(model, undefined, { ...asWritten, seed, chains, warmup: draws * thin, draws, thin });
     const error = squaresOf(fit).mean(0).sub(truth.mean).square().div(truth.variance).max().item();
     const { tuning, warmup, sampling } = fit.diagnostics.gradients;
-    if (error <= 0.01) return (tuning + warmup + sampling) / chains;
+    const spent = (tuning + warmup + sampling) / chains;
+    if (error <= 0.01) return spent;
+    if (spent > (quick ? 10_000 : 50_000)) return Infinity;
   }
-  return Infinity;
 }
 
 if (wanted("bias") || ["banana", "gaussian", "sparse"].some(wanted)) {
