@@ -2,13 +2,13 @@
 import { dataPassNames, kernelPassNames } from "../../dist/compiler/passes.js";
 
 /**
- * The models, by their names in ../models.ts, with the form in which every peer gets each. Effigy gets the natural,
- * centered one. The form is the one with more effective draws per gradient under Stan's NUTS.
+ * The models, by their names in ../models.ts, with the form in which every peer gets each: the better of
+ * centered and non-centered, where there is a choice. Effigy gets the natural, centered form.
  */
 export const cases: Record<string, { form?: "centered" | "non-centered"; draws?: number }> = {
   eightSchools: { form: "non-centered" },
   radon: { form: "centered" },
-  // No sampler matches the reference with 1000 draws a chain.
+  // A match needs more than the usual 1000 draws a chain.
   germanCredit: { form: "non-centered", draws: 4000 },
   election: { form: "centered" },
   electric: { form: "non-centered" },

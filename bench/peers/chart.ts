@@ -31,7 +31,7 @@ const panels = [
     lead: "rate",
   },
   {
-    title: "Seconds from process start to 400 effective draws",
+    title: "Seconds from launch to 400 effective draws",
     hint: "less is better",
     left: 590,
     width: 290,

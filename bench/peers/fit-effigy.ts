@@ -29,7 +29,8 @@ async function fit(): Promise<FitAnswer> {
     writeFileSync(job.drawsFile, Float64Array.from(result.draws(site).toFlatArray()), { flag: "a" });
   const { tuning, warmup, sampling } = result.diagnostics.gradients;
   const gradients = { gradients: tuning + warmup + sampling, samplingGradients: sampling };
-  return { seconds, cpuSeconds, compileSeconds: first.seconds - seconds, endedAt, megabytes, ...gradients };
+  const compileSeconds = Math.max(0, first.seconds - seconds);
+  return { seconds, cpuSeconds, compileSeconds, endedAt, megabytes, ...gradients };
 }
 
 /** The leapfrog step is timed as Stan's is: one chain, with tiny steps and so with long trajectories. */
@@ -42,8 +43,11 @@ async function gradient(): Promise<GradientAnswer> {
     gradientWithPasses: () => full.valueAndGrad(x, slope),
   });
   const options = { seed: job.seed, chains: 1, workers: 1, warmup: 19, targetAccept: 0.9999, maxTreeDepth: 8 };
+  const chain = (draws: number) => timed(() => nuts(plain, { ...options, metric: "fisher", draws }));
+  // V8 compiles the sampler during the first chain.
+  await chain(20);
   for (let draws = 5; ;) {
-    const { result, seconds } = await timed(() => nuts(plain, { ...options, metric: "fisher", draws }));
+    const { result, seconds } = await chain(draws);
     const { tuning, warmup, sampling } = result.diagnostics.gradients;
     if (seconds >= 0.2) return { ...bare, leapfrog: (1e6 * seconds) / (tuning + warmup + sampling) };
     draws = Math.ceil(((draws + options.warmup) * 0.3) / seconds);

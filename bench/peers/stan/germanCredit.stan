@@ -15,5 +15,5 @@ model {
   logTau0 ~ normal(0, 10);
   u ~ std_normal();
   z ~ std_normal();
-  y ~ bernoulli_logit_glm(x, 0, beta);
+  y ~ bernoulli_logit_glm(x, 0.0, beta);
 }

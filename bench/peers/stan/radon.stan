@@ -14,5 +14,5 @@ model {
   a ~ std_normal();
   b ~ std_normal();
   m ~ normal(mu + a * logUranium, 1);
-  logRadon ~ normal_id_glm(design, m[county], [b]', 1);
+  logRadon ~ normal_id_glm(design, m[county], [b]', 1.0);
 }
