@@ -71,8 +71,9 @@ export function symmetricEigen(matrix: Float64Array, n: number): Eigensystem {
   tridiagonalize(a, vectors, n);
   const values = new Float64Array(n).map((_, i) => a[i * n + i]);
   const off = values.map((_, i) => (i + 1 < n ? a[i * n + i + 1] : 0));
-  const joins = (i: number): boolean => Math.abs(off[i]) > Number.EPSILON * (Math.abs(values[i]) + Math.abs(values[i + 1]));
-  for (let high = n - 1, steps = 0; high > 0 && steps < 30 * n; ) {
+  const joins = (i: number): boolean =>
+    Math.abs(off[i]) > Number.EPSILON * (Math.abs(values[i]) + Math.abs(values[i + 1]));
+  for (let high = n - 1, steps = 0; high > 0 && steps < 30 * n;) {
     let low = high;
     while (low > 0 && joins(low - 1)) low--;
     if (low === high) high--;

@@ -31,6 +31,15 @@ const files = {
   "parts/node_modules/effigy-ppl/index.js": 'console.error("another copy"); process.exit(3);',
   "parts/plain.mjs": `${imports}
     export default function* () { yield* observe("y", Normal(yield* sample("mu", Normal(0, 1)), 1), 2); }`,
+  "levels.mjs": `${imports}
+    export default function* () {
+      const mu = yield* sample("mu", Normal(yield* sample("theta", Normal(0, 1)), 1));
+      yield* observe("y", Normal(mu, 1), 3);
+    }`,
+  "guide.mjs": `import { constraints, Normal, param, sample } from "effigy-ppl";
+    export default function* () {
+      yield* sample("mu", Normal(yield* param("m", 0), yield* param("s", 1, { constraint: constraints.positive })));
+    }`,
   "syntax.ts": "export default function* () {\n  const x = ;\n}",
   "throws.ts": "interface A {\n  a: 1;\n}\nexport default function* () {\n  nothing();\n}",
   "invalid.js": `${imports}\nexport default function* () {\n  Math.exp(yield* sample("x", Normal(0, 1)));\n}`,
@@ -75,6 +84,15 @@ describe("effigy sample", () => {
     expect(stdout).toMatch(/^hmc: 2 chains of 5 draws, seed 5[^]*\nmu +(7\.0000|6\.9999)[^]*few-draws/);
   });
 
+  test.each(["svi --guide guide.mjs", "svi --guide fullRank", "laplace", "pathfinder"])(
+    "--method %s",
+    async (flags) => {
+      const { stdout, stderr } = await effigy(`sample parts/plain.mjs --method ${flags} --seed 1 --json`);
+      const [{ mean, mcseMean }] = JSON.parse(stdout || stderr).summary;
+      expect(Math.abs(mean - 1)).toBeLessThan(4 * mcseMean);
+    },
+  );
+
   test("stops at Ctrl-C", async () => {
     const { status, stdout } = await effigy("sample parts/plain.mjs --warmup 2000000000 --workers 1", (child) =>
       child.stderr.once("data", () => child.kill("SIGINT")),
@@ -110,6 +128,11 @@ test("effigy explain prints text or JSON", async () => {
   expect((await effigy("explain parts/plain.mjs")).stdout).toContain("mu");
   const { stdout } = await effigy("explain model.ts --data data.json --json");
   expect(JSON.stringify(JSON.parse(stdout))).toContain('"next"');
+});
+
+test("effigy centering prints a row for each form, and the weights", async () => {
+  const { stdout } = await effigy("centering levels.mjs --seed 1 --draws 200");
+  expect(stdout).toMatch(/\ncentered .*\nnoncentered .*\ninterleaved .*\nvip .*\nauto .*vip +mu +0\.(49|50|51)/s);
 });
 
 test("--version and --help", async () => {

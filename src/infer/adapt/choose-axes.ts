@@ -15,7 +15,7 @@ export interface Costs {
 const cutoff = 2;
 /** The share of the rest of the run that one estimate may cost. */
 const budget = 0.05;
-const subspace = { least: 8, most: 200 };
+const subspace = { least: 8, alwaysWhole: 30, most: 200 };
 /** A variance within this factor of 1 is as good as right. */
 const slack = 1.25;
 
@@ -26,7 +26,7 @@ function stepCost(dim: number, rank: number, { gradient }: Costs): number {
 function affordableSize(draws: number, dim: number, costs: Costs): number {
   const allowed = budget * costs.stepsToCome * stepCost(dim, 0, costs);
   const costOf = (size: number): number => 20 * size ** 3 + (size < dim ? 10 : 3) * draws * dim * size;
-  if (dim <= subspace.most && costOf(dim) < allowed) return dim;
+  if (dim <= subspace.alwaysWhole || (dim <= subspace.most && costOf(dim) < allowed)) return dim;
   let size = subspace.least;
   while (size < subspace.most && costOf(size + 2) < allowed) size += 2;
   return size;
@@ -37,7 +37,9 @@ function confirmed(axes: readonly Axis[], others: Cloud): Axis[] {
   return axes.flatMap(({ direction, variance: claimed }) => {
     const [ofPositions, ofGradients] = spreadsAlong(direction, others);
     const variance = Math.sqrt(ofPositions / ofGradients);
-    return Math.log(variance) * Math.log(claimed) > 0 && variance > 0 && variance < Infinity ? [{ direction, variance }] : [];
+    return Math.log(variance) * Math.log(claimed) > 0 && variance > 0 && variance < Infinity
+      ? [{ direction, variance }]
+      : [];
   });
 }
 
@@ -66,4 +68,10 @@ export function chooseAxes(name: FullMetricName, draws: readonly Draw[], scale: 
   const split = Math.ceil((2 * draws.length) / 3);
   const axes = fisherAxes(cloudOf(draws.slice(0, split), scale), affordableSize(split, scale.length, costs));
   return worthwhile(confirmed(axes, cloudOf(draws.slice(split), scale)), scale.length, costs);
+}
+
+/** Roughly the factor by which a trajectory would have more steps without these axes. */
+export function stepsSaved(axes: readonly Axis[], dim: number): number {
+  const widest = axes.reduce((most, { variance }) => Math.max(most, variance), 1);
+  return Math.sqrt(widest) * axes.reduce((sum, { variance }) => sum + Math.max(0, variance ** -2 - 1) / dim, 1) ** 0.25;
 }

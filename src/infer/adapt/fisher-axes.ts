@@ -23,7 +23,7 @@ export interface Cloud {
   readonly gradients: Tensor;
 }
 
-/** γ. It makes the variance 1 in the directions that the draws do not reach. */
+/** γ. It makes the variance 1 in the directions that the draws do not reach. It grows to outweigh rounding. */
 const regularizer = 1e-5;
 
 export function cloudOf(draws: readonly Draw[], scale: Float64Array): Cloud {
@@ -36,7 +36,13 @@ export function cloudOf(draws: readonly Draw[], scale: Float64Array): Cloud {
     });
     return constant(values, [draws.length, dim]);
   };
-  return { positions: matrixOf("position", scale.map((value) => 1 / value)), gradients: matrixOf("gradient", scale) };
+  return {
+    positions: matrixOf(
+      "position",
+      scale.map((value) => 1 / value),
+    ),
+    gradients: matrixOf("gradient", scale),
+  };
 }
 
 function rowsOf({ values, shape: [rows, columns] }: Tensor): Float64Array[] {
@@ -80,16 +86,23 @@ function eigen(matrix: Tensor): { values: Tensor; vectors: Tensor } {
 /** The axes of Σ within a subspace of at most `size` dimensions, which holds the widest and the stiffest directions. */
 export function fisherAxes({ positions, gradients }: Cloud, size: number): Axis[] {
   const [draws, dim] = positions.shape;
+  if (![positions, gradients].every(({ values }) => dot(values, values) < 1e60)) return [];
   const isWhole = dim <= Math.min(size, 2 * draws);
-  const basis = isWhole ? undefined : orthonormal(concat([positions, gradients].map((rows) => widestSpan(rows, size >> 1))));
+  const basis = isWhole
+    ? undefined
+    : orthonormal(concat([positions, gradients].map((rows) => widestSpan(rows, size >> 1))));
+  if (basis?.length === 0) return [];
   const [ofPositions, ofGradients] = [positions, gradients].map((rows) => {
     const inside = basis ? rows.matMul(basis, false, true) : rows;
-    return inside.matMul(inside, true, false).add(eye(inside.shape[1]).mul(regularizer));
+    const ridge = Math.max(regularizer, 1e-13 * dot(inside.values, inside.values));
+    return inside.matMul(inside, true, false).add(eye(inside.shape[1]).mul(ridge));
   });
   // With cov(gradient) = LLᵀ, Σ = L⁻ᵀ(Lᵀ·cov(x)·L)^½L⁻¹.
   const lower = cholesky(ofGradients);
   const inner = eigen(lower.matMul(ofPositions, true, false).matMul(lower));
-  const root = triangularSolve(lower, inner.vectors.transpose().mul(inner.values.abs().sqrt().sqrt()), { transpose: true });
+  const root = triangularSolve(lower, inner.vectors.transpose().mul(inner.values.abs().sqrt().sqrt()), {
+    transpose: true,
+  });
   const { values, vectors } = eigen(root.matMul(root, false, true));
   return rowsOf(basis ? vectors.matMul(basis) : vectors)
     .map((direction, i) => ({ direction, variance: values.values[i] }))

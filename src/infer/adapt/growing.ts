@@ -3,7 +3,7 @@ import { type Correction, correctionOf } from "../mcmc/metrics.js";
 import type { Transition } from "../mcmc/kernel.js";
 import type { Point } from "../mcmc/point.js";
 import { dot } from "../optimize/vectors.js";
-import { chooseAxes, type FullMetricName } from "./choose-axes.js";
+import { chooseAxes, type FullMetricName, stepsSaved } from "./choose-axes.js";
 import { type FisherState, learnFisher, startFisher } from "./fisher.js";
 import { type Axis, cloudOf, type Draw, spreadsAlong } from "./fisher-axes.js";
 
@@ -22,9 +22,11 @@ export interface GrowingState {
   draws: (Draw & { readonly iteration: number })[];
   /** The axes in force. */
   axes: readonly Axis[];
+  /** Correcting correlations has been given up. */
+  isCurved: boolean;
   windowStart: number;
   windowEnd: number;
-  window: { steps: number; cutShort: number; levels: number[] };
+  window: { steps: number; cutShort: number; divergences: number; levels: number[] };
 }
 
 export interface GrowingPlan {
@@ -49,10 +51,26 @@ const growth = 1.5;
 /** Draws kept for one estimate, and the numbers that they may hold. With fewer than the least, it stays diagonal. */
 const kept = { least: 12, most: 300, numbers: 2e6 };
 
+/**
+ * In a curved valley, a metric that fits the middle lets the steps grow until the chain sticks in the ends. So when one
+ * fits this badly and transitions diverge, the diagonal takes over, unless its trajectories would be too long.
+ */
+const curved = { from: 130, misfit: 1.5, mostSteps: 400 };
+
 export function startGrowing(scale: Float64Array): GrowingState {
-  const window = { steps: 0, cutShort: 0, levels: [] };
+  const window = { steps: 0, cutShort: 0, divergences: 0, levels: [] };
   const diagonal = startFisher(scale.length);
-  return { kind: "growing", diagonal, latestScale: scale.slice(), draws: [], axes: [], windowStart: 0, windowEnd: firstEnd, window };
+  return {
+    kind: "growing",
+    diagonal,
+    latestScale: scale.slice(),
+    draws: [],
+    axes: [],
+    isCurved: false,
+    windowStart: 0,
+    windowEnd: firstEnd,
+    window,
+  };
 }
 
 /** Gradients reveal a correlation long before a chain can cross it, so long early trajectories would be wasted. */
@@ -83,9 +101,15 @@ function closeWindow(state: GrowingState, metric: MetricState, done: number, pla
   const length = done - windowStart;
   const own = draws.filter(({ iteration }) => iteration > windowStart);
   const before = judge(own, metric.scale, state.axes);
-  const costs = { gradient: plan.gradientCost, stepsToCome: (plan.transitions * window.steps) / length };
-  const axes = draws.length < kept.least || dim === 1 ? [] : chooseAxes(plan.metric, draws, latestScale, costs);
+  const costs = { gradient: plan.gradientCost, stepsToCome: ((plan.transitions + done) * window.steps) / length };
+  const isDiagonal = state.isCurved || draws.length < kept.least || dim === 1;
+  let axes = isDiagonal ? [] : chooseAxes(plan.metric, draws, latestScale, costs);
   const after = judge(own, latestScale, axes);
+  if (plan.metric === "auto" && state.axes.length > 0 && done >= curved.from && window.divergences > 0) {
+    const diagonalSteps = (window.steps / length / before.misfit) * stepsSaved(state.axes, dim);
+    if (Math.min(before.misfit, after.misfit) > curved.misfit && diagonalSteps < curved.mostSteps)
+      [state.isCurved, axes] = [true, []];
+  }
   metric.scale.set(latestScale);
   metric.correction = correctionOf((state.axes = axes), dim);
 
@@ -94,23 +118,41 @@ function closeWindow(state: GrowingState, metric: MetricState, done: number, pla
   const isCrossed = Math.abs(Math.log(before.virial)) < 0.4 && window.cutShort < 0.1 * length;
   state.draws = isClimbing ? own.slice(own.length >> 1) : own;
   state.windowStart = done;
-  state.windowEnd = done + (isClimbing ? Math.max(firstEnd, length) : Math.max(firstEnd, Math.round((growth - 1) * done)));
+  state.windowEnd =
+    done + (isClimbing ? Math.max(firstEnd, length) : Math.max(firstEnd, Math.round((growth - 1) * done)));
   if (state.windowEnd + (state.windowEnd - done) / 2 > plan.lastEnd) state.windowEnd = plan.lastEnd;
-  state.window = { steps: 0, cutShort: 0, levels: [] };
-  return { isSettled: !isClimbing && isCrossed && before.misfit < 1.25 * after.misfit, misfit: before.misfit };
+  state.window = { steps: 0, cutShort: 0, divergences: 0, levels: [] };
+  return {
+    isSettled: (isDiagonal || !state.isCurved) && !isClimbing && isCrossed && before.misfit < 1.25 * after.misfit,
+    misfit: before.misfit,
+  };
 }
 
 /** Learns from the draw of iteration number `done`. Returns a verdict if that ends a window. */
-export function updateGrowing(state: GrowingState, metric: MetricState, draw: Point, transition: Transition, done: number, plan: GrowingPlan): Verdict | undefined {
+export function updateGrowing(
+  state: GrowingState,
+  metric: MetricState,
+  draw: Point,
+  transition: Transition,
+  done: number,
+  plan: GrowingPlan,
+): Verdict | undefined {
   const { latestScale, window } = state;
-  learnFisher(state.diagonal, draw, latestScale, Math.max(10, (state.windowEnd - state.windowStart) * (state.windowStart > firstEnd ? 0.7 : 0)));
+  learnFisher(
+    state.diagonal,
+    draw,
+    latestScale,
+    Math.max(10, (state.windowEnd - state.windowStart) * (state.windowStart > firstEnd ? 0.7 : 0)),
+  );
   if (!metric.correction) metric.scale.set(latestScale);
   window.steps += transition.leapfrogSteps;
   window.cutShort += Number(transition.cutShort);
+  window.divergences += Number(transition.divergent);
   window.levels.push(draw.logDensity);
 
   const room = Math.min(kept.most, kept.numbers / latestScale.length) / 2;
   const every = Math.ceil((state.windowEnd - state.windowStart) / Math.max(2, room));
-  if (done % every === 0) state.draws.push({ iteration: done, position: draw.position.slice(), gradient: draw.gradient.slice() });
+  if (done % every === 0)
+    state.draws.push({ iteration: done, position: draw.position.slice(), gradient: draw.gradient.slice() });
   return done >= Math.min(state.windowEnd, plan.lastEnd) ? closeWindow(state, metric, done, plan) : undefined;
 }

@@ -4,7 +4,14 @@ import type { Point } from "../mcmc/point.js";
 import type { FullMetricName } from "./choose-axes.js";
 import { type DualAveraging, startDualAveraging, updateDualAveraging } from "./dual-averaging.js";
 import { type FisherState, isFisherFrozen, startFisher, updateFisher } from "./fisher.js";
-import { earlyTreeDepth, type GrowingState, type MetricState, startGrowing, updateGrowing, type Verdict } from "./growing.js";
+import {
+  earlyTreeDepth,
+  type GrowingState,
+  type MetricState,
+  startGrowing,
+  updateGrowing,
+  type Verdict,
+} from "./growing.js";
 import { checkStepSize } from "./step-size.js";
 import { startWindowed, updateWindowed, type WindowedState } from "./windowed.js";
 
@@ -58,7 +65,8 @@ export function startTuning(start: Point, inverseMetric: Float64Array | undefine
   let estimator: Tuning["estimator"];
   if (warmup >= fewestForMetric) {
     if (inverseMetric === undefined) scaleFromGradient(start.gradient, scale);
-    estimator = metric === "fisher" ? startFisher(dim) : metric === "windowed" ? startWindowed(dim, warmup) : startGrowing(scale);
+    estimator =
+      metric === "fisher" ? startFisher(dim) : metric === "windowed" ? startWindowed(dim, warmup) : startGrowing(scale);
   }
   const searchDue = settings.stepSize === undefined;
   const averaging = averagingFrom(stepSize, warmup);
@@ -105,24 +113,38 @@ function heedDivergence(tuning: Tuning, done: number, { warmup, raiseTarget, may
  */
 function settleStepSize(tuning: Tuning, { symmetricAcceptance }: Transition): void {
   const gain = 1 / (2 * (1 - tuning.targetAccept) * (5 + tuning.settling!++));
-  tuning.stepSize = checkStepSize(tuning.stepSize * Math.exp(Math.max(-0.5, gain * (symmetricAcceptance - tuning.targetAccept))));
+  tuning.stepSize = checkStepSize(
+    tuning.stepSize * Math.exp(Math.max(-0.5, gain * (symmetricAcceptance - tuning.targetAccept))),
+  );
 }
 
 /** The further a posterior is from a Gaussian, the longer a chain needs to meet its awkward corners. Each axis needs draws too. */
-function hasLearntEnough({ isSettled, misfit }: Verdict, done: number, { lastDivergence, correction }: Tuning): boolean {
+function hasLearntEnough(
+  { isSettled, misfit }: Verdict,
+  done: number,
+  { lastDivergence, correction }: Tuning,
+): boolean {
   const isSmooth = lastDivergence <= done / 2;
   const forShape = misfit < 1.2 ? 80 : misfit < 1.6 ? 180 : 400;
   return isSettled && isSmooth && done >= Math.max(forShape, Math.min(400, 10 * (correction?.rank ?? 0)));
 }
 
-function growWindows(tuning: Tuning, state: GrowingState, draw: Point, transition: Transition, done: number, settings: WarmupSettings): number {
+function growWindows(
+  tuning: Tuning,
+  state: GrowingState,
+  draw: Point,
+  transition: Transition,
+  done: number,
+  settings: WarmupSettings,
+): number {
   const { warmup, draws, thin, mayEndEarly, gradientCost = 10_000 } = settings;
   const lastEnd = warmup - Math.ceil(Math.max(0.15 * warmup, Math.min(40, 0.4 * warmup)));
   const plan = { metric: settings.metric as FullMetricName, lastEnd, transitions: draws * thin, gradientCost };
   const wasCorrected = tuning.correction !== undefined;
   const verdict = updateGrowing(state, tuning, draw, transition, done, plan);
   if (!verdict) return 0;
-  const isEarlyEnd = mayEndEarly === true && !settings.interleaved && done < lastEnd && hasLearntEnough(verdict, done, tuning);
+  const isEarlyEnd =
+    mayEndEarly === true && !settings.interleaved && done < lastEnd && hasLearntEnough(verdict, done, tuning);
   tuning.searchDue = !verdict.isSettled && (wasCorrected || tuning.correction !== undefined || done < lastEnd);
   if (!isEarlyEnd && done < lastEnd) return 0;
   tuning.estimator = undefined;
@@ -140,7 +162,13 @@ export function mostTreeDepth({ estimator }: Tuning, done: number): number | und
  * Learns from warm-up iteration number `done`, counted from 1, which moved the chain to `draw`. Returns the number of
  * iterations to skip.
  */
-export function updateTuning(tuning: Tuning, draw: Point, transition: Transition, done: number, settings: WarmupSettings): number {
+export function updateTuning(
+  tuning: Tuning,
+  draw: Point,
+  transition: Transition,
+  done: number,
+  settings: WarmupSettings,
+): number {
   const { averaging, estimator, scale } = tuning;
   const { warmup } = settings;
   if (transition.divergent) heedDivergence(tuning, done, settings);
@@ -149,7 +177,11 @@ export function updateTuning(tuning: Tuning, draw: Point, transition: Transition
     return 0;
   }
   const isFrozen = estimator?.kind === "fisher" && isFisherFrozen(done, warmup);
-  updateDualAveraging(averaging, isFrozen ? transition.symmetricAcceptance : transition.acceptance, tuning.targetAccept);
+  updateDualAveraging(
+    averaging,
+    isFrozen ? transition.symmetricAcceptance : transition.acceptance,
+    tuning.targetAccept,
+  );
   tuning.stepSize = checkStepSize(Math.exp(done < warmup ? averaging.logStepSize : averaging.logAverage));
   if (done === warmup) tuning.estimator = undefined;
   else if (estimator?.kind === "growing") return growWindows(tuning, estimator, draw, transition, done, settings);

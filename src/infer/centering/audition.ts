@@ -68,8 +68,14 @@ function decorrelated(draws: readonly Draw[], scale: Float64Array): Draw[] {
     return x;
   };
   return draws.map(({ position, gradient }) => ({
-    position: stretched(position.map((x, i) => x / scale[i]), -0.5),
-    gradient: stretched(gradient.map((slope, i) => slope * scale[i]), 0.5),
+    position: stretched(
+      position.map((x, i) => x / scale[i]),
+      -0.5,
+    ),
+    gradient: stretched(
+      gradient.map((slope, i) => slope * scale[i]),
+      0.5,
+    ),
   }));
 }
 
@@ -77,7 +83,12 @@ function decorrelated(draws: readonly Draw[], scale: Float64Array): Draw[] {
  * With the best diagonal metric, a coordinate and its gradient both have variance F = sd(x)·sd(gradient), which is 1
  * at best. A trajectory must cross the widest, √max F, in steps of about (ΣF²)^−¼ (Langmore et al. 2019).
  */
-function tryOn(latents: readonly Float64Array[], family: CenteringFamily, fit: MeanField, isCorrelated: boolean): Trial {
+function tryOn(
+  latents: readonly Float64Array[],
+  family: CenteringFamily,
+  fit: MeanField,
+  isCorrelated: boolean,
+): Trial {
   family.select(fit);
   const draws = latents.map((values) => {
     family.moveTo(values);

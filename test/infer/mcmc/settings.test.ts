@@ -3,7 +3,15 @@ import { EffigyError } from "../../../src/common/errors.js";
 import { mcmcOptionNames, resolveSettings } from "../../../src/infer/mcmc/settings.js";
 
 test("defaults", () => {
-  const shared = { chains: 4, warmup: 1000, draws: 1000, thin: 1, targetAccept: 0.8, metric: "fisher" };
+  const shared = {
+    chains: 4,
+    warmup: 1000,
+    draws: 1000,
+    thin: 1,
+    targetAccept: 0.8,
+    metric: "auto",
+    mayEndEarly: true,
+  };
   expect(resolveSettings("nuts", {})).toEqual({ ...shared, kernel: { method: "nuts", maxTreeDepth: 10 } });
   expect(resolveSettings("hmc", {})).toEqual({ ...shared, kernel: { method: "hmc", trajectoryLength: Math.PI } });
   expect(resolveSettings("hmc", { steps: 3 }).kernel).toEqual({ method: "hmc", steps: 3 });
@@ -27,7 +35,7 @@ test.each([
   ["nuts", { stepSize: 0 }],
   ["nuts", { maxTreeDepth: 0 }],
   ["nuts", { maxTreeDepth: 31 }],
-  ["nuts", { metric: "dense" }],
+  ["nuts", { metric: "full" }],
   ["nuts", { signal: new AbortController() }],
   ["hmc", { steps: 1025 }],
   ["hmc", { trajectoryLength: 0 }],

@@ -1,0 +1,185 @@
+import { cholesky, diag, eye, hmc, MultivariateNormal, Normal, nuts, randomKey, range, sample } from "effigy-ppl";
+import { deterministic, factor, tensor, triangularSolve } from "effigy-ppl";
+import fc from "fast-check";
+import { describe, expect, test } from "vitest";
+import { chooseAxes } from "../../../src/infer/adapt/choose-axes.js";
+import { PhasePoint } from "../../../src/infer/mcmc/hamiltonian.js";
+import { correctionOf, metricOf } from "../../../src/infer/mcmc/metrics.js";
+import { symmetricEigen } from "../../../src/tensor/eigen.js";
+import { expectMoments, warningCodes } from "../../support/posterior.js";
+
+const banded = (dim, correlation) => tensor(correlation).pow(range(dim).expandDims(-1).sub(range(dim)).abs());
+const norm = (x) => x.square().sum().sqrt().item();
+const costs = { gradient: 1e4, stepsToCome: 1e5 };
+
+function gaussianDraws(covariance, count) {
+  const dim = covariance.length;
+  const inverseRoot = triangularSolve(cholesky(covariance), eye(dim));
+  const noise = Normal(0, 1).sample(randomKey(1), [count, dim]);
+  const [positions, gradients] = [noise.matMul(cholesky(covariance), false, true), noise.matMul(inverseRoot).neg()].map(
+    (rows) => rows.toArray(),
+  );
+  return positions.map((position, i) => ({
+    position: Float64Array.from(position),
+    gradient: Float64Array.from(gradients[i]),
+  }));
+}
+
+const matrixOf = (axes, dim) =>
+  axes.reduce(
+    (sum, { direction, variance }) =>
+      sum.add(
+        tensor(direction)
+          .expandDims(-1)
+          .mul(direction)
+          .mul(variance - 1),
+      ),
+    eye(dim),
+  );
+
+test("the eigensystem rebuilds its matrix from orthonormal vectors", () => {
+  const entries = fc.oneof(
+    fc.constant(0),
+    fc.constant(1),
+    fc.double({ min: -10, max: 10, noNaN: true }).map((x) => Math.round(1e6 * x) / 1e6),
+  );
+  const matrices = fc
+    .integer({ min: 1, max: 9 })
+    .chain((n) => fc.array(fc.array(entries, { minLength: n, maxLength: n }), { minLength: n, maxLength: n }));
+  const property = fc.property(matrices, (rows) => {
+    const matrix = tensor(rows).add(tensor(rows).transpose());
+    const { values, vectors } = symmetricEigen(Float64Array.from(matrix.toFlatArray()), rows.length);
+    const basis = tensor(vectors).reshape(matrix.shape);
+    expect(norm(basis.matMul(basis, false, true).sub(eye(rows.length)))).toBeLessThan(1e-13);
+    expect(norm(basis.transpose().matMul(diag(values)).matMul(basis).sub(matrix))).toBeLessThan(
+      1e-13 * (1 + norm(matrix)),
+    );
+  });
+  fc.assert(property, { seed: 1 });
+});
+
+describe("the axes", () => {
+  const ones = (dim) => new Float64Array(dim).fill(1);
+
+  test("of the dense metric give a Gaussian's covariance from 50 draws", () => {
+    const covariance = banded(10, 0.9);
+    const axes = chooseAxes("dense", gaussianDraws(covariance, 50), ones(10), costs);
+    expect(norm(matrixOf(axes, 10).sub(covariance)) / norm(covariance)).toBeLessThan(1e-4);
+  });
+
+  test.each(["auto", "lowRank"])(
+    "of %s mend one wide and one stiff direction, from fewer draws than dimensions",
+    (name) => {
+      const [wide, stiff] = [range(120).mul(0).add(1), range(120).mul(Math.PI).cos()].map((x) =>
+        x.div(norm(x)).toArray(),
+      );
+      const covariance = matrixOf(
+        [
+          { direction: wide, variance: 400 },
+          { direction: stiff, variance: 1 / 400 },
+        ],
+        120,
+      );
+      const axes = chooseAxes(name, gaussianDraws(covariance, 54), ones(120), costs);
+      const whitening = matrixOf(
+        axes.map((axis) => ({ ...axis, variance: axis.variance ** -0.5 })),
+        120,
+      );
+      const { values } = symmetricEigen(
+        Float64Array.from(whitening.matMul(covariance).matMul(whitening).toFlatArray()),
+        120,
+      );
+      // The condition number was 160,000. Each direction keeps an error of about dimensions over draws.
+      expect(Math.max(...values) / Math.min(...values)).toBeLessThan(160);
+    },
+  );
+
+  test("of auto are none for independent coordinates", () => {
+    expect(chooseAxes("auto", gaussianDraws(eye(100), 60), ones(100), costs)).toEqual([]);
+  });
+});
+
+test.each([2, 7])("a step under a metric with %d axes is a leapfrog step under its matrix", (rank) => {
+  const dim = 9;
+  const { vectors } = symmetricEigen(Float64Array.from(banded(dim, 0.5).toFlatArray()), dim);
+  const axes = Array.from({ length: rank }, (_, k) => ({
+    direction: vectors.subarray(k * dim, (k + 1) * dim),
+    variance: 0.3 + k,
+  }));
+  const scale = new Float64Array(dim).map((_, i) => 1 + i);
+  const correction = correctionOf(axes, dim);
+  expect(correction.kind).toBe(rank === 2 ? "lowRank" : "dense");
+  const [from, to] = [new PhasePoint(dim), new PhasePoint(dim)];
+  from.gradient.set(scale.map(Math.sin));
+  metricOf({ scale, correction }).beginStep(from, to, 0.2);
+  const expected = matrixOf(axes, dim).matMul(tensor(from.gradient).mul(scale)).mul(scale).mul(0.02);
+  expect(norm(expected.sub(to.position))).toBeLessThan(1e-12);
+});
+
+describe("sampling", () => {
+  const scales = range(12).sub(6).mul(2).exp();
+  function* correlated() {
+    const x = yield* sample(
+      "x",
+      MultivariateNormal(0, { covariance: banded(12, 0.999).mul(scales).mul(scales.expandDims(-1)) }),
+    );
+    yield* deterministic("gap", x.div(scales).gather([0, 1]).mul([1, -1]).sum());
+  }
+  const options = { seed: 1, staging: false };
+  const efficiency = (fit) =>
+    Math.min(...fit.summary().map(({ essBulk }) => essBulk)) / fit.diagnostics.gradients.sampling;
+
+  test.each(["auto", "lowRank", "dense"])("%s samples a narrow Gaussian as if it were round", async (metric) => {
+    const fit = await nuts(correlated, undefined, { ...options, metric });
+    expectMoments(fit, { "x[0]": [0, Math.exp(-12)], "x[11]": [0, Math.exp(10)], gap: [0, Math.sqrt(0.002)] });
+    expect(efficiency(fit)).toBeGreaterThan(0.05);
+    expect(warningCodes(fit)).toEqual([]);
+  });
+
+  test("so does hmc", async () => {
+    expectMoments(await hmc(correlated, undefined, options), { "x[6]": [0, 1], gap: [0, Math.sqrt(0.002)] });
+  });
+
+  test("warm-up ends early only if its length was not given, and progress still ends at the total", async () => {
+    let last;
+    const free = await nuts(correlated, undefined, {
+      ...options,
+      draws: 50,
+      onProgress: (progress) => (last = progress),
+    });
+    for (const { warmup, transitions } of free.diagnostics.chains)
+      expect([warmup < 600, transitions]).toEqual([true, 50]);
+    expect(last.completed).toBe(last.total);
+    const fixed = await nuts(correlated, undefined, { ...options, draws: 50, warmup: 700 });
+    expect(fixed.diagnostics.chains.map(({ warmup }) => warmup)).toEqual([700, 700, 700, 700]);
+  });
+
+  test("threads change no draw", async () => {
+    const [alone, shared] = await Promise.all(
+      [1, 2].map((workers) => nuts(correlated, undefined, { ...options, draws: 200, workers })),
+    );
+    expect(shared.draws("x").toArray()).toEqual(alone.draws("x").toArray());
+  });
+});
+
+describe("a chain in another mode", () => {
+  const twoModes = (logWeight) =>
+    function* () {
+      const x = yield* sample("x", Normal(0, 100));
+      yield* factor("modes", Normal([-1.8, 1.2], 0.02).logProb(x).add([logWeight, 0]).logSumExp());
+    };
+  const options = { seed: 1, chains: 12, draws: 100 };
+
+  test("runs again if that mode is negligible, and the fit says so", async () => {
+    const fit = await nuts(twoModes(-200), undefined, options);
+    const strays = (result) => result.draws("x").mean(1).less(0).sum().item();
+    expect(warningCodes(fit)).toContain("restarted-chain");
+    expect(strays(fit)).toBeLessThan(strays(await nuts(twoModes(-200), undefined, { ...options, init: 2 })));
+  });
+
+  test("stays, for R-hat to report, if it is not", async () => {
+    const codes = warningCodes(await nuts(twoModes(-5), undefined, options));
+    expect(codes).not.toContain("restarted-chain");
+    expect(codes.join()).toMatch(/rhat/);
+  });
+});
