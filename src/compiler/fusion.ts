@@ -39,7 +39,7 @@ function domainOf(node: Tensor): Shape {
 const largestCached = 2 ** 17;
 
 /** A minibatch is gathered in a tight loop of its own, where its cache misses overlap. */
-function missesCache({ op, inputs: [table, indices] }: Tensor): boolean {
+export function missesCache({ op, inputs: [table, indices] }: Tensor): boolean {
   return op.kind === "gather" && !indices.isConcrete && table.size > largestCached;
 }
 

@@ -125,3 +125,13 @@ test.each([-40, 0, 600])("a long sum of softplus near %d keeps its relative accu
   );
   expectClose(got, tensor(x).softplus().sum(), 1e-13, 0);
 });
+
+test.each([[[140_000]], [[3000, 50]]])("a minibatch from data of shape %j, too large for the cache", (shape) => {
+  const rng = rngFor(1);
+  const data = randomTensor(rng, shape);
+  const rowsOf = (picks) => picks.abs().mul(shape[0]).floor();
+  return expectAgreement(
+    gradientOf([[], [33]], (slope, picks) => data.gather(rowsOf(picks)).mul(slope).sin().sum()),
+    rng,
+  );
+});

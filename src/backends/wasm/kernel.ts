@@ -1,5 +1,5 @@
 // One fused kernel: loads and gathers, elementwise work in registers, then stores, sums and scatters.
-import { isSink, type Kernel } from "../../compiler/fusion.js";
+import { isSink, type Kernel, missesCache } from "../../compiler/fusion.js";
 import { isElementwise, type Op } from "../../tensor/primitives.js";
 import { sizeOf } from "../../tensor/shape.js";
 import type { Tensor } from "../../tensor/tensor.js";
@@ -7,7 +7,7 @@ import type { Buffers } from "./buffers.js";
 import type { Context } from "./context.js";
 import { f64, f64x2, shifted, v128 } from "./instructions.js";
 import { asNumber, emitPointwise, type LaneContext, type Lanes, literalLanes } from "./lanes.js";
-import { lookUp, type Lookup, planLookup } from "./lookup.js";
+import { lookUp, type Lookup, planLookup, touchRows } from "./lookup.js";
 import { type Cursor, emitFill, emitNest, load, loadPair, loopLayout, store, type Strips } from "./loop-nest.js";
 import { stretch, type View } from "./memory.js";
 import { logarithmOf, plainTotal, reducers, type Total, totalOfLogs } from "./totals.js";
@@ -71,6 +71,9 @@ class KernelWriter {
   }
 
   write(strips?: Strips): void {
+    for (const [node, lookup] of this.lookups) {
+      if (this.context.passes.fuseGathers && missesCache(node)) touchRows(this.context, lookup, node.shape);
+    }
     // Left in a long loop, V8 loads every constant at the top of each pass, and spills most of them.
     if (this.context.inline) this.context.fn.hoisting(() => this.writeLoops(strips));
     else this.writeLoops(strips);
