@@ -31,15 +31,36 @@ export function eachMatrix(
   return out;
 }
 
+/** Four columns at a time, so that their sums overlap in the processor. Each is still taken in order. */
 export function matMulInto(out: Matrix, a: Matrix, b: Matrix, { transposeA, transposeB }: Op<"matMul">): void {
   const [rowStepA, stepA] = transposeA ? [1, a.columns] : [a.columns, 1];
-  const [stepB, columnStepB] = transposeB ? [1, b.columns] : [b.columns, 1];
+  const [stepB, columnStep] = transposeB ? [1, b.columns] : [b.columns, 1];
   const depth = transposeA ? a.rows : a.columns;
-  for (let i = 0; i < out.rows; i++) {
-    for (let j = 0; j < out.columns; j++) {
+  const [left, right, { values, rows, columns }] = [a.values, b.values, out];
+  for (let i = 0; i < rows; i++) {
+    let j = 0;
+    for (; j + 4 <= columns; j += 4) {
+      let first = 0;
+      let second = 0;
+      let third = 0;
+      let fourth = 0;
+      for (let k = 0, at = j * columnStep; k < depth; k++, at += stepB) {
+        const factor = left[i * rowStepA + k * stepA];
+        first += factor * right[at];
+        second += factor * right[at + columnStep];
+        third += factor * right[at + 2 * columnStep];
+        fourth += factor * right[at + 3 * columnStep];
+      }
+      const at = i * columns + j;
+      values[at] = first;
+      values[at + 1] = second;
+      values[at + 2] = third;
+      values[at + 3] = fourth;
+    }
+    for (; j < columns; j++) {
       let sum = 0;
-      for (let k = 0; k < depth; k++) sum += a.values[i * rowStepA + k * stepA] * b.values[k * stepB + j * columnStepB];
-      out.values[i * out.columns + j] = sum;
+      for (let k = 0; k < depth; k++) sum += left[i * rowStepA + k * stepA] * right[k * stepB + j * columnStep];
+      values[i * columns + j] = sum;
     }
   }
 }

@@ -90,7 +90,7 @@ export function fisherAxes({ positions, gradients }: Cloud, size: number): Axis[
   const isWhole = dim <= Math.min(size, 2 * draws);
   const basis = isWhole
     ? undefined
-    : orthonormal(concat([positions, gradients].map((rows) => widestSpan(rows, size >> 1))));
+    : orthonormal(concat([positions, gradients].map((rows) => widestSpan(rows, Math.floor(size / 2)))));
   if (basis?.length === 0) return [];
   const [ofPositions, ofGradients] = [positions, gradients].map((rows) => {
     const inside = basis ? rows.matMul(basis, false, true) : rows;

@@ -102,7 +102,13 @@ function closeWindow(state: GrowingState, metric: MetricState, done: number, pla
   const own = draws.filter(({ iteration }) => iteration > windowStart);
   const before = judge(own, metric.scale, state.axes);
   const costs = { gradient: plan.gradientCost, stepsToCome: ((plan.transitions + done) * window.steps) / length };
-  const isDiagonal = state.isCurved || draws.length < kept.least || dim === 1;
+  // Few draws find little in many dimensions, so while trajectories are short anyway the search can wait.
+  const canWait =
+    plan.metric === "auto" &&
+    done < Math.min(80, 2 * dim, plan.lastEnd) &&
+    window.steps < 12 * length &&
+    !metric.correction;
+  const isDiagonal = state.isCurved || canWait || draws.length < kept.least || dim === 1;
   let axes = isDiagonal ? [] : chooseAxes(plan.metric, draws, latestScale, costs);
   const after = judge(own, latestScale, axes);
   if (plan.metric === "auto" && state.axes.length > 0 && done >= curved.from && window.divergences > 0) {
