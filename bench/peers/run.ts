@@ -60,13 +60,15 @@ export async function run(plan: Plan): Promise<string[]> {
   const commands = new Map<Engine, string[] | undefined>([...engines].map((engine) => [engine, install(engine)]));
   const { ready, judge, stop } = startJudge();
   await ready;
+  const built = new Set<string>();
 
   async function measure(command: string[], job: Job): Promise<Partial<Row>> {
     // Effigy fits twice.
     const timeout = command === commands.get("effigy") ? 2 * plan.timeout : plan.timeout;
-    if (command === commands.get("stan")) {
+    if (command === commands.get("stan") && !built.has(job.model)) {
       const { failure } = await runJob(command, { ...job, task: "build" }, BUILD_TIMEOUT);
       if (failure) return { failure };
+      built.add(job.model);
     }
     if (job.task === "gradient") return runJob<GradientAnswer>(command, job, timeout);
     const answer = await runJob<FitAnswer>(command, job, timeout);
