@@ -223,7 +223,7 @@ test("svi finds the least-squares weights, and only writeWeights changes the lay
   const model = line();
   const weights = () => model.getWeights().map((weight) => weight.dataSync()[0]);
   const [before, tensors] = [weights(), tf.memory().numTensors];
-  const fit = await svi(regression(model), data, { seed: 1 });
+  const fit = await svi(regression(model), data, { steps: 3000, seed: 1 });
   expect(weights()).toEqual(before);
   await expect(writeWeights("net", model, { "net.0.kernel": [[7]] })).rejects.toThrow(/"net.0.bias".*missing/);
   await expect(writeWeights("net", model, { ...fit.params, "net.0.bias": 1 })).rejects.toThrow(
@@ -233,6 +233,20 @@ test("svi finds the least-squares weights, and only writeWeights changes the lay
   await writeWeights("net", model, fit.params);
   expectClose(tensor(weights()), tensor([2.5, 2]), 0.01);
   expect(tf.memory().numTensors).toBe(tensors);
+});
+
+test("by default svi trains a network until its objective settles", async () => {
+  const dense = (config) => layers.dense({ ...config, kernelInitializer: tf.initializers.glorotUniform({ seed: 1 }) });
+  const model = tf.sequential({
+    layers: [dense({ units: 24, activation: "relu", inputShape: [1] }), dense({ units: 1 })],
+  });
+  const x = effigy.range(-3, 3, 0.1).reshape([-1, 1]);
+  function* wave() {
+    yield* observe("y", Normal((yield* network("net", model))(x), 0.1), x.sin());
+  }
+  const fit = await svi(wave, undefined, { seed: 1, draws: 10 });
+  expect([fit.converged, fit.elbo.length < 10_000]).toEqual([true, true]);
+  expect(netOf(model, fit.params)(x).sub(x.sin()).square().mean().sqrt().item()).toBeLessThan(0.1);
 });
 
 test.each([

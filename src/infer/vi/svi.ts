@@ -17,17 +17,15 @@ export type SviName<Yielded extends Effect> = SiteName<Yielded, "sample" | "dete
 const mostSteps = 50_000;
 
 /** A mean and a spread for each latent value, and the model's parameters. A guide with more is held to the same KL. */
-function freedomOf({ parameters, joint }: Objective): number {
+function freedomOf({ parameters, joint }: Objective, wanders: boolean): number {
   const whole = ({ effect, value }: TracedSite): number =>
     effect.plates.reduce((count, { size, subsample = size }) => (count * size) / (subsample || 1), value.size);
   const ofLatents = [...joint.stages.sampled.keys()].map((latent) => 2 * whole(latent));
   const ofModel = joint.traced.sites.filter(({ effect }) => effect.kind === "param").map(({ value }) => value.size);
-  return (
-    Math.min(
-      parameters.dim,
-      [...ofLatents, ...ofModel].reduce((total, count) => total + count, 0),
-    ) || 1
-  );
+  const total = (counts: number[]): number => counts.reduce((sum, count) => sum + count, 0);
+  // A network may have far more weights than the data can move.
+  const observed = wanders ? total(joint.traced.sites.filter(({ effect }) => effect.kind === "observe").map(whole)) : 0;
+  return Math.min(parameters.dim, total([...ofLatents, ...ofModel]), observed || Infinity) || 1;
 }
 
 function notConverged(steps: number, change: number, tolerance: number, subsampled: boolean): Warning {
@@ -54,10 +52,10 @@ export async function svi<Data, Yielded extends Effect>(
   const { objective, estimator, ascent, outcome } = await startSession(model, data as Data, settings);
   const subsampled = objective.minibatches.length > 0;
   const wanders = [...objective.parameters.byName.values()].some(({ effect }) => effect.inNetwork);
-  const { steps = mostSteps, tolerance = subsampled || wanders ? 0.2 : 0.02, draws, onProgress } = given;
+  const { steps = mostSteps, tolerance = wanders ? 0.4 : subsampled ? 0.2 : 0.02, draws, onProgress } = given;
   const isFixed = objective.parameters.dim === 0;
   const { position, change, converged } = await train(ascent, estimator, {
-    ...{ tolerance, wanders, onProgress, signal: settings.signal, freedom: freedomOf(objective) },
+    ...{ tolerance, wanders, onProgress, signal: settings.signal, freedom: freedomOf(objective, wanders) },
     steps: isFixed ? 0 : steps,
     stopEarly: given.steps === undefined || given.tolerance !== undefined,
   }).finally(() => ascent.dispose());

@@ -29,17 +29,15 @@ test("finds a normal posterior and its evidence", async () => {
   expect([fit.converged, warningCodes(fit)]).toEqual([true, []]);
 });
 
-test("finds the posteriors of a Gamma and of a discrete latent, which are drawn by other means", async () => {
+test("finds the posterior of a discrete latent", async () => {
   function* model() {
-    yield* observe("counts", Poisson(yield* sample("rate", Gamma(2, 1))), [3, 5, 4]);
     yield* observe("y", Normal(yield* sample("on", Bernoulli(0.5)), 1), 1.5);
   }
-  function* both() {
-    yield* sample("rate", Gamma(yield* positive("shape", 5), yield* positive("inverse", 2)));
+  function* coin() {
     yield* sample("on", Bernoulli({ logits: yield* param("logit", 0) }));
   }
-  const fit = await svi(model, {}, { guide: both, analyticKl: false, steps: 300, drawsPerStep: 16, seed: 1, backend });
-  expect(distance(tensor(paramsOf(fit)).div([14, 4, 1]), 1)).toBeLessThan(0.05);
+  const options = { guide: coin, analyticKl: false, steps: 300, drawsPerStep: 16, seed: 1, backend };
+  expect(distance(paramsOf(await svi(model, {}, options)), 1)).toBeLessThan(0.01);
 });
 
 describe("takes the steps that float64 does", () => {
@@ -50,6 +48,12 @@ describe("takes the steps that float64 does", () => {
       yield* observe("y", Normal(yield* sample("z", Normal(mu, 1)), 1), y.gather(i));
     }
     yield* plate("rows", 30, row, { subsample: 5 });
+  }
+  function* counts() {
+    yield* observe("counts", Poisson(yield* sample("rate", Gamma(2, 1))), [3, 5, 4]);
+  }
+  function* rate() {
+    yield* sample("rate", Gamma(yield* positive("shape", 5), yield* positive("inverse", 2)));
   }
   function* walled() {
     yield* location({});
@@ -62,12 +66,12 @@ describe("takes the steps that float64 does", () => {
     ["ADVI and an odd number of draws", location, { guide, optimizer: "advi", drawsPerStep: 5 }],
     ["importance weights", location, { guide, importanceDraws: 3, drawsPerStep: 2, learningRate: 0.01 }],
     ["a family on minibatches", rows, { learningRate: 0.05, reparam: "none" }],
-    ["skipped steps and retreats", walled, { guide, learningRate: 0.1 }],
+    ["skipped steps and retreats", walled, { guide, learningRate: 0.1, steps: 25 }],
+    ["draws made by rejection", counts, { guide: rate, learningRate: 0.1, steps: 4 }],
   ])("with %s", async (name, model, options) => {
-    const steps = model === walled ? 25 : 140;
     const [host, device] = [
-      await svi(model, {}, { ...options, steps, seed: 1, draws: 10 }),
-      await svi(model, {}, { ...options, steps, seed: 1, draws: 10, backend }),
+      await svi(model, {}, { steps: 140, ...options, seed: 1, draws: 10 }),
+      await svi(model, {}, { steps: 140, ...options, seed: 1, draws: 10, backend }),
     ];
     expect(distance(paramsOf(device), paramsOf(host))).toBeLessThan(1e-3);
     expect([...device.elbo].map(Number.isNaN)).toEqual([...host.elbo].map(Number.isNaN));
