@@ -1,20 +1,21 @@
+import { type GradientReport, reportKernels } from "../backends/wasm/report.js";
 import { alignRows, shownAs } from "../common/columns.js";
 import { checkBoolean } from "../common/options.js";
 import type { Warning } from "../common/warning.js";
-import type { PassesOption } from "../compiler/passes.js";
+import { type Passes, type PassesOption, readPasses } from "../compiler/passes.js";
 import type { PassReport } from "../compiler/rows/rewrite.js";
-import { simplify, simplifyForRunning } from "../compiler/simplify.js";
+import { simplifyForRunning } from "../compiler/simplify.js";
 import type { Model } from "../handlers/effect.js";
 import { checkCall } from "../handlers/run.js";
 import { fetchForeign } from "../tensor/foreign.js";
 import { type Graph, sortNodes } from "../tensor/graph.js";
 import { formatShape, type Shape } from "../tensor/shape.js";
-import { resolveBackend } from "./backend-option.js";
 import { withGradient } from "./graph-density.js";
 import { FreeSpace } from "./model/free-space.js";
 import { optimizeTerms } from "./model/optimize-terms.js";
 import { stage, type Stages } from "./model/stages.js";
 import { isLatent, type TracedSite, traceModel } from "./model/traced-model.js";
+import { prepareDensity } from "./prepare-density.js";
 
 export interface SiteExplanation {
   readonly name: string;
@@ -34,6 +35,8 @@ export interface Explanation {
   readonly dim: number;
   /** The tensor operations in one log density with its gradient. Absent if gradients cannot move every latent. */
   readonly operations?: number;
+  /** What passes did to the gradient as a whole. */
+  readonly passes: readonly GradientReport[];
   readonly warnings: readonly Warning[];
   /** As a table. */
   toString(): string;
@@ -51,12 +54,16 @@ function placeOf(site: TracedSite, { sampled }: Stages): Pick<SiteExplanation, "
   return { stage: "afterwards", reason: "it is recorded for each draw" };
 }
 
-function countOperations(logDensity: Graph): number {
-  const { outputs } = simplifyForRunning(withGradient(simplify(logDensity)));
-  return sortNodes(outputs).filter(({ inputs }) => inputs.length > 0).length;
+function explainGradient(logDensity: Graph, passes: Passes): Pick<Explanation, "operations" | "passes"> {
+  const { graph, reports } = prepareDensity(logDensity, passes);
+  const { outputs } = simplifyForRunning(withGradient(graph));
+  return {
+    operations: sortNodes(outputs).filter(({ inputs }) => inputs.length > 0).length,
+    passes: [...reports, ...reportKernels(outputs, passes)],
+  };
 }
 
-function format({ sites, dim, operations, warnings }: Explanation): string {
+function format({ sites, dim, operations, passes, warnings }: Explanation): string {
   const rows = [
     ["site", "kind", "distribution", "shape", "stage", "reason"],
     ...sites.map((site) => [
@@ -70,13 +77,13 @@ function format({ sites, dim, operations, warnings }: Explanation): string {
   ];
   const cost = operations === undefined ? "" : `; a gradient takes ${operations} tensor operations`;
   const notes = warnings.map(({ code, message }) => `Warning (${code}): ${message}`);
-  const done = sites.flatMap(({ name, passes }) =>
-    passes.map(({ pass, summary }) => `Site "${name}": ${summary} (${pass}).`),
-  );
+  const tell = (subject: string, reports: readonly GradientReport[]): string[] =>
+    reports.map(({ pass, summary }) => `${subject}: ${summary} (${pass}).`);
   return [
     ...alignRows(rows),
     "",
-    ...done,
+    ...sites.flatMap((site) => tell(`Site "${site.name}"`, site.passes)),
+    ...tell("The gradient", passes),
     `The sampler has ${dim} continuous dimension${dim === 1 ? "" : "s"}${cost}.`,
     ...notes,
   ].join("\n");
@@ -91,25 +98,27 @@ export async function explain<Data>(
   checkCall("explain", model, data, options, ["staging", "passes"]);
   await fetchForeign(data);
   const written = traceModel(model, data as Data);
-  const traced = optimizeTerms(written, resolveBackend({ passes: options?.passes }));
+  const passes = readPasses(options?.passes);
+  const traced = optimizeTerms(written, { passes, isDevice: false });
   const stages = stage(written, { staging: checkBoolean('The option "staging"', options?.staging ?? true) });
   const space = new FreeSpace([...stages.sampled.keys()].filter(({ support }) => support.bijector));
   const explanation: Explanation = {
     sites: written.sites.map((site, i) => {
       const { effect, value } = site;
       const distribution = "dist" in effect ? effect.dist.name : undefined;
-      const passes = traced.sites[i].reports ?? [];
       return {
         name: effect.name,
         kind: effect.kind,
         distribution,
         shape: value.shape,
         ...placeOf(site, stages),
-        passes,
+        passes: traced.sites[i].reports ?? [],
       };
     }),
     dim: space.dim,
-    operations: space.parts.length === stages.sampled.size ? countOperations(space.logDensityGraph(traced)) : undefined,
+    ...(space.parts.length === stages.sampled.size
+      ? explainGradient(space.logDensityGraph(traced), passes)
+      : { passes: [] }),
     warnings: traced.warnings,
   };
   return shownAs(explanation, format);

@@ -169,6 +169,16 @@ describe("around the passes", () => {
     expect(await shown(false)).not.toContain("rows");
   });
 
+  test("the sites of a scalar loop become rows, and then statistics", async () => {
+    const loop = modelOf(function* (_, b, s) {
+      for (let i = 0; i < 100; i++) yield* observe(`y${i}`, Normal(b.mul(x.values[i]), s), y.values[i]);
+    });
+    await expectSameDensity(loop);
+    const shown = String(await explain(loop));
+    expect(shown).toContain("(vectorizeLoops)");
+    expect(shown).toContain("The gradient: 100 rows reduced to sufficient statistics in 3");
+  });
+
   test("the posterior is the conjugate one for each data set, and predictions keep every row", async () => {
     function* coin({ tosses }) {
       const p = yield* sample("p", effigy.Beta(1, 1));

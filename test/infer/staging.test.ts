@@ -64,6 +64,7 @@ describe("staging", () => {
     expect(explanation.sites.find(({ name }) => name === "future")).toEqual({
       name: "future",
       kind: "sample",
+      passes: [],
       distribution: "Normal",
       shape: [1000],
       stage: "sampler",
