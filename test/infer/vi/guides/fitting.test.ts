@@ -69,7 +69,9 @@ function* banana() {
 
 test("a flow bends around a banana, which no Gaussian can", async () => {
   expect(await divergence(banana, guide(banana, "fullRank"), 0)).toBeGreaterThan(0.4);
-  expect(await divergence(banana, guide(banana, "flow"), 0)).toBeLessThan(0.1);
+  // The evidence is 1, so minus the ELBO is the divergence, and the last steps measure it far better than 100 draws.
+  const { elbo } = await svi(banana, {}, { guide: guide(banana, "flow"), seed: 1, steps: 20_000, draws: 10 });
+  expect(-tensor(elbo.slice(-1500)).mean().item()).toBeLessThan(0.1);
 });
 
 test("NUTS through a fitted flow is exact, in short trajectories", async () => {
