@@ -7,6 +7,7 @@ import {
   Categorical,
   compile,
   Dirichlet,
+  explain,
   eye,
   factor,
   Gamma,
@@ -159,4 +160,19 @@ describe("a model written with loops", () => {
   test.each(Object.entries(partlyScalar))("grows no faster than its rows: %s", async (_, model) => {
     expect(await operationsOf(model, 96)).toBeLessThan(2.1 * (await operationsOf(model, 48)));
   });
+});
+
+test("explain shows each kernel pass unless it is off, and the rows of a loop reach the data passes", async () => {
+  const shown = async (model, passes) =>
+    (await explain(model, 99, { staging: false, passes })).passes.map(({ pass }) => pass);
+  const kernelsOnly = { mergeRows: false, sufficientStatistics: false, sparseMatrices: false };
+  expect(await shown(models.regression)).toEqual(expect.arrayContaining(["vectorizeLoops", "sufficientStatistics"]));
+  for (const [pass, model] of [
+    ["vectorizeLoops", models.regression],
+    ["fuseGathers", models.hierarchy],
+    ["blockMatrices", models.rowsOfPredictors],
+  ]) {
+    expect(await shown(model, kernelsOnly)).toContain(pass);
+    expect(await shown(model, { ...kernelsOnly, [pass]: false })).not.toContain(pass);
+  }
 });
