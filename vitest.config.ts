@@ -12,6 +12,13 @@ export default defineConfig({
       { find: "#tfjs-packages", replacement: source("tfjs/packages.node.ts") },
     ],
   },
-  // test/devices needs Chromium, and has scripts of its own.
-  test: { include: ["test/**/*.test.ts"], exclude: ["test/devices/**"], testTimeout: 120_000, isolate: false },
+  test: {
+    include: ["test/**/*.test.ts"],
+    // These need Chromium, and have scripts of their own.
+    exclude: ["test/devices/**"],
+    testTimeout: 120_000,
+    isolate: false,
+    // The default leaves one core idle, which is half of a small machine.
+    maxWorkers: "100%",
+  },
 });

@@ -1,13 +1,18 @@
 // The experiment of Gorinova, Moore and Hoffman (2020): plain HMC with a fixed number of steps, scaled by a mean-field
 // fit. It needs a sampler simpler than the library's, and so reaches inside for the fits and the densities.
-import { wasmBackend } from "../dist/backends/wasm/index.js";
-import { Summarizer } from "../dist/diagnostics/summarize.js";
-import { findCandidates, recenteredSpace } from "../dist/infer/centering/candidates.js";
-import { fitFixed, learnThoroughly, prepareLearning } from "../dist/infer/centering/learn.js";
-import { centeringsOf } from "../dist/infer/centering/weights.js";
-import { modelTarget } from "../dist/infer/model/target.js";
-import { foldKey, randomKey } from "../dist/tensor/random/key.js";
-import { Rng } from "../dist/tensor/random/rng.js";
+import { foldKey, randomKey } from "effigy-ppl";
+import {
+  centeringsOf,
+  findCandidates,
+  fitFixed,
+  learnThoroughly,
+  modelTarget,
+  prepareLearning,
+  recenteredSpace,
+  Rng,
+  Summarizer,
+  wasmBackend,
+} from "../dist/internals.js";
 import { median } from "./measure.js";
 
 export const paperForms = ["centered", "non-centered", "interleaved", "VIP"];

@@ -6,5 +6,6 @@ import { createRequire } from "node:module";
 const tsc = createRequire(import.meta.url).resolve("typescript/bin/tsc");
 rmSync("dist", { recursive: true, force: true });
 execFileSync(process.execPath, [tsc, "-p", "tsconfig.json"], { stdio: "inherit" });
-chmodSync("dist/cli/main.js", 0o755);
 await import("./bundle-worker.js");
+await import("./bundle-entries.js");
+chmodSync("dist/cli/main.js", 0o755);

@@ -5,6 +5,9 @@ import { locate } from "./failure.js";
 import { loadModel } from "./load-model.js";
 import type { Model } from "./methods.js";
 
+/** What `await`, JSON and the search for `tf.Tensor`s look for in any object. */
+const probes = ["then", "toJSON", "dataSync"];
+
 /** Loads a model and its data and gives them to `use`. If that fails, says what the files had to do with it. */
 export async function withModel<T>(
   modelPath: string,
@@ -17,7 +20,7 @@ export async function withModel<T>(
   const missing = new Set<string>();
   const watched = new Proxy(data, {
     get(target, name) {
-      if (typeof name === "string" && !(name in target) && name !== "then" && name !== "toJSON") missing.add(name);
+      if (typeof name === "string" && !(name in target) && !probes.includes(name)) missing.add(name);
       return Reflect.get(target, name);
     },
   });

@@ -62,7 +62,12 @@ export async function readCall<Options extends CallOptions>(
   };
 }
 
-export async function sitesAt(target: Target, positions: Float64Array, count: number, key: Key): Promise<SiteDraws[]> {
+export async function sitesAt(
+  target: Target,
+  positions: readonly Float64Array[],
+  count: number,
+  key: Key,
+): Promise<SiteDraws[]> {
   const sites = await target.draws(positions, count, foldKey(key, "afterwards"));
   if (sites.length > 0) return sites;
   throw new EffigyError("The model has nothing to infer: it has no sample or deterministic site.");

@@ -1,13 +1,12 @@
 import { batchGraph } from "../compiler/batch.js";
 import { callGraph, type Graph } from "../tensor/graph.js";
-import { concat } from "../tensor/join.js";
 import type { Tensor } from "../tensor/tensor.js";
 
 /**
  * Calls a graph on each row of a matrix, which holds its first inputs end to end; `shared` are its other inputs. Each
- * row of the result holds the outputs end to end.
+ * output becomes a matrix with as many rows.
  */
-export function callOnRows(graph: Graph, matrix: Tensor, shared: readonly Tensor[] = []): Tensor {
+export function callOnRows(graph: Graph, matrix: Tensor, shared: readonly Tensor[] = []): Tensor[] {
   const rows = matrix.length;
   let end = 0;
   const parts = graph.inputs
@@ -15,8 +14,5 @@ export function callOnRows(graph: Graph, matrix: Tensor, shared: readonly Tensor
     .map(({ shape, size }) => matrix.slice([0, (end += size) - size], [rows, size]).reshape([rows, ...shape]));
   const batched = graph.inputs.map((_, i) => i < parts.length);
   const outputs = callGraph(batchGraph(graph, rows, batched), [...parts, ...shared]);
-  return concat(
-    graph.outputs.map(({ size }, i) => outputs[i].reshape([rows, size])),
-    1,
-  );
+  return graph.outputs.map(({ size }, i) => outputs[i].reshape([rows, size]));
 }

@@ -53,14 +53,13 @@ export async function fitOfChains(
   const { target, warnings, centering } = setup;
   const count = settings.chains * settings.draws;
   if (target.density.dim === 0) {
-    const sites = await sitesAt(target, new Float64Array(0), count, key);
+    const sites = await sitesAt(target, [new Float64Array(0)], count, key);
     settings.onProgress?.({ phase: "sampling", completed: count, total: count, divergences: 0 });
     return simulatedFit({ method, seed, chains: settings.chains, drawsPerChain: settings.draws, sites, warnings });
   }
   const sampled = await sample();
   const chains = [...sampled.chains];
-  const positions = new Float64Array(count * target.density.dim);
-  chains.forEach((chain, i) => positions.set(chain.positions, i * chain.positions.length));
+  const positions = chains.map((chain) => chain.positions);
   const { warmup, sampling } = chains[0].gradients;
   chains[0] = { ...chains[0], gradients: { warmup: warmup + setup.searchGradients, sampling } };
   return mcmcFit({

@@ -15,8 +15,8 @@ export interface Target {
   pin(values: ReadonlyMap<string, Tensor>, owner: string): (x: Float64Array) => string | undefined;
   /** Completes the sentence "At the first point tried, …". */
   diagnose(x: Float64Array, gradient: Float64Array): string;
-  /** Turns `count` points, one after another, into draws of the sites. */
-  draws(positions: Float64Array, count: number, key: Key): Promise<SiteDraws[]>;
+  /** Turns `count` points, one after another in equal blocks, into draws of the sites. */
+  draws(positions: readonly Float64Array[], count: number, key: Key): Promise<SiteDraws[]>;
 }
 
 /** A user's own density. Its one site is the vector `x`. */
@@ -50,6 +50,10 @@ export function plainTarget(density: Density): Target {
       if (!Number.isFinite(value)) return `the log density is ${value}.`;
       return `element ${gradient.findIndex((slope) => !Number.isFinite(slope))} of the gradient is not finite.`;
     },
-    draws: async (values) => [{ name: "x", shape: [dim], role: "sampled", discrete: false, held: true, values }],
+    async draws(blocks, count) {
+      const values = new Float64Array(count * dim);
+      blocks.forEach((block, i) => values.set(block, i * block.length));
+      return [{ name: "x", shape: [dim], role: "sampled", discrete: false, held: true, values }];
+    },
   };
 }

@@ -1,6 +1,7 @@
 // A model's density under any partial centering, compiled once.
 import type { Backend, Executable, Stepper } from "../../backends/backend.js";
 import { type Graph, traceGraph } from "../../tensor/graph.js";
+import { concat } from "../../tensor/join.js";
 import type { Density } from "../density.js";
 import type { FreeSpace } from "../model/free-space.js";
 import type { ModelTarget } from "../model/target.js";
@@ -146,7 +147,7 @@ export class CenteringFamily implements Density {
     const members = graph.inputs.slice(graph.inputs.length - this.memberInputs).map(({ shape }) => shape);
     const shapes = [[drawsPerBatch * (2 + parentGroups.length), dim], ...members];
     this.device = await backend.stepper(
-      traceGraph(shapes, "a draw", ([points, ...shared]) => [callOnRows(graph, points, shared)]),
+      traceGraph(shapes, "a draw", ([points, ...shared]) => [concat(callOnRows(graph, points, shared), 1)]),
       0,
     );
     try {

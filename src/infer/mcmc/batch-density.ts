@@ -2,16 +2,16 @@
 import type { Backend, Executable, Stepper } from "../../backends/backend.js";
 import { hostBackend } from "../../backends/host.js";
 import { wasmBackend } from "../../backends/wasm/index.js";
-import { batchGraph } from "../../compiler/batch.js";
-import { simplify } from "../../compiler/simplify.js";
 import { constant, variable } from "../../tensor/apply.js";
-import { callGraph, type Graph, traceGraph } from "../../tensor/graph.js";
+import { type Graph, traceGraph } from "../../tensor/graph.js";
 import { concat } from "../../tensor/join.js";
 import type { Shape } from "../../tensor/shape.js";
 import type { Tensor } from "../../tensor/tensor.js";
 import type { Density } from "../density.js";
 import { withGradient } from "../graph-density.js";
 import { isModelTarget } from "../model/target.js";
+import { callOnRows } from "../on-rows.js";
+import { prepareDensity } from "../prepare-density.js";
 import type { Target } from "../target.js";
 import { shiftedWithGradient } from "./shifted-graph.js";
 
@@ -44,10 +44,11 @@ export function batchDensity(target: Target, near: Float64Array): BatchDensity {
     (graph: Graph): BatchDensity["stepper"] =>
     (shapes, carried, program) =>
       backend.stepper(
-        traceGraph(shapes, "the state of the chains", (inputs) => program(inputs, (x) => callOnRows(graph, x))),
+        traceGraph(shapes, "the state of the chains", (inputs) => program(inputs, (x) => evaluateRows(graph, x))),
         carried,
       );
-  if (!backend.isDevice) return { ...unshifted, stepper: stepperWith(withGradient(simplify(logDensity))) };
+  if (!backend.isDevice)
+    return { ...unshifted, stepper: stepperWith(withGradient(prepareDensity(logDensity, backend.passes).graph)) };
   const origin = near.slice();
   const parts = space.split(origin).map((part, i) => constant(part, logDensity.inputs[i].shape));
   const level = density.valueAndGrad(origin, origin.slice());
@@ -55,16 +56,9 @@ export function batchDensity(target: Target, near: Float64Array): BatchDensity {
 }
 
 /** `graph` gives a gradient for each of its inputs, and then the log density. */
-function callOnRows(graph: Graph, positions: Tensor): ReturnType<Evaluate> {
-  const rows = positions.length;
-  let end = 0;
-  const parts = graph.inputs.map(({ shape, size }) =>
-    positions.slice([0, (end += size) - size], [rows, size]).reshape([rows, ...shape]),
-  );
-  const everyInput = parts.map(() => true);
-  const outputs = callGraph(batchGraph(graph, rows, everyInput), parts);
-  const gradients = graph.inputs.map(({ size }, i) => outputs[i].reshape([rows, size]));
-  return { logDensity: outputs[parts.length], gradient: concat(gradients, 1) };
+function evaluateRows(graph: Graph, positions: Tensor): ReturnType<Evaluate> {
+  const outputs = callOnRows(graph, positions);
+  return { logDensity: outputs.at(-1)!.reshape([positions.length]), gradient: concat(outputs.slice(0, -1), 1) };
 }
 
 /** For a density with no graph. The program is run as far as its call, and then again with the answers. */

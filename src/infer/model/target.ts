@@ -32,7 +32,7 @@ export interface TargetRequest extends StagingRequest {
 async function sampledDraws(
   { space, backend }: ModelTarget,
   { held }: Stages,
-  positions: Float64Array,
+  positions: readonly Float64Array[],
   count: number,
 ): Promise<SiteDraws[]> {
   const columns = await mapDraws(space.constrainGraph(), [positions], count, backend);
@@ -64,7 +64,7 @@ export async function modelTarget<Data>(
         return pinValues(space, values, owner);
       },
       diagnose: (x, gradient) => diagnosePoint({ model, data, traced, space }, x, gradient),
-      async draws(positions: Float64Array, count: number, key: Key) {
+      async draws(positions: readonly Float64Array[], count: number, key: Key) {
         const given = await sampledDraws(target, stages, positions, count);
         const recorded = traced.sites.filter(
           ({ effect }) => effect.kind === "sample" || effect.kind === "deterministic",

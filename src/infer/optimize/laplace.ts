@@ -78,7 +78,7 @@ export async function laplace(source: Source, data?: unknown, given?: LaplaceOpt
   return new Fit(
     approximationContents({
       ...{ method: "laplace", seed, draws, logWeights },
-      sites: await sitesAt(target, positions, draws, key),
+      sites: await sitesAt(target, [positions], draws, key),
       gradients: { tuning: 0, warmup: gradients, sampling: density.gradients },
       logEvidence: summit.value + (dim * Math.log(2 * Math.PI) - curvature.logDeterminant) / 2,
       warnings: [...target.warnings, ...(doubt ? [doubt] : [])],

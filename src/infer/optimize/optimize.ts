@@ -54,7 +54,7 @@ export async function optimize(source: Source, data?: unknown, given?: OptimizeO
   const hessian = dim > 0 && dim <= mostForHessian;
   const { summit, doubt } = await searchForMode(call, target, starts, { jacobian, hessian });
   const missing = sitesWithoutValue(target);
-  const sites = await sitesAt(target, summit.position, 1, call.key);
+  const sites = await sitesAt(target, [summit.position], 1, call.key);
   return new Mode(
     sites.filter(({ name }) => !missing.includes(name)),
     {

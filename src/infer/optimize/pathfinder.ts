@@ -76,7 +76,7 @@ export async function pathfinder(source: Source, data?: unknown, given?: Pathfin
   return new Fit(
     approximationContents({
       ...{ method: "pathfinder", seed, draws, centering, warnings, logWeights: logRatios },
-      sites: await sitesAt(target, positions, draws, key),
+      sites: await sitesAt(target, [positions], draws, key),
       gradients: {
         tuning: setup.tuningGradients,
         warmup: setup.searchGradients + onPaths,

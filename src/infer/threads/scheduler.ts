@@ -20,7 +20,7 @@ const reportInterval = 30;
 /** The first iterations run on cold code, and say little of the pace. */
 const timeToJudgePace = 60;
 /** Several times what a worker needs to start and to reach full speed. */
-const timeWorthThreads = 500;
+const timeWorthThreads = 250;
 
 /** One run of a set of chains. */
 export class Scheduler {

@@ -1,4 +1,5 @@
 // The objective of variational inference, for one draw from the guide, as one graph.
+import type { Backend } from "../../backends/backend.js";
 import { withContext } from "../../common/errors.js";
 import { simplify } from "../../compiler/simplify.js";
 import { drawSite } from "../../handlers/site-default.js";
@@ -7,6 +8,7 @@ import { tensor, type TensorLike } from "../../tensor/convert.js";
 import { type Graph, inlineDefinitions, sortNodes } from "../../tensor/graph.js";
 import { foldKey, type Key } from "../../tensor/random/key.js";
 import type { Tensor } from "../../tensor/tensor.js";
+import { shrinkTerms } from "../model/optimize-terms.js";
 import { elboTerms, plainTerms, type Terms } from "./elbo-terms.js";
 import { type Joint, type Minibatch, type Problem, traceJoint } from "./joint.js";
 import { isPointMass, isReparameterized } from "./match.js";
@@ -29,6 +31,7 @@ export interface LossTerms {
 export type Loss = (terms: LossTerms) => TensorLike;
 
 export interface ObjectivePlan {
+  readonly backend: Backend;
   readonly analyticKl: boolean;
   /** Whether draws will be combined by their importance weights, which needs each draw's exact log weight. */
   readonly weighted: boolean;
@@ -121,7 +124,7 @@ export function buildObjective<Data>(problem: Problem<Data>, plan: ObjectivePlan
   const [ownTerms, ownControls, bySite, ...triples] = groups.map(({ length }) => inlined.splice(0, length));
   const draws = triples.map(([value, other, logDensity]) => ({ value, other, logDensity }));
 
-  const value = sumAll(ownTerms);
+  const value = plan.backend.passes ? shrinkTerms([sumAll(ownTerms)], plan.backend)[0].term : sumAll(ownTerms);
   const surrogates =
     weighted && draws.length > 0
       ? [value, sumAll(draws.map(({ logDensity }) => logDensity))]

@@ -1,21 +1,22 @@
-import { describe, expect, test, vi } from "vitest";
+import { describe, expect, test } from "vitest";
 import { models } from "../../../bench/models.js";
-import { hasSharedData, readShared } from "../../../bench/shared-data.js";
 import { referenceBackend } from "../../../src/backends/reference.js";
 import { batchGraph } from "../../../src/compiler/batch.js";
 import { simplify } from "../../../src/compiler/simplify.js";
 import { withGradient } from "../../../src/infer/graph-density.js";
 import { modelTarget } from "../../../src/infer/model/target.js";
-import { dataOf } from "../../devices/benchmark-data.js";
+import { benchmarkData } from "../../devices/benchmark-data.js";
 import { randomTensor, rngFor } from "../../support/numeric.js";
 import { compareGraph } from "./checks.js";
 import { devices, tf } from "./devices.js";
 
-vi.stubEnv("SYNTHETIC_DATA", "1");
-const smallDataOf = (name) => dataOf(name) ?? (hasSharedData ? readShared(models[name][1]) : undefined);
-
-describe.each(Object.keys(models).filter(smallDataOf))("%s", async (name) => {
-  const { space, traced } = await modelTarget(models[name][0], smallDataOf(name), { staging: false }, referenceBackend);
+describe.each(Object.keys(models))("%s", async (name) => {
+  const { space, traced } = await modelTarget(
+    models[name][0],
+    benchmarkData(true)[name],
+    { staging: false },
+    referenceBackend,
+  );
   const single = withGradient(simplify(space.logDensityGraph(traced)));
   const batchOf = (size) => batchGraph(single, size, Array(single.inputs.length).fill(true));
 

@@ -29,6 +29,7 @@ async function estimate(model, guide, at, options = {}, steps = 20_000) {
     drawsPerStep: 2,
     importanceDraws: 1,
     weighted: options.importanceDraws > 1,
+    backend: wasmBackend,
     ...options,
   };
   function* withParams() {

@@ -1,0 +1,8 @@
+// What bench/paper-protocol.ts needs beyond the public surface. The package does not export this file.
+export { wasmBackend } from "./backends/wasm/index.js";
+export { Summarizer } from "./diagnostics/summarize.js";
+export { findCandidates, recenteredSpace } from "./infer/centering/candidates.js";
+export { fitFixed, learnThoroughly, prepareLearning } from "./infer/centering/learn.js";
+export { centeringsOf } from "./infer/centering/weights.js";
+export { modelTarget } from "./infer/model/target.js";
+export { Rng } from "./tensor/random/rng.js";
