@@ -135,7 +135,7 @@ export async function compareCentering<Data, Yielded extends Effect>(
     });
     if (form === "vip" || form === "auto")
       weights[form] = Object.fromEntries(
-        Object.entries(fit.centering).map(([site, own]) => [site, own!.toFlatArray()]),
+        Object.entries(fit.centering).map(([site, own]) => [site, [...own!.toFlatArray()]]),
       );
   }
   return shownAs({ seed, rows, weights }, format);
