@@ -2,7 +2,7 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { closeSync, existsSync, openSync, readFileSync, rmSync } from "node:fs";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { environment, workFolder } from "./engines.js";
 
 export interface Job {
@@ -53,7 +53,12 @@ export async function runJob<Answer>(
   const log = openSync(logFile, "w");
   rmSync(job.answerFile, { force: true });
   const startedAt = Date.now() / 1000;
-  const child = spawn(command, [...args, JSON.stringify(job)], { stdio: ["ignore", log, log], env: environment });
+  // PyStan leaves a build folder wherever it runs.
+  const child = spawn(command, [...args, JSON.stringify(job)], {
+    stdio: ["ignore", log, log],
+    env: environment,
+    cwd: dirname(logFile),
+  });
   // A peer's script leads a process group, so that its workers and compilers end with it. Effigy has only threads.
   const stop = () => {
     try {
