@@ -20,11 +20,11 @@ async function compileAndCall(model, data) {
 
 const peakMegabytes = () => process.resourceUsage().maxRSS / 1024;
 
-function* regression({ group, x, y }) {
+function* regression({ groups = 100, group, x, y }) {
   const tau = yield* sample("tau", HalfNormal(1));
   const sigma = yield* sample("sigma", HalfNormal(1));
   const slope = yield* sample("slope", Normal(0, 1));
-  const a = yield* sample("a", Normal(0, tau), { shape: [100] });
+  const a = yield* sample("a", Normal(0, tau), { shape: [groups] });
   yield* observe("y", Normal(math`${a}[${group}] + ${slope} * ${x}`, sigma), y);
 }
 
@@ -53,6 +53,22 @@ const jobs = {
     let gradient;
     const compileTime = await milliseconds(async () => (gradient = await compileAndCall(regression, data)));
     return { compileTime, ...race({ gradient }), memory: peakMegabytes() - before };
+  },
+
+  /** A whole fit with default options, on 100 rows a group. */
+  async hierarchy(rows: number) {
+    const groups = rows / 100;
+    const [x, noise, effects] = splitKey(randomKey(1), 3).map((key, i) =>
+      Normal(0, 1).sample(key, [i < 2 ? rows : groups]),
+    );
+    const group = Int32Array.from({ length: rows }, (_, i) => (i * 37) % groups);
+    const data = { groups, group, x, y: math`0.5 * ${effects}[${group}] + 2 * ${x} + ${noise}` };
+    const { gradient } = race({ gradient: await compileAndCall(regression, data) });
+    let fit;
+    const sampling = await milliseconds(async () => (fit = await nuts(regression, data, { seed: 1 })));
+    const summarizing = await milliseconds(async () => fit.summary());
+    const ess = fit.summary().reduce((least, { essBulk }) => Math.min(least, essBulk), Infinity);
+    return { gradient, sampling, summarizing, ess, peak: peakMegabytes() };
   },
 
   async scalarSites(steps: number) {
