@@ -91,4 +91,3 @@ const parts = { defaults, references, paper };
 for (const name of among(Object.keys(parts))) {
   await parts[name]();
 }
-[part]();

@@ -118,18 +118,21 @@ function contestants(candidates: readonly Candidate[]): { start: number; end: nu
 
 /** Returns `learnt` itself unless a fixed form is clearly better for some site. */
 export async function audition(family: CenteringFamily, learnt: MeanField, learning: Learning): Promise<MeanField> {
+  // Where only locations are latent, what the weights leave is a linear correlation, which the metric corrects.
+  if (!learning.candidates.some(({ form }) => form.takesPull || form.isSequential)) return learnt;
   const draws = await pilotDraws(family, learnt, learning);
   if (!draws) return learnt;
   const isCorrelated = learning.candidates.some(({ form }) => form.isSequential);
   let best = { fit: learnt, cost: tryOn(draws, family, learnt, isCorrelated).cost };
   for (const { start, end, isSequential } of contestants(learning.candidates)) {
-    for (const whole of [0, 1]) {
+    // With correlations corrected, a pilot that has seen too little of the scales makes any centered form look perfect.
+    for (const whole of isCorrelated ? [0] : [0, 1]) {
       const [weights, pulls] = [
         best.fit.weights.slice().fill(whole, start, end),
         best.fit.pulls.slice().fill(0, start, end),
       ];
       const trial = tryOn(draws, family, { ...best.fit, weights, pulls }, isCorrelated);
-      if ((isSequential && whole === 0 ? trial.cost / margin : trial.cost * margin) < best.cost) best = trial;
+      if ((isSequential ? trial.cost / margin ** 2 : trial.cost * margin) < best.cost) best = trial;
     }
   }
   return best.fit;
