@@ -1,4 +1,4 @@
-import { describe, expect, test } from "vitest";
+import { describe, expect, test, vi } from "vitest";
 import { models } from "../../../bench/models.js";
 import { referenceBackend } from "../../../src/backends/reference.js";
 import { batchGraph } from "../../../src/compiler/batch.js";
