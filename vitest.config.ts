@@ -3,7 +3,9 @@ import { defineConfig } from "vitest/config";
 
 const source = (path: string) => fileURLToPath(new URL(`./src/${path}`, import.meta.url));
 
-export default defineConfig({
+const docs = "test/docs.test.ts";
+
+export default defineConfig(({ mode }) => ({
   resolve: {
     alias: [
       { find: /^effigy-ppl$/, replacement: source("index.ts") },
@@ -13,12 +15,12 @@ export default defineConfig({
     ],
   },
   test: {
-    include: ["test/**/*.test.ts"],
-    // These need Chromium, and have scripts of their own.
-    exclude: ["test/devices/**"],
+    include: [mode === "docs" ? docs : "test/**/*.test.ts"],
+    // The devices need Chromium, and the examples train for a minute. Both have scripts of their own.
+    exclude: mode === "docs" ? [] : ["test/devices/**", docs],
     testTimeout: 120_000,
     isolate: false,
     // The default leaves one core idle, which is half of a small machine.
     maxWorkers: "100%",
   },
-});
+}));

@@ -4,6 +4,6 @@ import base from "../../vitest.config.js";
 
 export default defineConfig({
   root: fileURLToPath(new URL("../..", import.meta.url)),
-  resolve: base.resolve,
+  resolve: base({ mode: "test", command: "serve" }).resolve,
   test: { include: ["test/devices/*.test.ts"], testTimeout: 180_000, hookTimeout: 180_000, fileParallelism: false },
 });

@@ -74,7 +74,8 @@ export class Memory {
   }
 
   /** Known indices, turned into the 32-bit byte offsets that they stand for. */
-  offsets({ id, size, values }: Tensor, length: number, stride: number): number {
+  offsets(indices: Tensor, length: number, stride: number): number {
+    const { id, size, values } = indices;
     const offsetOf = (index: number): number => (index > 0 ? Math.min(Math.trunc(index), length - 1) : 0) * stride;
     return this.derived(`offsets ${id} ${length} ${stride}`, () =>
       new Uint32Array(size).map((_, i) => offsetOf(values[i])),
