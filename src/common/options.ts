@@ -46,3 +46,8 @@ export function checkSignal(signal: unknown): AbortSignal | undefined {
     `The option "signal" must be an AbortSignal, such as controller.signal, but is ${describeValue(signal)}.`,
   );
 }
+
+export function checkFunction(name: string, value: unknown): void {
+  if (value === undefined || typeof value === "function") return;
+  throw new EffigyError(`The option "${name}" must be a function, but is ${describeValue(value)}.`);
+}

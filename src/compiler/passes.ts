@@ -9,6 +9,12 @@ const passNames = [...dataPassNames, ...kernelPassNames];
 export type PassName = (typeof passNames)[number];
 export type Passes = Readonly<Record<PassName, boolean>>;
 
+/** What a pass did, in words. */
+export interface PassReport {
+  readonly pass: PassName;
+  readonly summary: string;
+}
+
 /** False switches every pass off. Those that an object leaves out stay on. */
 export type PassesOption = boolean | Partial<Passes>;
 

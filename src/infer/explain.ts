@@ -1,9 +1,8 @@
-import { type GradientReport, reportKernels } from "../backends/wasm/report.js";
+import { reportKernels } from "../backends/wasm/report.js";
 import { alignRows, shownAs } from "../common/columns.js";
 import { checkBoolean } from "../common/options.js";
 import type { Warning } from "../common/warning.js";
-import { type Passes, type PassesOption, readPasses } from "../compiler/passes.js";
-import type { PassReport } from "../compiler/rows/rewrite.js";
+import { type Passes, type PassesOption, type PassReport, readPasses } from "../compiler/passes.js";
 import { simplifyForRunning } from "../compiler/simplify.js";
 import type { Model } from "../handlers/effect.js";
 import { checkCall } from "../handlers/run.js";
@@ -36,7 +35,7 @@ export interface Explanation {
   /** The tensor operations in one log density with its gradient. Absent if gradients cannot move every latent. */
   readonly operations?: number;
   /** What passes did to the gradient as a whole. */
-  readonly passes: readonly GradientReport[];
+  readonly passes: readonly PassReport[];
   readonly warnings: readonly Warning[];
   /** As a table. */
   toString(): string;
@@ -77,7 +76,7 @@ function format({ sites, dim, operations, passes, warnings }: Explanation): stri
   ];
   const cost = operations === undefined ? "" : `; a gradient takes ${operations} tensor operations`;
   const notes = warnings.map(({ code, message }) => `Warning (${code}): ${message}`);
-  const tell = (subject: string, reports: readonly GradientReport[]): string[] =>
+  const tell = (subject: string, reports: readonly PassReport[]): string[] =>
     reports.map(({ pass, summary }) => `${subject}: ${summary} (${pass}).`);
   return [
     ...alignRows(rows),

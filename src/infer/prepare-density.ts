@@ -1,6 +1,5 @@
 // What is done to a whole log density before it is differentiated.
-import type { GradientReport } from "../backends/wasm/report.js";
-import type { Passes } from "../compiler/passes.js";
+import type { Passes, PassReport } from "../compiler/passes.js";
 import { applyDataPasses } from "../compiler/rows/data-passes.js";
 import { formatCount } from "../compiler/rows/rewrite.js";
 import { simplify } from "../compiler/simplify.js";
@@ -10,7 +9,7 @@ import type { Graph } from "../tensor/graph.js";
 export interface Prepared {
   /** The same function of the same point, though inputs that lie side by side may have been joined. */
   readonly graph: Graph;
-  readonly reports: readonly GradientReport[];
+  readonly reports: readonly PassReport[];
 }
 
 /** Simplifying comes last, and keeps terms that cancel, such as log(exp x), out of the derivative. */

@@ -1,18 +1,12 @@
 // What the kernel passes make of a graph, in words, for `explain`.
 import { type Kernel, schedule } from "../../compiler/fusion.js";
-import type { Passes, PassName } from "../../compiler/passes.js";
+import type { Passes, PassReport } from "../../compiler/passes.js";
 import { formatCount } from "../../compiler/rows/rewrite.js";
 import { formatShape, sizeOf } from "../../tensor/shape.js";
 import { Tensor } from "../../tensor/tensor.js";
 import { findLinearPredictors } from "./linear-predictor.js";
 import { mayTile } from "./mat-mul.js";
 import { panelProductOf } from "./panels.js";
-
-/** What a pass did to a log density as a whole, rather than to one site. */
-export interface GradientReport {
-  readonly pass: PassName;
-  readonly summary: string;
-}
 
 function describeFusion({ shape, nodes, stored }: Kernel): string[] {
   const gathers = nodes.filter((node) => node.op.kind === "gather" && !stored.has(node)).length;
@@ -35,7 +29,7 @@ function describeBlocking(node: Tensor, inStrips: ReadonlySet<Tensor>): string[]
 }
 
 /** `outputs` are those of a graph that has been simplified for running. */
-export function reportKernels(outputs: readonly Tensor[], passes: Passes): GradientReport[] {
+export function reportKernels(outputs: readonly Tensor[], passes: Passes): PassReport[] {
   const steps = schedule(outputs, passes);
   const inStrips = new Set(
     findLinearPredictors(steps, outputs).flatMap(({ forward, backward }) => [forward, backward]),

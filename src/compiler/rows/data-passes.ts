@@ -1,8 +1,8 @@
 // Makes the passes that read the data. They see only known values, so a minibatch, which is unknown, stops them.
 import { sortNodes, withInputs } from "../../tensor/graph.js";
 import type { Tensor } from "../../tensor/tensor.js";
-import type { Passes } from "../passes.js";
-import type { PassReport, Rewrite } from "./rewrite.js";
+import type { Passes, PassReport } from "../passes.js";
+import type { Rewrite } from "./rewrite.js";
 import { shrinkSum } from "./shrink-sum.js";
 import { splitProduct } from "./sparse-matrices.js";
 

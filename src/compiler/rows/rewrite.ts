@@ -1,11 +1,5 @@
 import type { Tensor } from "../../tensor/tensor.js";
-import type { dataPassNames } from "../passes.js";
-
-/** What a pass that reads the data did. */
-export interface PassReport {
-  readonly pass: (typeof dataPassNames)[number];
-  readonly summary: string;
-}
+import type { PassReport } from "../passes.js";
 
 /** A cheaper node with the same value as some other. */
 export interface Rewrite extends PassReport {

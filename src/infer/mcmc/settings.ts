@@ -1,5 +1,5 @@
-import { describeValue, EffigyError } from "../../common/errors.js";
-import { checkBetween, checkChoice, checkInteger, checkSignal } from "../../common/options.js";
+import { EffigyError } from "../../common/errors.js";
+import { checkBetween, checkChoice, checkFunction, checkInteger, checkSignal } from "../../common/options.js";
 import { type MetricName, metricNames, type WarmupSettings } from "../adapt/warmup.js";
 import { type HmcLength, mostHmcSteps } from "./hmc.js";
 
@@ -103,9 +103,7 @@ export interface McmcSettings extends ChainSettings, Pick<McmcOptions, "workers"
 export function resolveSettings(method: McmcMethod, options: NutsOptions & HmcOptions): McmcSettings {
   const { chains = 4, warmup = 1000, draws = 1000, thin = 1, targetAccept = 0.8, metric = "auto" } = options;
   const { stepSize, workers, signal, onProgress } = options;
-  if (onProgress !== undefined && typeof onProgress !== "function") {
-    throw new EffigyError(`The option "onProgress" must be a function, but is ${describeValue(onProgress)}.`);
-  }
+  checkFunction("onProgress", onProgress);
   return {
     kernel: method === "nuts" ? nutsSettings(options) : hmcSettings(options),
     chains: checkInteger('The option "chains"', chains, 1),

@@ -1,7 +1,7 @@
 // Runs a model once with every latent unknown. What comes out is a graph for each site.
 import { EffigyError } from "../../common/errors.js";
 import type { Warning } from "../../common/warning.js";
-import type { PassReport } from "../../compiler/rows/rewrite.js";
+import type { PassReport } from "../../compiler/passes.js";
 import type { Constraint } from "../../distributions/constraints/constraint.js";
 import { drive } from "../../handlers/drive.js";
 import type { Effect, Model, PlateEffect, SampleEffect } from "../../handlers/effect.js";

@@ -2,7 +2,7 @@
 import { foldKey, type Key } from "../../tensor/random/key.js";
 import { Rng } from "../../tensor/random/rng.js";
 import type { ChainStart } from "../mcmc/chain.js";
-import { findStarts, readInit } from "../starts.js";
+import { findStarts, isFiniteAt, readInit } from "../starts.js";
 import type { Target } from "../target.js";
 import { contenders, defaultPathSettings, followPaths } from "./path.js";
 import type { SecantGaussian } from "./secant-gaussian.js";
@@ -26,8 +26,7 @@ function startFrom(gaussian: SecantGaussian, density: CountedDensity, rng: Rng):
   const gradient = new Float64Array(density.dim);
   for (let attempt = 0; attempt < attempts; attempt++) {
     const position = gaussian.draw(rng);
-    const value = density.valueAndGrad(position, gradient);
-    if (Number.isFinite(value) && gradient.every(Number.isFinite)) return { position, inverseMetric };
+    if (isFiniteAt(density, position, gradient)) return { position, inverseMetric };
   }
   return undefined;
 }

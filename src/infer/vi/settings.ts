@@ -1,9 +1,10 @@
 // The options of `svi`, checked and with their defaults.
-import { describeValue, EffigyError } from "../../common/errors.js";
+import { EffigyError } from "../../common/errors.js";
 import {
   checkBetween,
   checkBoolean,
   checkChoice,
+  checkFunction,
   checkInteger,
   checkOptions,
   checkSignal,
@@ -86,11 +87,6 @@ export interface Settings<Data>
   readonly staging: boolean;
   readonly optimizer: "adam" | "advi";
   readonly backend: Backend;
-}
-
-function checkFunction(name: string, value: unknown): void {
-  if (value === undefined || typeof value === "function") return;
-  throw new EffigyError(`The option "${name}" must be a function, but is ${describeValue(value)}.`);
 }
 
 function checkedRate(rate: number | Schedule): number | Schedule {
