@@ -1,4 +1,5 @@
 // Before the chains run: the coordinates that they move in, and where they start.
+import { compiling } from "../common/compiling.js";
 import { checkBoolean, checkChoice } from "../common/options.js";
 import type { Warning } from "../common/warning.js";
 import { interpret } from "../tensor/evaluate.js";
@@ -101,11 +102,13 @@ export async function interleavedTarget(plain: ModelTarget): Promise<Target> {
   const { space, traced, backend } = plain;
   const candidates = findCandidates(space);
   if (candidates.length === 0) return plain;
-  const other = recenteredSpace(space, noncentered(candidates));
-  const executables = await Promise.all([
-    ...[space, other].map((form) => compileWithGradient(form.logDensityGraph(traced), backend)),
-    ...[space.conversionGraph(other), other.conversionGraph(space)].map((graph) => backend.compile(graph)),
-  ]);
+  const executables = await compiling(() => {
+    const other = recenteredSpace(space, noncentered(candidates));
+    return Promise.all([
+      ...[space, other].map((form) => compileWithGradient(form.logDensityGraph(traced), backend)),
+      ...[space.conversionGraph(other), other.conversionGraph(space)].map((graph) => backend.compile(graph)),
+    ]);
+  });
   return { ...plain, density: interleavedDensity(executables) };
 }
 
@@ -120,7 +123,10 @@ export async function setUpChains(plain: ModelTarget, reparam: Reparam, request:
     signal,
     start: given?.starts[0].position,
   });
-  const target = choice.centerings.size > 0 ? await plain.over(recenteredSpace(plain.space, choice.centerings)) : plain;
+  const target =
+    choice.centerings.size > 0
+      ? await compiling(() => plain.over(recenteredSpace(plain.space, choice.centerings)))
+      : plain;
 
   let setup: ChainSetup;
   if (given) {

@@ -1,5 +1,6 @@
 import { gradientNodes } from "../autodiff/transforms.js";
 import type { Backend, Executable } from "../backends/backend.js";
+import { compiling } from "../common/compiling.js";
 import { runningTime } from "../compiler/running-time.js";
 import type { Graph } from "../tensor/graph.js";
 import type { Density } from "./density.js";
@@ -14,8 +15,8 @@ export function withGradient({ inputs, outputs }: Graph): Graph {
 /** Differentiates and compiles a graph whose one output is a log density. Its inputs, end to end, are the point. */
 export function compileWithGradient(graph: Graph, backend: Backend): Promise<Executable> {
   // The reference takes no pass.
-  return backend.compile(
-    withGradient(backend.name === "reference" ? graph : prepareDensity(graph, backend.passes).graph),
+  return compiling(() =>
+    backend.compile(withGradient(backend.name === "reference" ? graph : prepareDensity(graph, backend.passes).graph)),
   );
 }
 

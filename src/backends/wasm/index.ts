@@ -1,3 +1,4 @@
+import { compiling } from "../../common/compiling.js";
 import { type Passes, readPasses } from "../../compiler/passes.js";
 import { simplifyForRunning } from "../../compiler/simplify.js";
 import type { Backend } from "../backend.js";
@@ -7,10 +8,9 @@ import { loadProgram } from "./program.js";
 
 /** Compiles a graph to WebAssembly with float64 SIMD, emitting the binary directly. */
 export function wasmBackendWith(passes: Passes): Backend {
-  return {
-    ...hostBackend("wasm", async (graph) => loadProgram(generateProgram(simplifyForRunning(graph), passes))),
-    passes,
-  };
+  const compile: Backend["compile"] = async (graph) =>
+    compiling(() => loadProgram(generateProgram(simplifyForRunning(graph), passes)));
+  return { ...hostBackend("wasm", compile), passes };
 }
 
 export const wasmBackend: Backend = wasmBackendWith(readPasses());

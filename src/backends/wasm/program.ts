@@ -28,6 +28,19 @@ export interface WasmProgram {
 
 const pageBytes = 65536;
 
+/** Saves several turns of the event loop. A browser's main thread refuses a large module, with a RangeError. */
+function instantiateAtOnce(
+  bytes: WasmProgram["bytes"],
+  imports: WebAssembly.Imports,
+): WebAssembly.Instance | undefined {
+  try {
+    return new WebAssembly.Instance(new WebAssembly.Module(bytes), imports);
+  } catch (error) {
+    if (error instanceof RangeError) return undefined;
+    throw error;
+  }
+}
+
 export async function loadProgram(program: WasmProgram): Promise<Executable> {
   const memory = new WebAssembly.Memory({ initial: Math.ceil(program.memoryBytes / pageBytes) });
   for (const { address, values } of program.segments) {
@@ -38,6 +51,8 @@ export async function loadProgram(program: WasmProgram): Promise<Executable> {
   const view = ({ address, length }: Region): Float64Array => new Float64Array(memory.buffer, address, length);
   const draws = program.draws.map(({ op, args, out }) => ({ op, args: args.map(view), out: view(out) }));
   const draw = (index: number): void => fillVariates(draws[index].op, draws[index].args, draws[index].out);
-  const { instance } = await WebAssembly.instantiate(program.bytes, { host: { memory, draw } });
+  const imports = { host: { memory, draw } };
+  const instance =
+    instantiateAtOnce(program.bytes, imports) ?? (await WebAssembly.instantiate(program.bytes, imports)).instance;
   return { input: view(program.input), output: view(program.output), run: instance.exports.run as () => void, program };
 }

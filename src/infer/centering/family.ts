@@ -1,5 +1,6 @@
 // A model's density under any partial centering, compiled once.
 import type { Backend, Executable, Stepper } from "../../backends/backend.js";
+import { compiling } from "../../common/compiling.js";
 import { type Graph, traceGraph } from "../../tensor/graph.js";
 import { concat } from "../../tensor/join.js";
 import type { Density } from "../density.js";
@@ -82,7 +83,7 @@ export class CenteringFamily implements Density {
     candidates: readonly Candidate[],
     form: WeightForm,
   ): Promise<CenteringFamily> {
-    const graphs = familyGraphs(target, candidates, form);
+    const graphs = compiling(() => familyGraphs(target, candidates, form));
     const compiled = Object.entries(graphs).map(async ([name, graph]) => [name, await target.backend.compile(graph)]);
     return new CenteringFamily(
       target.space,

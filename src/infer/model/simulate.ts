@@ -1,5 +1,6 @@
 // Runs a model forwards from posterior draws: the sites that left the sampler, deterministic sites, and predictions.
 import type { Backend } from "../../backends/backend.js";
+import { compiling } from "../../common/compiling.js";
 import { EffigyError } from "../../common/errors.js";
 import type { Warning } from "../../common/warning.js";
 import { isDiscrete } from "../../distributions/constraints/constraint.js";
@@ -109,7 +110,7 @@ async function compiled<Data>(simulation: Simulation<Data>): Promise<[Pass, Floa
   const { given, count, backend } = simulation;
   const inputs = given.map(({ name, shape }) => variable(shape, `the latent "${name}"`));
   const index = variable([], "a random draw");
-  const pass = forwardPass(simulation, inputs, index);
+  const pass = compiling(() => forwardPass(simulation, inputs, index));
   const columns = [...given.map(({ values }) => values), range(count).values];
   return [pass, await mapDraws({ inputs: [...inputs, index], outputs: outputsOf(pass) }, columns, count, backend)];
 }

@@ -1,5 +1,6 @@
 // A model made ready for a gradient-based method: traced, staged and compiled, with the way back to its own variables.
 import type { Backend } from "../../backends/backend.js";
+import { compiling } from "../../common/compiling.js";
 import { checkBoolean } from "../../common/options.js";
 import type { Model } from "../../handlers/effect.js";
 import type { Key } from "../../tensor/random/key.js";
@@ -35,7 +36,12 @@ async function sampledDraws(
   positions: readonly Float64Array[],
   count: number,
 ): Promise<SiteDraws[]> {
-  const columns = await mapDraws(space.constrainGraph(), [positions], count, backend);
+  const columns = await mapDraws(
+    compiling(() => space.constrainGraph()),
+    [positions],
+    count,
+    backend,
+  );
   return space.parts.map(({ name, shape, latent }, i) => {
     const labels = labelsOf(latent.effect, shape);
     return { name, shape, labels, role: "sampled", discrete: false, held: held.has(latent), values: columns[i] };
@@ -48,16 +54,18 @@ export async function modelTarget<Data>(
   request: TargetRequest,
   backend: Backend,
 ): Promise<ModelTarget> {
-  const written = traceModel(model, data);
-  written.names.checkKnown("init", request.initialized ?? [], ["sample"]);
-  const stages = stage(written, request);
-  checkContinuous(stages);
-  const traced = optimizeTerms(written, backend);
+  const { stages, traced, asWritten } = compiling(() => {
+    const written = traceModel(model, data);
+    written.names.checkKnown("init", request.initialized ?? [], ["sample"]);
+    const stages = stage(written, request);
+    checkContinuous(stages);
+    return { stages, traced: optimizeTerms(written, backend), asWritten: new FreeSpace(stages.sampled.keys()) };
+  });
 
   async function over(space: FreeSpace): Promise<ModelTarget> {
     const target: ModelTarget = {
       ...{ traced, space, backend, over },
-      density: await densityOfGraph(space.logDensityGraph(traced, request.jacobian), backend),
+      density: await compiling(() => densityOfGraph(space.logDensityGraph(traced, request.jacobian), backend)),
       warnings: traced.warnings,
       pin(values: ReadonlyMap<string, Tensor>, owner: string) {
         traced.names.checkKnown(owner, values.keys(), ["sample"]);
@@ -77,7 +85,7 @@ export async function modelTarget<Data>(
     };
     return target;
   }
-  return over(new FreeSpace(stages.sampled.keys()));
+  return over(asWritten);
 }
 
 /** For a study of the latents' geometry: unless told otherwise, it gives up staging rather than be left with none. */
