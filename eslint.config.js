@@ -38,7 +38,7 @@ function layerRule(folder, row) {
 }
 
 export default defineConfig(
-  { ignores: ["dist", ".scratch"] },
+  { ignores: ["dist", ".scratch", "**/*.generated.ts"] },
   js.configs.recommended,
   tseslint.configs.recommended,
   {

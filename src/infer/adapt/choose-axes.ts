@@ -1,6 +1,6 @@
 // Which axes a metric should correct. Each costs arithmetic at every step, and one that is only noise does harm.
 import { metricCost } from "../mcmc/metrics.js";
-import { type Axis, type Cloud, cloudOf, type Draw, fisherAxes, spreadsAlong } from "./fisher-axes.js";
+import { type Axis, type Draw, fisherAxes, measureCloud } from "./fisher-axes.js";
 
 export type FullMetricName = "auto" | "lowRank" | "dense";
 
@@ -20,12 +20,12 @@ const subspace = { least: 8, alwaysWhole: 30, most: 200 };
 const slack = 1.25;
 
 function stepCost(dim: number, rank: number, { gradient }: Costs): number {
-  return gradient + 100 + 8 * dim + metricCost(dim, rank);
+  return gradient + 100 + 3 * dim + metricCost(dim, rank);
 }
 
 function affordableSize(draws: number, dim: number, costs: Costs): number {
   const allowed = budget * costs.stepsToCome * stepCost(dim, 0, costs);
-  const costOf = (size: number): number => 20 * size ** 3 + (size < dim ? 10 : 3) * draws * dim * size;
+  const costOf = (size: number): number => 5 * size ** 3 + (size < dim ? 2 : 0.5) * draws * dim * size;
   if (dim <= subspace.alwaysWhole || (dim <= subspace.most && costOf(dim) < allowed)) return dim;
   let size = subspace.least;
   while (size < subspace.most && costOf(size + 2) < allowed) size += 2;
@@ -33,9 +33,10 @@ function affordableSize(draws: number, dim: number, costs: Costs): number {
 }
 
 /** Measures each axis afresh on other draws, so that picking the extreme ones does not bias their variances. */
-function confirmed(axes: readonly Axis[], others: Cloud): Axis[] {
-  return axes.flatMap(({ direction, variance: claimed }) => {
-    const [ofPositions, ofGradients] = spreadsAlong(direction, others);
+function confirmed(axes: readonly Axis[], others: readonly Draw[], scale: Float64Array): Axis[] {
+  const { along } = measureCloud(others, scale, axes);
+  return axes.flatMap(({ direction, variance: claimed }, k) => {
+    const [ofPositions, ofGradients] = along[k];
     const variance = Math.sqrt(ofPositions / ofGradients);
     return Math.log(variance) * Math.log(claimed) > 0 && variance > 0 && variance < Infinity
       ? [{ direction, variance }]
@@ -62,12 +63,12 @@ function worthwhile(axes: Axis[], dim: number, costs: Costs): Axis[] {
 
 export function chooseAxes(name: FullMetricName, draws: readonly Draw[], scale: Float64Array, costs: Costs): Axis[] {
   if (name !== "auto") {
-    const axes = fisherAxes(cloudOf(draws, scale), Infinity);
+    const axes = fisherAxes(draws, scale, Infinity);
     return name === "dense" ? axes : axes.filter(({ variance }) => variance >= cutoff || variance <= 1 / cutoff);
   }
   const split = Math.ceil((2 * draws.length) / 3);
-  const axes = fisherAxes(cloudOf(draws.slice(0, split), scale), affordableSize(split, scale.length, costs));
-  return worthwhile(confirmed(axes, cloudOf(draws.slice(split), scale)), scale.length, costs);
+  const axes = fisherAxes(draws.slice(0, split), scale, affordableSize(split, scale.length, costs));
+  return worthwhile(confirmed(axes, draws.slice(split), scale), scale.length, costs);
 }
 
 /** Roughly the factor by which a trajectory would have more steps without these axes. */

@@ -1,17 +1,10 @@
 // Learns a metric with correlations, in windows that grow by half each time, and says when warm-up has done its work.
-import { type Correction, correctionOf } from "../mcmc/metrics.js";
+import { correctionOf, type Metric } from "../mcmc/metrics.js";
 import type { Transition } from "../mcmc/kernel.js";
 import type { Point } from "../mcmc/point.js";
-import { dot } from "../optimize/vectors.js";
 import { chooseAxes, type FullMetricName, stepsSaved } from "./choose-axes.js";
 import { type FisherState, learnFisher, startFisher } from "./fisher.js";
-import { type Axis, cloudOf, type Draw, spreadsAlong } from "./fisher-axes.js";
-
-/** A metric as warm-up changes it. */
-export interface MetricState {
-  readonly scale: Float64Array;
-  correction?: Correction;
-}
+import { type Axis, type Draw, measureCloud } from "./fisher-axes.js";
 
 export interface GrowingState {
   readonly kind: "growing";
@@ -83,19 +76,18 @@ function mean(values: readonly number[]): number {
 }
 
 function judge(draws: readonly Draw[], scale: Float64Array, axes: readonly Axis[]): { misfit: number; virial: number } {
-  const cloud = cloudOf(draws, scale);
-  const [x, g] = [cloud.positions.values, cloud.gradients.values];
-  let squares = dot(x, x) + dot(g, g);
-  for (const { direction, variance } of axes) {
-    const [ofPositions, ofGradients] = spreadsAlong(direction, cloud);
-    squares += ofPositions * (1 / variance - 1) + ofGradients * (variance - 1);
-  }
+  const { whole, along, products } = measureCloud(draws, scale, axes);
+  const squares = axes.reduce(
+    (sum, { variance }, k) => sum + along[k][0] * (1 / variance - 1) + along[k][1] * (variance - 1),
+    whole[0] + whole[1],
+  );
+  const count = draws.length * scale.length;
   // Once a chain has crossed the posterior, position and gradient have covariance −1 in every coordinate.
-  const virial = -dot(x, g) / x.length;
-  return { misfit: squares / (2 * x.length * virial), virial };
+  const virial = -products / count;
+  return { misfit: squares / (2 * count * virial), virial };
 }
 
-function closeWindow(state: GrowingState, metric: MetricState, done: number, plan: GrowingPlan): Verdict {
+function closeWindow(state: GrowingState, metric: Metric, done: number, plan: GrowingPlan): Verdict {
   const { draws, latestScale, windowStart, window } = state;
   const dim = latestScale.length;
   const length = done - windowStart;
@@ -137,7 +129,7 @@ function closeWindow(state: GrowingState, metric: MetricState, done: number, pla
 /** Learns from the draw of iteration number `done`. Returns a verdict if that ends a window. */
 export function updateGrowing(
   state: GrowingState,
-  metric: MetricState,
+  metric: Metric,
   draw: Point,
   transition: Transition,
   done: number,

@@ -1,7 +1,7 @@
 // A first step size (Hoffman and Gelman 2014, algorithm 4), and the limits beyond which a density is at fault.
 import { EffigyError } from "../../common/errors.js";
-import type { Rng } from "../../tensor/random/rng.js";
-import { type Metric, PhasePoint } from "../mcmc/hamiltonian.js";
+import type { Kernel } from "../mcmc/kernel.js";
+import type { Metric } from "../mcmc/metrics.js";
 import type { Evaluations, Point } from "../mcmc/point.js";
 
 // Far wider than Stan's 1e7, because before the metric is learnt the step size has to carry the posterior's scale.
@@ -29,20 +29,19 @@ export function checkStepSize(stepSize: number): number {
  * it with the number of gradients spent.
  */
 export function* searchStepSize(
+  kernel: Kernel,
   current: Point,
   metric: Metric,
   guess: number,
-  rng: Rng,
+  random: Int32Array,
 ): Evaluations<{ stepSize: number; gradients: number }> {
-  const start = new PhasePoint(current.position.length);
-  const end = new PhasePoint(current.position.length);
-  start.launch(current, rng);
+  // Every trial has the same momentum.
+  const before = random.slice();
   let growing: boolean | undefined;
   for (let stepSize = guess, gradients = 1; ; gradients++) {
-    metric.beginStep(start, end, stepSize);
-    yield end;
-    metric.finishStep(end, stepSize);
-    const accepted = start.energy - end.energy > Math.log(0.8);
+    yield kernel.beginOneStep(current, metric, stepSize, before);
+    kernel.resume();
+    const accepted = kernel.end(undefined, random).acceptance > 0.8;
     growing ??= accepted;
     if (accepted !== growing) return { stepSize: accepted ? stepSize : stepSize / 2, gradients };
     stepSize = checkStepSize(growing ? stepSize * 2 : stepSize / 2);

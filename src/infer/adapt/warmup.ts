@@ -1,17 +1,11 @@
 // Warm-up: the step size and the metric are tuned together, and then fixed.
 import type { Transition } from "../mcmc/kernel.js";
+import type { Metric } from "../mcmc/metrics.js";
 import type { Point } from "../mcmc/point.js";
 import type { FullMetricName } from "./choose-axes.js";
 import { type DualAveraging, startDualAveraging, updateDualAveraging } from "./dual-averaging.js";
 import { type FisherState, isFisherFrozen, startFisher, updateFisher } from "./fisher.js";
-import {
-  earlyTreeDepth,
-  type GrowingState,
-  type MetricState,
-  startGrowing,
-  updateGrowing,
-  type Verdict,
-} from "./growing.js";
+import { earlyTreeDepth, type GrowingState, startGrowing, updateGrowing, type Verdict } from "./growing.js";
 import { checkStepSize } from "./step-size.js";
 import { startWindowed, updateWindowed, type WindowedState } from "./windowed.js";
 
@@ -36,7 +30,7 @@ export interface WarmupSettings {
 }
 
 /** A chain's step size and metric, with what warm-up needs to improve them. Plain data. */
-export interface Tuning extends MetricState {
+export interface Tuning extends Metric {
   stepSize: number;
   targetAccept: number;
   /** `stepSize` is only a guess, from which to search before the next transition. */

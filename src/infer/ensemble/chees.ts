@@ -5,7 +5,7 @@ import { constant, scalar } from "../../tensor/apply.js";
 import { zeros } from "../../tensor/convert.js";
 import { where } from "../../tensor/select.js";
 import type { Tensor } from "../../tensor/tensor.js";
-import { mostHmcSteps } from "../mcmc/hmc.js";
+import { mostHmcSteps } from "../mcmc/kernel.js";
 import {
   type EnsembleKernel,
   type Geometry,

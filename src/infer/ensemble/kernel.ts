@@ -4,7 +4,7 @@ import { where } from "../../tensor/select.js";
 import type { Shape } from "../../tensor/shape.js";
 import type { Tensor } from "../../tensor/tensor.js";
 import type { Evaluate } from "../mcmc/batch-density.js";
-import { divergentEnergyError } from "../mcmc/hamiltonian.js";
+import { divergentEnergyError } from "../mcmc/kernel.js";
 
 export type Named<Name extends string, Value = Tensor> = { readonly [N in Name]: Value };
 

@@ -6,10 +6,7 @@ import { climb } from "../adapt/climb.js";
 import { improperDensityError, searchStepSize } from "../adapt/step-size.js";
 import { mostTreeDepth, restartStepSize, startTuning, type Tuning, updateTuning } from "../adapt/warmup.js";
 import type { ChainResult, DrawStatistics } from "./chain-result.js";
-import { Hmc } from "./hmc.js";
 import type { Kernel, Transition } from "./kernel.js";
-import { metricOf } from "./metrics.js";
-import { Nuts } from "./nuts.js";
 import {
   type ChainWork,
   copyPoint,
@@ -19,7 +16,7 @@ import {
   isUsable,
   type Point,
 } from "./point.js";
-import type { ChainSettings, KernelSettings, McmcProgress } from "./settings.js";
+import type { ChainSettings, McmcProgress } from "./settings.js";
 
 export interface ChainStart {
   /** A point where the density and its gradient are finite. */
@@ -43,10 +40,6 @@ export interface Chain {
   divergences: number;
   maxDepthHits: number;
   readonly gradients: { warmup: number; sampling: number };
-}
-
-export function createKernel(dim: number, settings: KernelSettings): Kernel {
-  return settings.method === "nuts" ? new Nuts(dim, settings.maxTreeDepth) : new Hmc(dim, settings);
 }
 
 export function iterationsPerChain({ warmup, draws, thin }: ChainSettings): number {
@@ -101,24 +94,15 @@ export function* advanceChain(
   settings: ChainSettings,
   goOn: () => boolean = () => true,
 ): ChainWork {
-  const { current } = chain;
+  const { current, rngState } = chain;
   const tuning = (chain.tuning ??= yield* evaluateStart(chain, settings));
-  let [metric, correction] = [metricOf(tuning), tuning.correction];
-  const rng = new Rng(chain.rngState);
   while (chain.iteration < iterationsPerChain(settings)) {
-    const detour = settings.interleaved ? yield* visitSecondForm(chain, kernel, settings, rng) : undefined;
-    if (tuning.searchDue) yield* findStepSize(chain, current, tuning, settings, rng);
-    if (tuning.correction !== correction) [metric, correction] = [metricOf(tuning), tuning.correction];
+    const detour = settings.interleaved ? yield* visitSecondForm(chain, kernel, settings) : undefined;
+    if (tuning.searchDue) yield* findStepSize(chain, kernel, current, tuning, settings);
     // Not a function of its own, since delegating to a generator would slow every step.
-    let point: Point | undefined = kernel.begin(
-      current,
-      metric,
-      tuning.stepSize,
-      rng,
-      mostTreeDepth(tuning, chain.iteration),
-    );
-    for (; point !== undefined; point = kernel.resume(metric, rng)) yield point;
-    const transition = kernel.end(current, rng);
+    let point: Point | undefined = beginTransition(chain, kernel, current, tuning);
+    for (; point !== undefined; point = kernel.resume()) yield point;
+    const transition = kernel.end(current, rngState);
     if (hasRunOff(current.position)) throw improperDensityError("a latent variable");
     learnOrCount(chain, current, tuning, transition, settings);
     if (detour) {
@@ -129,6 +113,10 @@ export function* advanceChain(
     if (++chain.iteration > settings.warmup) recordTransition(chain, transition, settings);
     if (!goOn()) return;
   }
+}
+
+function beginTransition({ rngState, iteration }: Chain, kernel: Kernel, from: Point, tuning: Tuning): Point {
+  return kernel.begin(from, tuning, tuning.stepSize, rngState, mostTreeDepth(tuning, iteration));
 }
 
 function countGradients({ gradients, iteration }: Chain, count: number, { warmup }: ChainSettings): void {
@@ -149,8 +137,14 @@ function learnOrCount(
   chain.iteration += skipped;
 }
 
-function* findStepSize(chain: Chain, from: Point, tuning: Tuning, settings: ChainSettings, rng: Rng): Evaluations {
-  const { stepSize, gradients } = yield* searchStepSize(from, metricOf(tuning), tuning.stepSize, rng);
+function* findStepSize(
+  chain: Chain,
+  kernel: Kernel,
+  from: Point,
+  tuning: Tuning,
+  settings: ChainSettings,
+): Evaluations {
+  const { stepSize, gradients } = yield* searchStepSize(kernel, from, tuning, tuning.stepSize, chain.rngState);
   restartStepSize(tuning, stepSize, settings.warmup - chain.iteration);
   chain.gradients.warmup += gradients;
 }
@@ -163,7 +157,6 @@ function* visitSecondForm(
   chain: Chain,
   kernel: Kernel,
   settings: ChainSettings,
-  rng: Rng,
 ): ChainWork<Pick<Transition, "divergent" | "leapfrogSteps">> {
   const there = createPoint(chain.current.position.length);
   there.position.set(chain.current.position);
@@ -173,19 +166,12 @@ function* visitSecondForm(
 
   const tuning = (chain.secondTuning ??= startTuning(there, undefined, settings));
   if (tuning.searchDue) {
-    for (const point of findStepSize(chain, there, tuning, settings, rng))
+    for (const point of findStepSize(chain, kernel, there, tuning, settings))
       yield new InterleavedRequest(point, true, false);
   }
-  const metric = metricOf(tuning);
-  let point: Point | undefined = kernel.begin(
-    there,
-    metric,
-    tuning.stepSize,
-    rng,
-    mostTreeDepth(tuning, chain.iteration),
-  );
-  for (; point !== undefined; point = kernel.resume(metric, rng)) yield new InterleavedRequest(point, true, false);
-  const transition = kernel.end(there, rng);
+  let point: Point | undefined = beginTransition(chain, kernel, there, tuning);
+  for (; point !== undefined; point = kernel.resume()) yield new InterleavedRequest(point, true, false);
+  const transition = kernel.end(there, chain.rngState);
   learnOrCount(chain, there, tuning, transition, settings);
 
   yield new InterleavedRequest(there, false, true);

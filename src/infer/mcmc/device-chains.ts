@@ -6,16 +6,9 @@ import { foldKey, type Key } from "../../tensor/random/key.js";
 import { climb } from "../adapt/climb.js";
 import type { Target } from "../target.js";
 import { batchDensity } from "./batch-density.js";
-import {
-  advanceChain,
-  type Chain,
-  chainResult,
-  type ChainStart,
-  createChain,
-  createKernel,
-  progressOf,
-} from "./chain.js";
+import { advanceChain, type Chain, chainResult, type ChainStart, createChain, progressOf } from "./chain.js";
 import type { ChainResult } from "./chain-result.js";
+import { Kernel } from "./kernel.js";
 import { Pacer } from "./pacer.js";
 import { answer, evaluatedAt, type Evaluations, highestOf, type Point } from "./point.js";
 import { PointBatch } from "./point-batch.js";
@@ -74,7 +67,7 @@ export async function runChainsOnDevice(
 
   /** Answers the chains until each has made `iterations` transitions. Those that are ahead go on meanwhile. */
   let running = chains.map(
-    (chain) => advanceChain(chain, createKernel(density.dim, settings.kernel), settings) as Evaluations,
+    (chain) => advanceChain(chain, new Kernel(density.dim, settings.kernel), settings) as Evaluations,
   );
   async function advanceAllTo(iterations: number): Promise<void> {
     while (running.length > 0 && chains.some(({ iteration }) => iteration < iterations)) {

@@ -1,43 +1,79 @@
-import type { Rng } from "../../tensor/random/rng.js";
-import type { Metric } from "./hamiltonian.js";
+// The Hamiltonian kernels as JavaScript sees them. Their arithmetic is in ../assembly.
+import type { Metric } from "./metrics.js";
 import type { Point } from "./point.js";
+import { type Transition, Workspace } from "./workspace.js";
 
-/** What a kernel noted about one transition. */
-export class Transition {
-  /** The Hamiltonian at the draw. */
-  energy: number = NaN;
-  /** The mean of min(1, e^Δ) over the states proposed, where Δ is the fall in energy since the start. */
-  acceptance: number = NaN;
-  /** The mean of 2 min(1, e^Δ) / (1 + e^Δ), which counts a fall in energy as an error too. */
-  symmetricAcceptance: number = NaN;
-  /** Each costs one gradient. */
-  leapfrogSteps: number = 0;
-  treeDepth: number = 0;
-  divergent: boolean = false;
-  /** The limit on its length ended the trajectory. */
-  cutShort: boolean = false;
+export type { Transition };
 
-  reset(): void {
-    this.acceptance = this.symmetricAcceptance = this.leapfrogSteps = this.treeDepth = 0;
-    this.divergent = this.cutShort = false;
-  }
-}
+/** The mean length of a trajectory, in leapfrog steps or in integration time. */
+export type HmcLength = { readonly steps: number } | { readonly trajectoryLength: number };
+
+export type KernelSettings =
+  { readonly method: "nuts"; readonly maxTreeDepth: number } | ({ readonly method: "hmc" } & HmcLength);
+
+/** The limit on the mean number of steps, without which a tiny step size would stall the run. */
+export const mostHmcSteps = 1024;
+
+/** A trajectory has diverged once its energy has risen by more than this, here and in ../assembly/hamiltonian.ts. */
+export const divergentEnergyError = 1000;
+
+/** Room for a correction of this many rows is there from the start. */
+const firstRoom = 16;
 
 /**
  * A Markov transition that leaves the density invariant, as a machine that stops at each point it needs evaluated.
- * (A generator here would cost as much as a small model's gradient.) A kernel holds scratch space and carries nothing
- * from one transition to the next, so chains can take turns with one, and a chain can go on with another.
+ * A kernel holds scratch space and carries nothing from one transition to the next, so chains can take turns with
+ * one, and a chain can go on with another.
  */
-export interface Kernel {
-  /** Starts from `current`, which has been evaluated. Returns the first point to evaluate. It takes under 2^mostDepth steps. */
-  begin(current: Point, metric: Metric, stepSize: number, rng: Rng, mostDepth?: number): Point;
-  /** Goes on once the last point returned has been evaluated. Returns the next, or nothing when there are no more. */
-  resume(metric: Metric, rng: Rng): Point | undefined;
-  /** Moves `current` to the new draw. The next transition overwrites the record returned. */
-  end(current: Point, rng: Rng): Transition;
-}
+export class Kernel {
+  private readonly settings: KernelSettings;
+  private space: Workspace;
+  private isCutShort: boolean = false;
 
-/** 2 min(1, r) / (1 + r) for r = e^Δ, in a form that is right at 0 and ∞. */
-export function symmetricAcceptance(ratio: number): number {
-  return (ratio < 1 ? 2 * ratio : 2) / (1 + ratio);
+  constructor(dim: number, settings: KernelSettings) {
+    this.settings = settings;
+    // A NUTS tree has a span for each depth and two for the newest states, and a span holds three points.
+    const points = settings.method === "nuts" ? 3 * (settings.maxTreeDepth + 2) : 2;
+    this.space = new Workspace(dim, points, Math.min(dim, firstRoom));
+  }
+
+  /**
+   * Starts from `current`, which has been evaluated, and returns the first point to evaluate. It takes under
+   * 2^mostDepth steps. `random` is the four words of a chain's random stream.
+   */
+  begin(current: Point, metric: Metric, stepSize: number, random: Int32Array, mostDepth: number = Infinity): Point {
+    const { settings } = this;
+    const space = this.load(current, metric, random);
+    if (settings.method === "nuts")
+      return space.begin(space.nuts, stepSize, Math.min(settings.maxTreeDepth, mostDepth));
+    const meanSteps = "steps" in settings ? settings.steps : settings.trajectoryLength / stepSize;
+    const mostSteps = "steps" in settings ? mostHmcSteps : Math.min(mostHmcSteps, 2 ** mostDepth / 1.5);
+    this.isCutShort = meanSteps > mostSteps;
+    return space.begin(space.hmc, stepSize, Math.min(meanSteps, mostSteps));
+  }
+
+  /** Starts a transition of one leapfrog step, whatever the method, to try a step size. */
+  beginOneStep(current: Point, metric: Metric, stepSize: number, random: Int32Array): Point {
+    const space = this.load(current, metric, random);
+    return space.begin(space.hmc, stepSize, 0);
+  }
+
+  /** Goes on once the last point returned has been evaluated. Returns the next, or nothing when there are no more. */
+  resume(): Point | undefined {
+    return this.space.resume();
+  }
+
+  /** Advances `random`, and moves `draw` to the new draw. The next transition overwrites the record returned. */
+  end(draw: Point | undefined, random: Int32Array): Transition {
+    const transition = this.space.end(draw, random);
+    transition.cutShort ||= this.isCutShort;
+    return transition;
+  }
+
+  private load(current: Point, metric: Metric, random: Int32Array): Workspace {
+    this.isCutShort = false;
+    this.space = this.space.withRoomFor(metric);
+    this.space.load(current, metric, random);
+    return this.space;
+  }
 }

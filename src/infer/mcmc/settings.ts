@@ -1,7 +1,7 @@
 import { EffigyError } from "../../common/errors.js";
 import { checkBetween, checkChoice, checkFunction, checkInteger, checkSignal } from "../../common/options.js";
 import { type MetricName, metricNames, type WarmupSettings } from "../adapt/warmup.js";
-import { type HmcLength, mostHmcSteps } from "./hmc.js";
+import { type KernelSettings, mostHmcSteps } from "./kernel.js";
 
 /** How far a run has come, over all its chains. */
 export interface McmcProgress {
@@ -86,9 +86,6 @@ export const mcmcOptionNames: Readonly<Record<McmcMethod, readonly string[]>> = 
   nuts: [...sharedNames, "maxTreeDepth"],
   hmc: [...sharedNames, "steps", "trajectoryLength"],
 };
-
-export type KernelSettings =
-  { readonly method: "nuts"; readonly maxTreeDepth: number } | ({ readonly method: "hmc" } & HmcLength);
 
 /** The settings that decide a chain's draws, as plain data. */
 export interface ChainSettings extends WarmupSettings {

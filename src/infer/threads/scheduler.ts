@@ -3,8 +3,8 @@
 // clock decides where and when a chain runs, and never what it draws.
 import { EffigyError } from "../../common/errors.js";
 import type { Density } from "../density.js";
-import { advanceChain, type Chain, createKernel, iterationsPerChain, progressOf } from "../mcmc/chain.js";
-import type { Kernel } from "../mcmc/kernel.js";
+import { advanceChain, type Chain, iterationsPerChain, progressOf } from "../mcmc/chain.js";
+import { Kernel } from "../mcmc/kernel.js";
 import { answer } from "../mcmc/point.js";
 import type { McmcProgress, McmcSettings } from "../mcmc/settings.js";
 import { ChainWorker } from "./chain-worker.js";
@@ -57,7 +57,7 @@ export class Scheduler {
       await new Promise<void>((resolve, reject) => {
         this.settle = { resolve, reject };
         if (workers > 1) this.startRequestedWorkers(workers);
-        const kernel = createKernel(this.density.dim, this.settings.kernel);
+        const kernel = new Kernel(this.density.dim, this.settings.kernel);
         void this.takeTurns((chain, milliseconds) => this.advanceHere(chain, kernel, milliseconds));
       });
       return this.chains;

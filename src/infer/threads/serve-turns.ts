@@ -1,7 +1,8 @@
 // What a worker does, apart from how its messages travel.
 import { EffigyError } from "../../common/errors.js";
 import type { Density } from "../density.js";
-import { advanceChain, createKernel } from "../mcmc/chain.js";
+import { advanceChain } from "../mcmc/chain.js";
+import { Kernel } from "../mcmc/kernel.js";
 import { answer } from "../mcmc/point.js";
 import type { ChainSettings } from "../mcmc/settings.js";
 import { buffersToMove, type Reply, type Turn } from "./protocol.js";
@@ -12,7 +13,7 @@ export function serveTurns(
   settings: ChainSettings,
   reply: (reply: Reply, transfer: ArrayBuffer[]) => void,
 ): (turn: Turn) => void {
-  const kernel = createKernel(density.dim, settings.kernel);
+  const kernel = new Kernel(density.dim, settings.kernel);
   reply({ kind: "ready" }, []);
   return ({ chain, milliseconds }) => {
     try {

@@ -4,7 +4,7 @@ import { startDualAveraging, updateDualAveraging } from "../../../src/infer/adap
 import { learnFisher, startFisher, updateFisher } from "../../../src/infer/adapt/fisher.js";
 import { searchStepSize } from "../../../src/infer/adapt/step-size.js";
 import { startWindowed, updateWindowed, windowBoundaries } from "../../../src/infer/adapt/windowed.js";
-import { DiagonalMetric } from "../../../src/infer/mcmc/hamiltonian.js";
+import { Kernel } from "../../../src/infer/mcmc/kernel.js";
 import { createPoint } from "../../../src/infer/mcmc/point.js";
 import { gaussian, mean, rngOf, sum } from "../mcmc/densities.js";
 
@@ -32,7 +32,8 @@ test.each([1e-8, 1, 1e8])("the search finds a step near a scale of %d", (scale) 
   const density = gaussian(new Array(50).fill(scale));
   const rng = rngOf(1);
   const position = Array.from({ length: 50 }, () => scale * rng.normal());
-  const search = searchStepSize(pointAt(density, position), new DiagonalMetric(new Float64Array(50).fill(1)), 1, rng);
+  const [kernel, metric] = [new Kernel(50, { method: "hmc", steps: 9 }), { scale: new Float64Array(50).fill(1) }];
+  const search = searchStepSize(kernel, pointAt(density, position), metric, 1, rng.state);
   let request = search.next();
   for (; !request.done; request = search.next()) {
     request.value.logDensity = density.valueAndGrad(request.value.position, request.value.gradient);

@@ -3,14 +3,23 @@ import { deterministic, factor, tensor, triangularSolve } from "effigy-ppl";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { chooseAxes } from "../../../src/infer/adapt/choose-axes.js";
-import { PhasePoint } from "../../../src/infer/mcmc/hamiltonian.js";
-import { correctionOf, metricOf } from "../../../src/infer/mcmc/metrics.js";
-import { symmetricEigen } from "../../../src/tensor/eigen.js";
+import { withScratch } from "../../../src/infer/machine.js";
+import { Kernel } from "../../../src/infer/mcmc/kernel.js";
+import { correctionOf } from "../../../src/infer/mcmc/metrics.js";
+import { createPoint } from "../../../src/infer/mcmc/point.js";
 import { expectMoments, warningCodes } from "../../support/posterior.js";
 
 const banded = (dim, correlation) => tensor(correlation).pow(range(dim).expandDims(-1).sub(range(dim)).abs());
 const norm = (x) => x.square().sum().sqrt().item();
 const costs = { gradient: 1e4, stepsToCome: 1e5 };
+
+const symmetricEigen = (matrix) =>
+  withScratch(0, (machine) => {
+    const { code } = machine;
+    const system = code.symmetricEigen(machine.matrixOf(matrix.toArray(), matrix.length));
+    const values = machine.view(code.eigenvalues(system), matrix.length).slice();
+    return { values, vectors: machine.readRows(code.eigenvectors(system), matrix.length) };
+  });
 
 function gaussianDraws(covariance, count) {
   const dim = covariance.length;
@@ -48,8 +57,8 @@ test("the eigensystem rebuilds its matrix from orthonormal vectors", () => {
     .chain((n) => fc.array(fc.array(entries, { minLength: n, maxLength: n }), { minLength: n, maxLength: n }));
   const property = fc.property(matrices, (rows) => {
     const matrix = tensor(rows).add(tensor(rows).transpose());
-    const { values, vectors } = symmetricEigen(Float64Array.from(matrix.toFlatArray()), rows.length);
-    const basis = tensor(vectors).reshape(matrix.shape);
+    const { values, vectors } = symmetricEigen(matrix);
+    const basis = tensor(vectors.map((row) => [...row]));
     expect(norm(basis.matMul(basis, false, true).sub(eye(rows.length)))).toBeLessThan(1e-13);
     expect(norm(basis.transpose().matMul(diag(values)).matMul(basis).sub(matrix))).toBeLessThan(
       1e-13 * (1 + norm(matrix)),
@@ -85,10 +94,7 @@ describe("the axes", () => {
         axes.map((axis) => ({ ...axis, variance: axis.variance ** -0.5 })),
         120,
       );
-      const { values } = symmetricEigen(
-        Float64Array.from(whitening.matMul(covariance).matMul(whitening).toFlatArray()),
-        120,
-      );
+      const { values } = symmetricEigen(whitening.matMul(covariance).matMul(whitening));
       // The condition number was 160,000. Each direction keeps an error of about dimensions over draws.
       expect(Math.max(...values) / Math.min(...values)).toBeLessThan(160);
     },
@@ -99,21 +105,28 @@ describe("the axes", () => {
   });
 });
 
-test.each([2, 7])("a step under a metric with %d axes is a leapfrog step under its matrix", (rank) => {
-  const dim = 9;
-  const { vectors } = symmetricEigen(Float64Array.from(banded(dim, 0.5).toFlatArray()), dim);
+test.each([
+  [2, 9],
+  [7, 9],
+  [18, 75],
+  [30, 37],
+])("a step with %d axes of %d is a leapfrog step under their matrix", (rank, dim) => {
+  const { vectors } = symmetricEigen(banded(dim, 0.5));
   const axes = Array.from({ length: rank }, (_, k) => ({
-    direction: vectors.subarray(k * dim, (k + 1) * dim),
+    direction: vectors[k],
     variance: 0.3 + k,
   }));
   const scale = new Float64Array(dim).map((_, i) => 1 + i);
   const correction = correctionOf(axes, dim);
-  expect(correction.kind).toBe(rank === 2 ? "lowRank" : "dense");
-  const [from, to] = [new PhasePoint(dim), new PhasePoint(dim)];
+  expect(correction.rows.length).toBe(4 * rank > dim ? dim : rank);
+  const [kernel, from] = [new Kernel(dim, { method: "hmc", steps: 1 }), createPoint(dim)];
+  const step = () =>
+    tensor(kernel.beginOneStep(from, { scale, correction }, 0.2, Int32Array.of(1, 2, 3, 4)).position.slice());
+  // The same momentum, without a force and with one.
+  const coasting = step();
   from.gradient.set(scale.map(Math.sin));
-  metricOf({ scale, correction }).beginStep(from, to, 0.2);
   const expected = matrixOf(axes, dim).matMul(tensor(from.gradient).mul(scale)).mul(scale).mul(0.02);
-  expect(norm(expected.sub(to.position))).toBeLessThan(1e-12);
+  expect(norm(expected.sub(step().sub(coasting)))).toBeLessThan(1e-12);
 });
 
 describe("sampling", () => {

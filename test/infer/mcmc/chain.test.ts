@@ -1,7 +1,8 @@
 import { deserialize, serialize } from "node:v8";
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { advanceChain, createChain, createKernel } from "../../../src/infer/mcmc/chain.js";
+import { advanceChain, createChain } from "../../../src/infer/mcmc/chain.js";
+import { Kernel } from "../../../src/infer/mcmc/kernel.js";
 import { answer } from "../../../src/infer/mcmc/point.js";
 import { resolveSettings } from "../../../src/infer/mcmc/settings.js";
 import { randomKey } from "../../../src/tensor/random/key.js";
@@ -9,7 +10,7 @@ import { eightSchools } from "./densities.js";
 
 const newChain = (settings, seed) =>
   createChain({ position: new Float64Array(10).fill(0.5) }, settings, randomKey(seed).words);
-const workOn = (chain, settings, goOn) => advanceChain(chain, createKernel(10, settings.kernel), settings, goOn);
+const workOn = (chain, settings, goOn) => advanceChain(chain, new Kernel(10, settings.kernel), settings, goOn);
 
 function finished(settings, seed) {
   const chain = newChain(settings, seed);
@@ -22,7 +23,7 @@ test("a chain that is stopped and cloned anywhere goes on as the unbroken run", 
     warmup: fc.constantFrom(0, 1, 10, 20, 60, 170),
     draws: fc.integer({ min: 1, max: 10 }),
     thin: fc.integer({ min: 1, max: 3 }),
-    metric: fc.constantFrom("fisher", "windowed"),
+    metric: fc.constantFrom("fisher", "windowed", "auto", "dense"),
   });
   const methods = fc.constantFrom("nuts", "hmc");
   const strides = fc.constantFrom(1, 7, 50);
