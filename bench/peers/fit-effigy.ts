@@ -16,14 +16,29 @@ async function timed<Result>(action: () => Promise<Result>) {
   return { result, seconds: (performance.now() - start) / 1000, cpuSeconds: (user + system) / 1e6 };
 }
 
-/** The time without compilation is that of a second call, which still traces, compiles, tunes and starts workers. */
+async function timedWithoutCompiling<Result>(action: () => Promise<Result>) {
+  const measures: PerformanceEntry[] = [];
+  const observer = new PerformanceObserver((list) => measures.push(...list.getEntries()));
+  observer.observe({ type: "measure" });
+  const { result, seconds, cpuSeconds } = await timed(action);
+  const compiling = [...measures, ...observer.takeRecords()]
+    .filter(({ name }) => name === "effigy: compile")
+    .reduce((sum, { duration }) => sum + duration / 1000, 0);
+  observer.disconnect();
+  return { result, seconds: seconds - compiling, cpuSeconds: cpuSeconds - compiling };
+}
+
+/**
+ * The time without compilation is that of a second call, by when V8 has compiled the sampler, less the tracing and
+ * compiling of the model. It still chooses the centering, starts workers, warms up and maps the draws back.
+ */
 async function fit(): Promise<FitAnswer> {
   const options = { seed: job.seed, draws: job.draws, ...(job.short && { warmup: job.warmup }), ...job.options };
   const first = await timed(() => nuts(model, data, options));
   const endedAt = Date.now() / 1000;
   // Unlike maxRSS, this does not count the memory of the parent process.
   const megabytes = Number(/VmHWM:\s*(\d+)/.exec(readFileSync("/proc/self/status", "utf8"))![1]) / 1024;
-  const { result, seconds, cpuSeconds } = await timed(() => nuts(model, data, options));
+  const { result, seconds, cpuSeconds } = await timedWithoutCompiling(() => nuts(model, data, options));
   writeFileSync(job.drawsFile, "");
   for (const site of job.sites)
     writeFileSync(job.drawsFile, Float64Array.from(result.draws(site).toFlatArray()), { flag: "a" });

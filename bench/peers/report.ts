@@ -7,7 +7,7 @@ const METHOD = `
 Figures are medians over seeds. ESS is ArviZ's bulk ESS of the worst scalar; gradients and seconds include warm-up.
 µs/grad is a fit's CPU time over its gradients. MB is the peak of the main process, without Stan's workers and compiler.
 "To 400" runs from process start: the whole time, less the share of sampling that came after the 400th effective draw.
-Compilation is the C++ build for Stan, and for Effigy what a first call takes beyond a second. numba's disk cache is on.
+Compilation is the C++ build for Stan, and for Effigy the model's, plus what a first call takes beyond a second. numba's disk cache is on.
 A fit that fails, times out or does not match is a loss: it has no effective draws and never reaches 400.
 Effigy's loss is a ratio of 0. A model that every peer loses has no ratio, and is left out of the mean.`;
 

@@ -147,6 +147,12 @@ function growWindows(
   return isEarlyEnd ? (tuning.skipped = Math.max(0, warmup - done - Math.max(40, Math.round(0.3 * done)))) : 0;
 }
 
+/** A guess at the iterations that will yet be skipped, for estimates of the time left. */
+export function likelyToSkip(tuning: Tuning | undefined, done: number, settings: WarmupSettings): number {
+  const mayEnd = settings.mayEndEarly && (tuning === undefined || tuning.estimator?.kind === "growing");
+  return mayEnd ? Math.max(0, settings.warmup - 1.5 * done - 100) : 0;
+}
+
 /** A limit on the depth of the trajectory that follows `done` iterations. */
 export function mostTreeDepth({ estimator }: Tuning, done: number): number | undefined {
   return estimator?.kind === "growing" ? earlyTreeDepth(done) : undefined;

@@ -4,7 +4,14 @@ import { EffigyError } from "../../common/errors.js";
 import { type KeyWords, Rng } from "../../tensor/random/rng.js";
 import { climb } from "../adapt/climb.js";
 import { improperDensityError, searchStepSize } from "../adapt/step-size.js";
-import { mostTreeDepth, restartStepSize, startTuning, type Tuning, updateTuning } from "../adapt/warmup.js";
+import {
+  likelyToSkip,
+  mostTreeDepth,
+  restartStepSize,
+  startTuning,
+  type Tuning,
+  updateTuning,
+} from "../adapt/warmup.js";
 import type { ChainResult, DrawStatistics } from "./chain-result.js";
 import type { Kernel, Transition } from "./kernel.js";
 import {
@@ -53,6 +60,16 @@ export function progressOf(chains: readonly Chain[], settings: ChainSettings): M
     total: chains.length * iterationsPerChain(settings),
     divergences: chains.reduce((sum, { divergences }) => sum + divergences, 0),
   };
+}
+
+/** The transitions that were really made, and those likely to be left, given that warm-up may end early. */
+export function workOf(chains: readonly Chain[], settings: ChainSettings): { made: number; left: number } {
+  let [made, left] = [0, 0];
+  for (const { iteration, tuning } of chains) {
+    made += iteration - (tuning?.skipped ?? 0);
+    left += iterationsPerChain(settings) - iteration - likelyToSkip(tuning, iteration, settings);
+  }
+  return { made, left };
 }
 
 export function createChain(start: ChainStart, { draws }: ChainSettings, key: KeyWords): Chain {

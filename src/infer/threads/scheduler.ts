@@ -3,7 +3,7 @@
 // clock decides where and when a chain runs, and never what it draws.
 import { EffigyError } from "../../common/errors.js";
 import type { Density } from "../density.js";
-import { advanceChain, type Chain, iterationsPerChain, progressOf } from "../mcmc/chain.js";
+import { advanceChain, type Chain, iterationsPerChain, progressOf, workOf } from "../mcmc/chain.js";
 import { Kernel } from "../mcmc/kernel.js";
 import { answer } from "../mcmc/point.js";
 import type { McmcProgress, McmcSettings } from "../mcmc/settings.js";
@@ -15,12 +15,14 @@ import type { Platform } from "./protocol.js";
 /** How long the calling thread works before it lets events in. With workers, one may be waiting for a chain. */
 const slice = { alone: 20, withWorkers: 2 };
 /** Long turns waste less on messages, and short ones less at the end. */
-const turn = { shortest: 20, longest: 100 };
+const turn = { shortest: 8, longest: 100 };
 const reportInterval = 30;
 /** The first iterations run on cold code, and say little of the pace. */
-const timeToJudgePace = 60;
-/** Several times what a worker needs to start and to reach full speed. */
-const timeWorthThreads = 250;
+const timeToJudgePace = 40;
+/** About twice what a worker needs to start and to reach full speed. */
+const timeWorthThreads = 100;
+/** Few posteriors need fewer leapfrog steps a transition. */
+const fewestSteps = 5;
 
 /** One run of a set of chains. */
 export class Scheduler {
@@ -33,7 +35,7 @@ export class Scheduler {
   private readonly waiting: Set<number>;
   private readonly workers: ChainWorker[] = [];
   private readonly startTime = performance.now();
-  private readonly completedAtStart: number;
+  private readonly madeAtStart: number;
   private reportTime = this.startTime;
   private ended: boolean = false;
   private settle: { resolve(): void; reject(reason: unknown): void } | undefined;
@@ -44,7 +46,7 @@ export class Scheduler {
     this.platform = platform;
     this.chains = [...chains];
     this.waiting = new Set(chains.keys());
-    this.completedAtStart = this.progress().completed;
+    this.madeAtStart = workOf(chains, settings).made;
   }
 
   /** Gives the finished chains. However it ends, it leaves no thread behind. */
@@ -57,6 +59,7 @@ export class Scheduler {
       await new Promise<void>((resolve, reject) => {
         this.settle = { resolve, reject };
         if (workers > 1) this.startRequestedWorkers(workers);
+        this.startWorkersIfWorthwhile();
         const kernel = new Kernel(this.density.dim, this.settings.kernel);
         void this.takeTurns((chain, milliseconds) => this.advanceHere(chain, kernel, milliseconds));
       });
@@ -122,7 +125,7 @@ export class Scheduler {
 
   private startWorkersIfWorthwhile(): void {
     if (this.settings.workers !== undefined || this.workers.length > 0 || this.platform === undefined) return;
-    if (performance.now() - this.startTime < timeToJudgePace || this.timeLeft() < timeWorthThreads) return;
+    if (this.timeLeft() < timeWorthThreads) return;
     for (const worker of this.startWorkers(this.platform.cores())) this.joinWhenReady(worker);
   }
 
@@ -146,11 +149,12 @@ export class Scheduler {
     return this.workers;
   }
 
-  /** At the mean pace so far. */
+  /** At the mean pace so far, or until that is known, at the least that the density's cost allows. */
   private timeLeft(): number {
-    const { completed, total } = this.progress();
+    const { made, left } = workOf(this.chains, this.settings);
     const elapsed = performance.now() - this.startTime;
-    return (elapsed * (total - completed)) / Math.max(1, completed - this.completedAtStart);
+    if (elapsed < timeToJudgePace) return 1e-6 * left * fewestSteps * (this.density.cost ?? 0);
+    return (elapsed * left) / Math.max(1, made - this.madeAtStart);
   }
 
   private progress(): McmcProgress {
