@@ -71,7 +71,7 @@ test("by default no thread starts for a short run, one chain, or a density that 
   const platform = pretendPlatform();
   await run({ chains: 1, draws: 2000 }, platform);
   await run({}, platform, eightSchools);
-  tick = 0.1;
+  tick = 0.03;
   await run({}, platform);
   expect(platform.threads).toEqual([]);
 });
