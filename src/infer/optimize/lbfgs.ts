@@ -1,7 +1,7 @@
 // Limited-memory BFGS (Liu and Nocedal 1989), as a maximizer.
 import type { Density } from "../density.js";
 import { type LinePoint, searchLine } from "./line-search.js";
-import { addScaled, dot } from "./vectors.js";
+import { addScaled, dot, largestMagnitude, multiply } from "./vectors.js";
 
 /** A step, the fall in the gradient over it, and their inner product. */
 export interface Secant {
@@ -19,6 +19,25 @@ export interface LbfgsSettings {
   readonly precondition?: (vector: Float64Array) => void;
 }
 
+/**
+ * The diagonal is rescaled to fit the secant, and becomes that of the Hessian's BFGS update (Gilbert and Lemaréchal
+ * 1989). Coordinates thereby learn their own scales, which outlast the history.
+ */
+function updatedDiagonal(old: Float64Array, { step, fall, curvature }: Secant): Float64Array {
+  const diagonal = old.slice();
+  let fallNorm = 0;
+  let stepNorm = 0;
+  for (let i = 0; i < old.length; i++) {
+    fallNorm += fall[i] ** 2 * old[i];
+    stepNorm += step[i] ** 2 / old[i];
+  }
+  for (let i = 0; i < old.length; i++) {
+    const updated = curvature / ((fallNorm / old[i]) * (1 - step[i] ** 2 / old[i] / stepNorm) + fall[i] ** 2);
+    if (updated > 0 && updated < Infinity) diagonal[i] = updated;
+  }
+  return diagonal;
+}
+
 export class Lbfgs {
   readonly position: Float64Array;
   readonly gradient: Float64Array;
@@ -27,19 +46,25 @@ export class Lbfgs {
   diagonal: Float64Array;
   readonly secants: Secant[] = [];
   /** The step to the top of the quadratic model. */
-  direction: Float64Array;
+  readonly direction: Float64Array;
 
   private readonly density: Density;
   private readonly settings: LbfgsSettings;
+  /** Where the line search is looking, and what it found there. */
+  private readonly trial: Float64Array;
+  private readonly trialGradient: Float64Array;
 
   constructor(density: Density, start: Float64Array, settings: LbfgsSettings = {}) {
     this.density = density;
     this.settings = settings;
     this.position = start.slice();
     this.gradient = new Float64Array(density.dim);
+    this.direction = new Float64Array(density.dim);
+    this.trial = new Float64Array(density.dim);
+    this.trialGradient = new Float64Array(density.dim);
     this.value = density.valueAndGrad(this.position, this.gradient);
     this.diagonal = settings.diagonal ?? this.cautiousDiagonal();
-    this.direction = this.newtonDirection();
+    this.findDirection();
   }
 
   /** The squared distance to the top of the quadratic model, in its standard deviations. */
@@ -49,11 +74,11 @@ export class Lbfgs {
 
   /** Takes one step, or returns false if the line search finds no higher point. */
   step(): boolean {
-    const { density, position, gradient, direction } = this;
+    const { density, position, gradient, direction, trial, trialGradient } = this;
     const origin = { step: 0, value: this.value, slope: this.decrement };
     if (!(origin.slope > 0 && Number.isFinite(origin.slope + origin.value))) return false;
-    const [from, fromGradient] = [position.slice(), gradient.slice()];
-    const [trial, trialGradient] = [position.slice(), gradient.slice()];
+    const from = position.slice();
+    const fall = gradient.slice();
     const tryStep = (step: number): LinePoint => {
       trial.set(from);
       addScaled(trial, step, direction);
@@ -64,54 +89,45 @@ export class Lbfgs {
       gradient.set(trialGradient);
     };
     this.value = searchLine(tryStep, keep, origin).value;
-    const [step, fall] = [position.map((x, i) => x - from[i]), gradient.map((slope, i) => fromGradient[i] - slope)];
-    if (step.every((change) => change === 0)) return false;
+    const step = position.slice();
+    addScaled(step, -1, from);
+    addScaled(fall, -1, gradient);
+    if (largestMagnitude(step) === 0) return false;
     this.remember({ step, fall, curvature: dot(step, fall) });
-    this.direction = this.newtonDirection();
+    this.findDirection();
     return true;
   }
 
   /** Makes the first step no longer than 1. */
   private cautiousDiagonal(): Float64Array {
-    const length = this.gradient.reduce((total, slope) => Math.hypot(total, slope), 0);
-    return this.gradient.map(() => 1 / Math.max(1, length));
+    const { gradient } = this;
+    const squares = dot(gradient, gradient);
+    const length = squares < Infinity ? Math.sqrt(squares) : largestMagnitude(gradient) * Math.sqrt(gradient.length);
+    return new Float64Array(gradient.length).fill(1 / Math.max(1, length));
   }
 
-  /**
-   * The diagonal is rescaled to fit the secant, and becomes that of the Hessian's BFGS update (Gilbert and Lemaréchal
-   * 1989). Coordinates thereby learn their own scales, which outlast the history.
-   */
   private remember(secant: Secant): void {
-    const { step, fall, curvature } = secant;
-    const { diagonal, secants } = this;
+    const { curvature } = secant;
+    const { secants } = this;
     if (!(curvature > 0 && curvature < Infinity)) return;
     if (secants.push(secant) > (this.settings.history ?? 10)) secants.shift();
-    let [fallNorm, stepNorm] = [0, 0];
-    for (let i = 0; i < step.length; i++) {
-      fallNorm += fall[i] ** 2 * diagonal[i];
-      stepNorm += step[i] ** 2 / diagonal[i];
-    }
-    this.diagonal = diagonal.map((old, i) => {
-      const updated = curvature / ((fallNorm / old) * (1 - step[i] ** 2 / old / stepNorm) + fall[i] ** 2);
-      return updated > 0 && updated < Infinity ? updated : old;
-    });
+    this.diagonal = updatedDiagonal(this.diagonal, secant);
   }
 
   /** The two-loop recursion. */
-  private newtonDirection(): Float64Array {
-    const { secants, diagonal, settings } = this;
-    const direction = this.gradient.slice();
-    const shares: number[] = [];
+  private findDirection(): void {
+    const { secants, diagonal, direction, settings } = this;
+    const shares = new Array<number>(secants.length);
+    direction.set(this.gradient);
     for (let k = secants.length - 1; k >= 0; k--) {
       shares[k] = dot(secants[k].step, direction) / secants[k].curvature;
       addScaled(direction, -shares[k], secants[k].fall);
     }
     if (settings.precondition) settings.precondition(direction);
-    else for (let i = 0; i < direction.length; i++) direction[i] *= diagonal[i];
-    secants.forEach(({ step, fall, curvature }, k) =>
-      addScaled(direction, shares[k] - dot(fall, direction) / curvature, step),
-    );
-    return direction;
+    else multiply(direction, diagonal);
+    for (let k = 0; k < secants.length; k++) {
+      addScaled(direction, shares[k] - dot(secants[k].fall, direction) / secants[k].curvature, secants[k].step);
+    }
   }
 }
 
