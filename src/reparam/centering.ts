@@ -18,8 +18,13 @@ export interface Centering {
   /** The share of a change in the location, and in the log scale, that the base variable's prior follows. */
   readonly weights: Position;
   readonly anchor: Position;
-  /** Makes the weight follow the scale: see conjugate.ts. Only for a form that `takesPull`. */
+  /** Makes the weight follow the scale: see conjugate.ts. Only for a form that has `pulled`. */
   readonly pull?: Tensor;
+}
+
+export interface PulledChange extends ChangeOfVariable {
+  /** Turns a gradient in the base variable into one in the value. */
+  toForce(score: Tensor): Tensor;
 }
 
 /** A distribution that can be partly centered. */
@@ -28,9 +33,12 @@ export interface CenteringForm {
   readonly reads: readonly Tensor[];
   /** Whether an element's position also depends on the elements before it. */
   readonly isSequential?: boolean;
-  readonly takesPull?: boolean;
+  /** The form to use for weights that are fixed, if their anchors mean something else. */
+  readonly unpulled?: CenteringForm;
   positionAt(value: Tensor): Position;
   recenter(centering: Centering): ChangeOfVariable;
+  /** Present if the weights should follow the scale: what `recenter` then gives, short of any outer transform. */
+  readonly pulled?: (centering: Centering, pull: Tensor) => PulledChange;
 }
 
 /** The paper's form. */

@@ -20,3 +20,26 @@ export function conjugateRescaling({ loc, scale }: Position, { weights, anchor }
   const offset = pull.sub(weight.mul(loc.sub(anchor.loc)));
   return { baseLoc: anchor.loc.add(pull).sub(stretch.mul(offset)), baseScale: anchor.scale.mul(widening), stretch };
 }
+
+/** What the weights and the pull say of the data, for a vector whose elements are standardized together. */
+export interface GaussianData {
+  /** The q of each element, and the data's gradient in it at the given location. */
+  readonly precision: Tensor;
+  readonly force: Tensor;
+  /** The mean and deviation that each would have at the anchor if it stood alone, which its base variable is given. */
+  readonly centre: Tensor;
+  readonly spread: Tensor;
+}
+
+/** Keeps the prior from being lost in rounding beside the data. */
+const leastPriorShare = 1e-10;
+
+export function gaussianData(loc: Tensor, { weights, anchor }: Centering, pull: Tensor): GaussianData {
+  const variance = anchor.scale.square().mul(weights.scale.neg().add(1).maximum(leastPriorShare));
+  return {
+    precision: weights.scale.div(variance),
+    force: pull.sub(weights.scale.mul(loc.sub(anchor.loc))).div(variance),
+    centre: anchor.loc.add(pull),
+    spread: variance.sqrt(),
+  };
+}

@@ -1,29 +1,29 @@
 // Centering for scalar families: those on the real line, and their half forms.
 import type { Formulas } from "../distributions/family.js";
 import { scalar } from "../tensor/apply.js";
-import { baseLoc, type Centering, type CenteringForm, isCentered, type Position, splitScale } from "./centering.js";
+import type { Tensor } from "../tensor/tensor.js";
+import { baseLoc, type Centering, type CenteringForm, isCentered, type PulledChange, splitScale } from "./centering.js";
 import { conjugateRescaling, type Rescaling } from "./conjugate.js";
 
 type LocationScale = NonNullable<Formulas["locationScale"]>;
 
-function rescalingOf(position: Position, centering: Centering): Rescaling {
-  if (centering.pull) return conjugateRescaling(position, centering, centering.pull);
-  return { baseLoc: baseLoc(position.loc, centering), ...splitScale(position.scale, centering) };
-}
-
 export function locationScaleForm({ loc, scale, at }: LocationScale): CenteringForm {
+  const rescaled = ({ baseLoc: shift, baseScale, stretch }: Rescaling): PulledChange => ({
+    dist: at(shift, baseScale),
+    toValue: (base) => loc.add(stretch.mul(base.sub(shift))),
+    toBase: (value) => shift.add(value.sub(loc).div(stretch)),
+    toForce: (score) => score.div(stretch),
+  });
+  const pulled = (centering: Centering, pull: Tensor): PulledChange =>
+    rescaled(conjugateRescaling({ loc, scale }, centering, pull));
   return {
     reads: [loc, scale],
-    takesPull: !scale.isConcrete,
+    pulled: scale.isConcrete ? undefined : pulled,
     positionAt: () => ({ loc, scale }),
     recenter(centering) {
       if (isCentered(centering)) return { dist: at(loc, scale), toValue: (base) => base, toBase: (value) => value };
-      const { baseLoc: shift, baseScale, stretch } = rescalingOf({ loc, scale }, centering);
-      return {
-        dist: at(shift, baseScale),
-        toValue: (base) => loc.add(stretch.mul(base.sub(shift))),
-        toBase: (value) => shift.add(value.sub(loc).div(stretch)),
-      };
+      if (centering.pull) return pulled(centering, centering.pull);
+      return rescaled({ baseLoc: baseLoc(loc, centering), ...splitScale(scale, centering) });
     },
   };
 }

@@ -1,34 +1,39 @@
 // Centering for a Gaussian random walk, in linear time: each step's location is the position before it.
+// Weights that follow the scale do better: see conjugate-walk.ts.
 import { realVector } from "../distributions/constraints/independent.js";
 import { Normal } from "../distributions/continuous/normal.js";
 import { Family } from "../distributions/family.js";
-import { uniformValue } from "../tensor/apply.js";
-import { scan } from "../tensor/control.js";
-import { zeros } from "../tensor/convert.js";
-import { sliceAxis } from "../tensor/indexing.js";
-import { concat } from "../tensor/join.js";
-import { moveAxis } from "../tensor/layout.js";
+import { scalar, uniformValue } from "../tensor/apply.js";
+import { range } from "../tensor/convert.js";
 import { broadcastShapes } from "../tensor/shape.js";
 import type { Tensor } from "../tensor/tensor.js";
-import { baseLoc, type CenteringForm, type Position, splitScale, toBaseAt } from "./centering.js";
-
-/** xₜ = carriedₜ·xₜ₋₁ + addedₜ along the last axis, from 0. */
-function recur(carried: Tensor, added: Tensor): Tensor {
-  const [keep, add] = [carried.broadcastTo(added.shape), added].map((series) => moveAxis(series, -1, 0));
-  const advance = (before: Tensor, row: { keep: Tensor; add: Tensor }): [Tensor, Tensor] => {
-    const next = before.mul(row.keep).add(row.add);
-    return [next, next];
-  };
-  return moveAxis(scan(advance, zeros(added.shape.slice(0, -1)), { keep, add })[1], 0, -1);
-}
+import {
+  baseLoc,
+  type Centering,
+  type CenteringForm,
+  type Position,
+  type PulledChange,
+  splitScale,
+  toBaseAt,
+} from "./centering.js";
+import { conjugateWalk, previous, recur } from "./conjugate-walk.js";
 
 export function randomWalkForm(walk: Family): CenteringForm {
   const scale = walk.parameters.scale.expandDims(-1);
+  const chain = chainOfSteps(walk, scale);
+  const pulled = (centering: Centering, pull: Tensor): PulledChange => conjugateWalk(walk, scale, centering, pull);
+  return {
+    reads: chain.reads,
+    unpulled: chain,
+    pulled,
+    positionAt: () => ({ loc: scalar(0), scale: scale.mul(range(walk.eventShape[0]).add(1).sqrt()) }),
+    recenter: (centering) => (centering.pull ? pulled(centering, centering.pull) : chain.recenter(centering)),
+  };
+}
+
+function chainOfSteps(walk: Family, scale: Tensor): CenteringForm {
   const [steps] = walk.eventShape;
-  const positionAt = (value: Tensor): Position => ({
-    loc: concat([zeros([...value.shape.slice(0, -1), 1]), sliceAxis(value, -1, 0, steps - 1)], -1),
-    scale,
-  });
+  const positionAt = (value: Tensor): Position => ({ loc: previous(value), scale });
   return {
     reads: [scale],
     isSequential: true,

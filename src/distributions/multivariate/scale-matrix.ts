@@ -21,7 +21,7 @@ export function logDetOfFactor(factor: Tensor): Tensor {
 }
 
 /** Ax for each vector x of a batch. With one A for them all, this is a single matrix product. */
-function timesVectors(matrix: Tensor, vectors: Tensor, transposed: boolean): Tensor {
+export function timesVectors(matrix: Tensor, vectors: Tensor, transposed: boolean): Tensor {
   return vectors.expandDims(-2).matMul(matrix, false, !transposed).squeeze(-2);
 }
 

@@ -1,5 +1,5 @@
 // A second opinion on learnt weights, from the posterior itself. A mean-field fit sees only the middle of each parent's
-// range, and weights that suit the middle can be ruinous beyond it, as in a Gaussian process. So a short chain supplies
+// range, and weights that suit the middle can be ruinous beyond it. So, when in doubt, a short chain supplies
 // wider draws, and on those each site's weights compete with both fixed forms.
 import { EffigyError } from "../../common/errors.js";
 import { foldKey } from "../../tensor/random/key.js";
@@ -12,7 +12,7 @@ import { addScaled, dot } from "../optimize/vectors.js";
 import type { Candidate } from "./candidates.js";
 import type { CenteringFamily } from "./family.js";
 import type { Learning } from "./learn.js";
-import type { MeanField } from "./mean-field.js";
+import type { MeanField, MeanFieldFit } from "./mean-field.js";
 
 const pilot = { chains: 1, warmup: 60, draws: 100, maxTreeDepth: 8, workers: 1 };
 /**
@@ -105,34 +105,42 @@ function tryOn(
   return { fit: { ...fit, mean: plain[0].mean, sd }, cost };
 }
 
-/** The runs of weights that change their form together. */
-function contestants(candidates: readonly Candidate[]): { start: number; end: number; isSequential: boolean }[] {
+/** A run of weights that change their form together, and what a fixed form's cost is multiplied by to compare it. */
+interface Contestant {
+  readonly start: number;
+  readonly end: number;
+  readonly handicap: number;
+}
+
+function contestants(candidates: readonly Candidate[]): Contestant[] {
   let end = 0;
   const sites = candidates.map(({ latent, form }) => ({
     start: end,
     end: (end += latent.value.size),
-    isSequential: !!form.isSequential,
+    handicap: form.isSequential ? margin ** -2 : form.unpulled ? 1 : margin,
   }));
-  return sites.length > mostSites ? [{ start: 0, end, isSequential: false }] : sites;
+  return sites.length > mostSites ? [{ start: 0, end, handicap: margin }] : sites;
 }
 
 /** Returns `learnt` itself unless a fixed form is clearly better for some site. */
-export async function audition(family: CenteringFamily, learnt: MeanField, learning: Learning): Promise<MeanField> {
-  // Where only locations are latent, what the weights leave is a linear correlation, which the metric corrects.
-  if (!learning.candidates.some(({ form }) => form.takesPull || form.isSequential)) return learnt;
+export async function audition(family: CenteringFamily, learnt: MeanFieldFit, learning: Learning): Promise<MeanField> {
+  const forms = learning.candidates.map(({ form }) => form);
+  const isCorrelated = forms.some(({ isSequential }) => isSequential);
+  // Where only locations are latent, what the weights leave is a linear correlation, which the metric corrects. Weights
+  // that follow their scales and have settled suit the whole range of those scales.
+  if (!isCorrelated && (learnt.isSettled || !forms.some(({ pulled }) => pulled))) return learnt;
   const draws = await pilotDraws(family, learnt, learning);
   if (!draws) return learnt;
-  const isCorrelated = learning.candidates.some(({ form }) => form.isSequential);
-  let best = { fit: learnt, cost: tryOn(draws, family, learnt, isCorrelated).cost };
-  for (const { start, end, isSequential } of contestants(learning.candidates)) {
-    // With correlations corrected, a pilot that has seen too little of the scales makes any centered form look perfect.
-    for (const whole of isCorrelated ? [0] : [0, 1]) {
-      const [weights, pulls] = [
-        best.fit.weights.slice().fill(whole, start, end),
-        best.fit.pulls.slice().fill(0, start, end),
-      ];
+  // With correlations corrected, a pilot that has seen too little of the scales makes any centered form look perfect.
+  const wholes = isCorrelated || forms.some(({ unpulled }) => unpulled) ? [0] : [0, 1];
+  const leastCost = family.dim ** 0.25;
+  let best: Trial = { fit: learnt, cost: tryOn(draws, family, learnt, isCorrelated).cost };
+  for (const { start, end, handicap } of contestants(learning.candidates)) {
+    for (const whole of leastCost * handicap < best.cost ? wholes : []) {
+      const weights = best.fit.weights.slice().fill(whole, start, end);
+      const pulls = best.fit.pulls.slice().fill(0, start, end);
       const trial = tryOn(draws, family, { ...best.fit, weights, pulls }, isCorrelated);
-      if ((isSequential ? trial.cost / margin ** 2 : trial.cost * margin) < best.cost) best = trial;
+      if (trial.cost * handicap < best.cost) best = trial;
     }
   }
   return best.fit;

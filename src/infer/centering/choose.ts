@@ -39,7 +39,7 @@ function rounded(learnt: Learnt, candidates: readonly Candidate[]): Learnt {
   for (const { latent, form } of candidates) {
     const own = weights.subarray(end, (end += latent.value.size));
     // A weight that follows the scale may be tiny here and still matter elsewhere.
-    if (form.takesPull) continue;
+    if (form.pulled) continue;
     for (const whole of [0, 1]) if (own.every((weight) => Math.abs(weight - whole) < nearEnough)) own.fill(whole);
   }
   return { ...learnt, weights };

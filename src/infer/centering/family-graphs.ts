@@ -3,7 +3,6 @@ import { pushForward } from "../../autodiff/forward.js";
 import { gradientNodes } from "../../autodiff/transforms.js";
 import { simplify } from "../../compiler/simplify.js";
 import type { Centering } from "../../reparam/centering.js";
-import { conjugateRescaling } from "../../reparam/conjugate.js";
 import { variable } from "../../tensor/apply.js";
 import { ones, zeros } from "../../tensor/convert.js";
 import type { Graph } from "../../tensor/graph.js";
@@ -26,18 +25,14 @@ export interface FamilyGraphs {
 
 /** How far an element is from the anchor, and what is left of its gradient without its own prior. */
 function offsetAndForce(
-  { latent, form }: Candidate,
+  { form }: Candidate,
   centering: Centering,
   { free, prior }: Coordinates,
   gradient: Tensor,
 ): Tensor[] {
-  const position = form.positionAt(latent.value);
-  const { baseLoc, stretch } = conjugateRescaling(position, centering, centering.pull!);
+  const { toValue, toForce } = form.pulled!(centering, centering.pull!);
   const [ownScore] = gradientNodes({ inputs: [free], outputs: [prior] });
-  return [
-    position.loc.sub(centering.anchor.loc).add(stretch.mul(free.sub(baseLoc))),
-    gradient.sub(ownScore).div(stretch),
-  ];
+  return [toValue(free).sub(centering.anchor.loc), toForce(gradient.sub(ownScore))];
 }
 
 export function familyGraphs(
@@ -72,6 +67,6 @@ export function familyGraphs(
     density: withMembers({ inputs, outputs: [...outputs, ...probes] }),
     toLatents: withMembers(space.constrainGraph()),
     fromLatents: withMembers({ inputs: latents, outputs: [...free.values()] }),
-    anchoring: { inputs: latents, outputs: anchoringNodes(plain, candidates) },
+    anchoring: { inputs: latents, outputs: anchoringNodes(candidates) },
   };
 }

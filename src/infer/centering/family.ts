@@ -13,7 +13,7 @@ import { parentGroups } from "./parent-groups.js";
 import { followsScale, type WeightForm, weightParts, type Weights } from "./weights.js";
 
 export interface Evaluation {
-  readonly value: number;
+  value: number;
   readonly gradient: Float64Array;
   /** How the coordinate of each weight would move with that weight if the latents stood still. */
   readonly drift: Float64Array;
@@ -39,7 +39,9 @@ export class CenteringFamily implements Density {
   readonly coordinates: Int32Array;
   /** For each weight, whether it follows the scale. */
   readonly followsScale: readonly boolean[];
+  /** The coordinates of the parents of the sites with fixed weights, and of those whose weights follow the scale. */
   readonly parentGroups: readonly Int32Array[];
+  readonly followedParents: readonly number[];
   /** Where `evaluate` looks. */
   readonly point: Float64Array;
   /** What `evaluate` found. */
@@ -48,6 +50,9 @@ export class CenteringFamily implements Density {
   private readonly programs: Programs;
   private readonly graph: Graph;
   private readonly memberInputs: number;
+  /** What `evaluateAll` found, and the same cut up. */
+  private readonly rows: Float64Array;
+  private readonly evaluations: readonly Evaluation[];
   private device: Stepper | undefined;
 
   private constructor(
@@ -64,10 +69,13 @@ export class CenteringFamily implements Density {
     this.coordinates = Int32Array.from(
       parts.flatMap(({ offset, size }) => Array.from({ length: size }, (_, i) => offset + i)),
     );
-    this.parentGroups = parentGroups(
-      space,
-      candidates.filter((candidate) => !followsScale(form, candidate)),
-    );
+    const parentsOf = (follows: boolean): Int32Array[] =>
+      parentGroups(
+        space,
+        candidates.filter((candidate) => followsScale(form, candidate) === follows),
+      );
+    this.parentGroups = parentsOf(false);
+    this.followedParents = parentsOf(true).flatMap((group) => [...group]);
     this.followsScale = candidates.flatMap((candidate, i) =>
       Array<boolean>(parts[i].size).fill(followsScale(form, candidate)),
     );
@@ -76,6 +84,15 @@ export class CenteringFamily implements Density {
     this.programs = programs;
     this.point = programs.density.input.subarray(0, dim);
     this.gradient = programs.density.output.subarray(0, dim);
+
+    const [count, width] = [drawsPerBatch * (2 + this.parentGroups.length), programs.density.output.length];
+    const split = dim + 1 + this.coordinates.length;
+    this.rows = new Float64Array(count * width);
+    this.evaluations = Array.from({ length: count }, (_, k) => {
+      const row = this.rows.subarray(k * width, (k + 1) * width);
+      const [first, force] = [row.subarray(dim + 1, split), row.subarray(split)];
+      return { value: NaN, gradient: row.subarray(0, dim), drift: first, offset: first, force };
+    });
   }
 
   static async compile(
@@ -119,34 +136,31 @@ export class CenteringFamily implements Density {
     return value;
   }
 
-  async evaluateAll(points: readonly Float64Array[]): Promise<Evaluation[]> {
-    const { dim } = this;
+  /** The results are overwritten by the next call. */
+  async evaluateAll(points: readonly Float64Array[]): Promise<readonly Evaluation[]> {
+    const { density } = this.programs;
+    const width = density.output.length;
     this.gradients += points.length;
-    const rows = this.device
-      ? await this.rowsFrom(this.device, points)
-      : points.map((point) => call(this.programs.density, point).slice());
-    const split = dim + 1 + this.coordinates.length;
-    return rows.map((row) => {
-      const [first, force] = [row.subarray(dim + 1, split), row.subarray(split)];
-      return { gradient: row.subarray(0, dim), value: row[dim], drift: first, offset: first, force };
-    });
+    if (this.device) this.rows.set(await this.rowsFrom(this.device, points));
+    else for (let row = 0; row < points.length; row++) this.rows.set(call(density, points[row]), row * width);
+    for (let row = 0; row < points.length; row++) this.evaluations[row].value = this.rows[row * width + this.dim];
+    return this.evaluations;
   }
 
-  private async rowsFrom(device: Stepper, points: readonly Float64Array[]): Promise<Float64Array[]> {
-    const { input, output } = this.programs.density;
+  private async rowsFrom(device: Stepper, points: readonly Float64Array[]): Promise<Float64Array> {
+    const { input } = this.programs.density;
     points.forEach((point, row) => device.feed.set(point, row * this.dim));
     device.feed.set(input.subarray(this.dim), device.feed.length - (input.length - this.dim));
     await device.step();
-    const all = await device.read(0, 1);
-    return points.map((_, row) => all.subarray(row * output.length, (row + 1) * output.length));
+    return device.read(0, 1);
   }
 
   /** Does `work`, during which `evaluateAll` runs on the back end's device if it has one. */
   async using<Result>(backend: Backend, work: () => Promise<Result>): Promise<Result> {
     if (!backend.isDevice) return work();
-    const { dim, graph, parentGroups } = this;
+    const { dim, graph, evaluations } = this;
     const members = graph.inputs.slice(graph.inputs.length - this.memberInputs).map(({ shape }) => shape);
-    const shapes = [[drawsPerBatch * (2 + parentGroups.length), dim], ...members];
+    const shapes = [[evaluations.length, dim], ...members];
     this.device = await backend.stepper(
       traceGraph(shapes, "a draw", ([points, ...shared]) => [concat(callOnRows(graph, points, shared), 1)]),
       0,
@@ -169,8 +183,9 @@ export class CenteringFamily implements Density {
     this.point.set(call(this.programs.fromLatents, latents));
   }
 
-  /** The values of `anchoringNodes` at `x`. */
-  anchorAt(x: Float64Array): Float64Array {
-    return call(this.programs.anchoring, this.toLatents(x));
+  /** The anchor at which the latents have these values. */
+  anchorAt(latents: Float64Array): Pick<Weights, "anchorLoc" | "anchorScale"> {
+    const values = call(this.programs.anchoring, latents);
+    return { anchorLoc: values.slice(0, values.length / 2), anchorScale: values.slice(values.length / 2) };
   }
 }

@@ -10,8 +10,8 @@ import { findStarts, isFiniteAt } from "../starts.js";
 import { audition } from "./audition.js";
 import type { Candidate } from "./candidates.js";
 import { CenteringFamily } from "./family.js";
-import { fitMeanField, type MeanField, type MeanFieldFit, readAnchoring } from "./mean-field.js";
-import { anchoringNodes, type WeightForm } from "./weights.js";
+import { fitMeanField, type MeanField, type MeanFieldFit } from "./mean-field.js";
+import type { WeightForm } from "./weights.js";
 
 export interface LearningRequest {
   readonly key: Key;
@@ -69,38 +69,45 @@ export function isUsableFit({ elbo, sd }: MeanFieldFit): boolean {
   return Number.isFinite(elbo) && sd.every((value) => value ** 2 > 0 && value ** 2 < Infinity);
 }
 
-/** `vip` is asked for by name and its ELBOs are compared, so it can afford less noise than "auto". */
-const thoroughEffort = 4;
-
-function startingFit({ target: { space }, candidates, start, sd }: Learning, weight: number): MeanField {
-  const parts = interpret(space.graphOf(anchoringNodes(space, candidates)))(space.split(start));
-  const anchored = readAnchoring(Float64Array.from(parts.flatMap((part) => [...part])), space.dim);
-  const [weights, pulls] = [weight, 0].map((value) => anchored.anchorLoc.map(() => value));
-  return { ...anchored, sd, weights, pulls };
+function startingFit({ target: { space }, start, sd }: Learning, family: CenteringFamily, weight: number): MeanField {
+  const parts = interpret(space.constrainGraph())(space.split(start));
+  const latents = Float64Array.from(parts.flatMap((part) => [...part]));
+  const [weights, pulls] = [weight, 0].map((value) => new Float64Array(family.coordinates.length).fill(value));
+  const member = { ...family.anchorAt(latents), weights, pulls };
+  family.select(member);
+  family.moveTo(latents);
+  return { ...member, mean: family.point.slice(), sd };
 }
 
 /** Fits that share a key share their draws, which makes their ELBOs comparable. */
-function fitFrom(
+function fitThoroughly(
   start: MeanField,
   family: CenteringFamily,
   learnWeights: boolean,
-  effort: number,
   { key, signal }: Learning,
 ): Promise<MeanFieldFit> {
-  return fitMeanField(family, start, { learnWeights, effort, signal, key });
+  return fitMeanField(family, start, { learnWeights, effort: "thorough", signal, key });
 }
 
 export async function learnQuickly(learning: Learning): Promise<Learnt> {
-  const family = await CenteringFamily.compile(learning.target, learning.candidates, "unitFree");
-  const fit = await fitFrom(startingFit(learning, 0.5), family, true, 1, learning);
-  const chosen = learning.forSampling && isUsableFit(fit) ? await audition(family, fit, learning) : fit;
+  const { target, candidates, forSampling, key, signal } = learning;
+  const family = await CenteringFamily.compile(target, candidates, "unitFree");
+  const plan = { learnWeights: true, effort: forSampling ? "rough" : "fair", key, signal } as const;
+  const fit = await fitMeanField(family, startingFit(learning, family, 0.5), plan);
+  const chosen = forSampling && isUsableFit(fit) ? await audition(family, fit, learning) : fit;
   return { ...fit, ...chosen, form: "unitFree", gradients: learning.searchGradients + family.gradients };
+}
+
+/** For fits whose weights end up fixed. */
+function unpulled(learning: Learning): Learning {
+  const candidates = learning.candidates.map(({ latent, form }) => ({ latent, form: form.unpulled ?? form }));
+  return { ...learning, candidates };
 }
 
 /** The best mean-field fit with every weight held at `weight`, 0 or 1. */
 export async function fitFixed(learning: Learning, weight: number): Promise<Learnt> {
-  const family = await CenteringFamily.compile(learning.target, learning.candidates, "unitFree");
-  const fit = await fitFrom(startingFit(learning, weight), family, false, thoroughEffort, learning);
+  const family = await CenteringFamily.compile(learning.target, unpulled(learning).candidates, "unitFree");
+  const fit = await fitThoroughly(startingFit(learning, family, weight), family, false, learning);
   return { ...fit, form: "unitFree", gradients: learning.searchGradients + family.gradients };
 }
 
@@ -115,17 +122,18 @@ function nearestPaperWeight(weight: number, scale: number): number {
  * In the paper's form the ELBO has local optima in the weights. So the search starts from the unit-free optimum and
  * from both fixed forms, and the best of all is kept: it is never worse than either fixed form.
  */
-export async function learnThoroughly(learning: Learning): Promise<Learnt> {
+export async function learnThoroughly(asked: Learning): Promise<Learnt> {
+  const learning = unpulled(asked);
   const quick = await learnQuickly({ ...learning, forSampling: false });
-  const from = Number.isFinite(quick.elbo) ? quick : startingFit(learning, 0.5);
+  const family = await CenteringFamily.compile(learning.target, learning.candidates, "paper");
+  const from = Number.isFinite(quick.elbo) ? quick : startingFit(learning, family, 0.5);
   const near = { ...from, weights: from.weights.map((weight, k) => nearestPaperWeight(weight, from.anchorScale[k])) };
   const fixed = [0, 1].map((weight) => ({ ...from, weights: from.weights.map(() => weight) }));
-  const family = await CenteringFamily.compile(learning.target, learning.candidates, "paper");
   const best = await family.using(learning.target.backend, async () => {
-    let leader = await fitFrom(near, family, true, thoroughEffort, learning);
+    let leader = await fitThoroughly(near, family, true, learning);
     for (const start of fixed) {
       for (const learnWeights of [true, false]) {
-        const fit = await fitFrom(start, family, learnWeights, thoroughEffort, learning);
+        const fit = await fitThoroughly(start, family, learnWeights, learning);
         if (fit.elbo > leader.elbo || !isUsableFit(leader)) leader = fit;
       }
     }

@@ -1,10 +1,8 @@
 // The numbers that pick one partial centering of a model.
 import type { Centering, Position } from "../../reparam/centering.js";
 import { constant, uniformValue } from "../../tensor/apply.js";
-import { ones } from "../../tensor/convert.js";
 import type { Tensor } from "../../tensor/tensor.js";
-import type { FreeSpace } from "../model/free-space.js";
-import { type Candidate, recenteredSpace } from "./candidates.js";
+import type { Candidate } from "./candidates.js";
 
 /** One number for each element of each candidate, end to end. */
 export interface Weights {
@@ -23,7 +21,7 @@ export interface Weights {
 export type WeightForm = "paper" | "unitFree";
 
 export function followsScale(form: WeightForm, candidate: Candidate): boolean {
-  return form === "unitFree" && candidate.form.takesPull === true;
+  return form === "unitFree" && candidate.form.pulled !== undefined;
 }
 
 function centeringOf(form: WeightForm, weight: Tensor, anchor: Position): Centering {
@@ -66,17 +64,9 @@ export function centeringsOf(
   );
 }
 
-/** For the point where the latents now are: its coordinates once it is made the anchor, and then that anchor. */
-export function anchoringNodes(plain: FreeSpace, candidates: readonly Candidate[]): Tensor[] {
+/** The anchors' locations and then their scales, for the point where the latents now are. */
+export function anchoringNodes(candidates: readonly Candidate[]): Tensor[] {
   const anchors = candidates.map(({ latent, form }) => form.positionAt(latent.value));
-  const anchored = recenteredSpace(
-    plain,
-    new Map(candidates.map((candidate, i) => [candidate, centeringOf("unitFree", ones([]), anchors[i])])),
-  );
   const full = (node: Tensor, i: number): Tensor => node.broadcastTo(candidates[i].latent.value.shape);
-  return [
-    ...anchored.parts.map(({ latent, toFree }) => toFree(latent.value)),
-    ...anchors.map(({ loc }, i) => full(loc, i)),
-    ...anchors.map(({ scale }, i) => full(scale, i)),
-  ];
+  return [...anchors.map(({ loc }, i) => full(loc, i)), ...anchors.map(({ scale }, i) => full(scale, i))];
 }

@@ -6,10 +6,10 @@ const millisecondsBetweenPauses = 30;
 /** Lets a loop on the calling thread be watched and stopped. Awaiting a back end does not let events in. */
 export class Pacer {
   private readonly options: Pick<McmcOptions, "signal" | "onProgress">;
-  private readonly progress: () => McmcProgress;
+  private readonly progress: (() => McmcProgress) | undefined;
   private lastPause = performance.now();
 
-  constructor(options: Pacer["options"], progress: () => McmcProgress) {
+  constructor(options: Pacer["options"], progress?: () => McmcProgress) {
     this.options = options;
     this.progress = progress;
   }
@@ -23,6 +23,6 @@ export class Pacer {
   }
 
   report(): void {
-    this.options.onProgress?.(this.progress());
+    if (this.progress) this.options.onProgress?.(this.progress());
   }
 }

@@ -127,6 +127,78 @@ describe("the reparam option", () => {
     expect(Math.abs(mean - y.mean().item())).toBeLessThan(sd / 2);
   });
 
+  test("auto follows the valley between crossed effects under flat priors, however far the data are from 0", async () => {
+    const [row, column] = [7, 5].map((count) => Array.from({ length: 70 }, (_, i) => i % count));
+    const y = Normal(E.math`50 + sin(${row}) + cos(${column})`, 1)
+      .sample(E.randomKey(1))
+      .mul(1e5);
+    function* crossed() {
+      const [rowScale, columnScale, noise] = yield* sample("scale", E.ImproperUniform(E.constraints.positive), {
+        shape: [3],
+      });
+      const mean = yield* sample("mean", E.ImproperUniform(E.constraints.real));
+      const a = yield* sample("a", Normal(mean, rowScale), { shape: [7] });
+      const b = yield* sample("b", Normal(0, columnScale), { shape: [5] });
+      yield* observe("y", Normal(a.gather(row).add(b.gather(column)), noise), y);
+    }
+    for (let seed = 1; seed <= 6; seed++) {
+      const fit = await nuts(crossed, undefined, { seed, chains: 1, warmup: 0, draws: 1, maxTreeDepth: 1 });
+      expect(Math.abs(fit.draws("mean").item() - y.mean().item())).toBeLessThan(5e5);
+    }
+  });
+
+  const times = E.range(12);
+  const gaussianProcess = (s) =>
+    E.math`${s}^2 * exp(-(${times.expandDims(-1)} - ${times})^2 / (8 * ${s})) + 1e-8 * ${E.eye(12)}`;
+  const series = {
+    "a Gaussian process": [(s) => E.MultivariateNormal(0, { covariance: gaussianProcess(s) }), gaussianProcess],
+    "a random walk": [
+      (s) => E.GaussianRandomWalk(s, 12),
+      (s) => times.expandDims(-1).minimum(times).add(1).mul(s.square()),
+    ],
+  };
+
+  test.each(Object.keys(series))("auto standardizes %s by its conditional posterior", async (name) => {
+    const [priorOf, covarianceOf] = series[name];
+    const y = times.div(2).sin().add(times.mul(5).cos().mul(0.3));
+    function* smooth() {
+      const logScale = yield* sample("logScale", Normal(0, 1));
+      yield* observe("y", Normal(yield* sample("f", priorOf(logScale.exp())), 0.3), y);
+    }
+    const grid = E.range(161).mul(0.05).sub(4);
+    const covariance = covarianceOf(grid.exp().reshape([-1, 1, 1])).add(E.eye(12).mul(0.09));
+    const weights = E.MultivariateNormal(0, { covariance }).logProb(y).add(Normal(0, 1).logProb(grid)).softmax();
+    const mean = weights.mul(grid).sum().item();
+    const sd = weights.mul(grid.sub(mean).square()).sum().sqrt().item();
+
+    const fit = await nuts(smooth, undefined, { seed: 1 });
+    expectMoments(fit, { logScale: [mean, sd] });
+    expect(warningCodes(fit)).toEqual([]);
+    // No more than three doublings a draw, as for independent normals.
+    expect(fit.diagnostics.gradients.sampling).toBeLessThan(8 * 4000);
+    const approximate = (await svi(smooth, undefined, { seed: 1 })).summary()[0];
+    expect(Math.abs(approximate.mean - mean)).toBeLessThan(sd / 4);
+  });
+
+  test("svi standardizes multivariate normals in a subsampled plate", async () => {
+    const y = Normal(0, 2).sample(E.randomKey(1), [40, 2]);
+    function* pairs({ subsample }) {
+      const scaleTril = (yield* sample("s", E.LogNormal(0, 1))).mul([
+        [1, 0],
+        [0.6, 0.8],
+      ]);
+      const body = function* (i) {
+        const x = yield* sample("x", E.MultivariateNormal(0, { scaleTril }));
+        yield* observe("y", E.Independent(Normal(x, 1), 1), y.gather(i));
+      };
+      yield* plate("rows", 40, body, { subsample });
+    }
+    const [exact] = (await nuts(pairs, {}, { seed: 1, chains: 2 })).summary();
+    const [approximate] = (await svi(pairs, { subsample: 10 }, { seed: 1 })).summary();
+    expect(Math.abs(approximate.mean - exact.mean)).toBeLessThan(exact.sd / 2);
+    expect(approximate.sd / exact.sd).toBeCloseTo(1, 0);
+  });
+
   test("auto costs and changes nothing when no site depends on a latent", async () => {
     function* flat() {
       yield* observe("y", Normal(yield* sample("mu", Normal(0, 3)), yield* sample("s", E.HalfNormal(1))), [1, 2, 4]);
