@@ -77,6 +77,9 @@ export interface FitContents {
   readonly diagnostics: Diagnostics;
   readonly sampler?: SamplerRecord;
   readonly logEvidence?: number;
+  readonly logEvidenceError?: number;
+  /** The particles that the draws were resampled from. Their weights sum to 1. */
+  readonly weighted?: { readonly sites: readonly SiteDraws[]; readonly weights: Float64Array };
   /** For each site that the method reparameterized, the weight of each element. */
   readonly centering?: ReadonlyMap<string, Float64Array>;
 }

@@ -19,6 +19,8 @@ export class Fit<Name extends string = string> {
   readonly seed: number;
   /** The log marginal likelihood, where the method estimates it. */
   readonly logEvidence: number | undefined;
+  /** The Monte Carlo standard error of `logEvidence`, where the method estimates it. */
+  readonly logEvidenceError: number | undefined;
 
   readonly #contents: FitContents;
   readonly #byName: ReadonlyMap<string, SiteDraws>;
@@ -33,6 +35,7 @@ export class Fit<Name extends string = string> {
     this.drawsPerChain = contents.drawsPerChain;
     this.seed = contents.seed;
     this.logEvidence = contents.logEvidence;
+    this.logEvidenceError = contents.logEvidenceError;
     this.#contents = contents;
     this.#byName = new Map(contents.sites.map((site) => [site.name, site]));
   }
@@ -49,8 +52,28 @@ export class Fit<Name extends string = string> {
 
   /** The draws of one site, with shape `[chains, draws, ...its own]`. */
   draws(name: Name): Tensor {
-    const site = this.#byName.get(name);
-    if (site !== undefined) return constant(site.values, [this.chains, this.drawsPerChain, ...site.shape]);
+    const site = this.#site(name, this.#byName.get(name));
+    return constant(site.values, [this.chains, this.drawsPerChain, ...site.shape]);
+  }
+
+  /** For a method with particles: those that the draws were resampled from, `[particles, ...]`, and their weights. */
+  get particles(): { readonly weights: Tensor; values(name: Name): Tensor } | undefined {
+    if (this.#contents.weighted === undefined) return undefined;
+    const { sites, weights } = this.#contents.weighted;
+    return {
+      weights: constant(weights, [weights.length]),
+      values: (name) => {
+        const { values, shape } = this.#site(
+          name,
+          sites.find((site) => site.name === name),
+        );
+        return constant(values, [weights.length, ...shape]);
+      },
+    };
+  }
+
+  #site(name: Name, found: SiteDraws | undefined): SiteDraws {
+    if (found !== undefined) return found;
     const hint = suggestName(String(name).replace(/\[.*\]$/, ""), this.names);
     throw new EffigyError(`The fit has no site named ${describeValue(name)}. ${hint}`);
   }

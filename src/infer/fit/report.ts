@@ -17,7 +17,8 @@ export function formatReport(contents: FitContents, summaries: readonly SiteSumm
   if (contents.superchains !== undefined) facts.splice(1, 0, `nested R-hat over ${contents.superchains} superchains`);
   if (isApproximate && !Number.isNaN(diagnostics.paretoK)) facts.push(`Pareto k-hat ${diagnostics.paretoK.toFixed(2)}`);
   if (sampler !== undefined) facts.push(count(diagnostics.divergences, "divergence"));
-  if (logEvidence !== undefined) facts.push(`log evidence ${logEvidence.toFixed(2)}`);
+  const error = contents.logEvidenceError ? ` ± ${contents.logEvidenceError.toPrecision(2)}` : "";
+  if (logEvidence !== undefined) facts.push(`log evidence ${logEvidence.toFixed(2)}${error}`);
   return [
     `${diagnostics.method}: ${facts.join(", ")}`,
     formatTable(summaries, whereAllAre),

@@ -2,6 +2,7 @@
 import { logSumExp, smoothWeights } from "../../diagnostics/pareto.js";
 import { foldKey, type Key } from "../../tensor/random/key.js";
 import { Rng } from "../../tensor/random/rng.js";
+import { systematicResample } from "../weights.js";
 import type { SecantGaussian } from "./secant-gaussian.js";
 import type { CountedDensity, Work } from "./work.js";
 
@@ -39,13 +40,10 @@ export function* resample(
     yield;
   }
 
-  // Systematic resampling leaves the copies of a proposal side by side, so the effective sample size allows for them.
   const weights = smoothWeights(logRatios).logWeights.map(Math.exp);
-  const last = weights.findLastIndex((weight) => weight > 0);
-  const offset = Rng.from(foldKey(key, "offset").words).uniform();
+  const chosen = systematicResample(weights, draws, Rng.from(foldKey(key, "offset").words));
   const positions = new Float64Array(draws * density.dim);
-  for (let draw = 0, index = 0, total = weights[0]; draw < draws; draw++) {
-    while (total <= (draw + offset) / draws && index < last) total += weights[++index];
+  for (const [draw, index] of chosen.entries()) {
     positions.set(propose(index), draw * density.dim);
     yield;
   }
