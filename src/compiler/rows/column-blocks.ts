@@ -2,7 +2,7 @@
 // as the indicators of some factors do, are multiplied once for each distinct row, and the results are gathered.
 // Of the other columns, those that are mostly zero are multiplied entry by entry, and the rest stay dense.
 import type { Tensor } from "../../tensor/tensor.js";
-import { costs } from "./cost.js";
+import { costs } from "../cost.js";
 import { groupRows, type Groups } from "./groups.js";
 
 export interface Block {

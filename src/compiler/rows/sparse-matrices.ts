@@ -4,8 +4,9 @@ import { tensor } from "../../tensor/convert.js";
 import { matrixTranspose } from "../../tensor/linalg.js";
 import { SparseMatrix } from "../../tensor/sparse/matrix.js";
 import type { Tensor } from "../../tensor/tensor.js";
+import { costs } from "../cost.js";
 import { type Block, planColumns } from "./column-blocks.js";
-import { costs, isCheaper } from "./cost.js";
+import { isCheaper } from "./cost.js";
 import { formatCount, type Rewrite } from "./rewrite.js";
 
 /** A smaller product takes less time in a whole run than looking at it would. */
