@@ -2,6 +2,23 @@
 // module, and there are hundreds. A module that reads import.meta.url must be used by one entry only, in its own folder.
 import { build } from "esbuild";
 
+const shared = {
+  outdir: "dist",
+  outbase: "dist",
+  allowOverwrite: true,
+  bundle: true,
+  format: "esm",
+  platform: "neutral",
+  packages: "external",
+  external: ["node:*", "#*"],
+  // Less text is read sooner. Names stay, for stack traces, and lines stay short, since Node prints the one that threw.
+  minifyWhitespace: true,
+  lineLimit: 120,
+};
+
+// A worker shares no objects with the main thread, so it gets one file with only what it runs.
+await build({ ...shared, entryPoints: ["dist/infer/threads/worker.node.js"] });
+
 const entries = [
   "index",
   "autodiff/index",
@@ -9,19 +26,11 @@ const entries = [
   "tfjs/packages",
   "tfjs/packages.node",
   "cli/main",
-  "infer/threads/worker.node",
   "internals",
 ];
 await build({
+  ...shared,
   entryPoints: entries.map((entry) => `dist/${entry}.js`),
-  outdir: "dist",
-  outbase: "dist",
   chunkNames: "chunks/[hash]",
-  allowOverwrite: true,
-  bundle: true,
   splitting: true,
-  format: "esm",
-  platform: "neutral",
-  packages: "external",
-  external: ["node:*", "#*"],
 });
