@@ -7,7 +7,7 @@ import type { Tensor } from "../tensor/tensor.js";
 
 /** The value of a known scalar. */
 export function literalValue(x: Tensor): number | undefined {
-  return x.isConcrete && x.size === 1 ? x.values[0] : undefined;
+  return x.size === 1 ? uniformValue(x) : undefined;
 }
 
 export class NodeTable {

@@ -1,5 +1,6 @@
 // Which unknowns a set of terms depends on. With eager evaluation of known values, this is the whole of staging
 // (Gorinova, Gordon and Sutton 2019): what no term needs can be left out of the sampler and drawn afterwards.
+import { NodeMap } from "../tensor/node-map.js";
 import type { Tensor } from "../tensor/tensor.js";
 
 /**
@@ -9,12 +10,12 @@ import type { Tensor } from "../tensor/tensor.js";
 export function firstDependents<Root>(
   roots: Iterable<readonly [Root, readonly Tensor[]]>,
   behind: (variable: Tensor) => readonly Tensor[],
-): Map<Tensor, Root> {
-  const reached = new Map<Tensor, Root>();
+): NodeMap<Root> {
+  const reached = new NodeMap<Root>();
   for (const [root, nodes] of roots) {
     const pending = [...nodes];
     for (let node = pending.pop(); node; node = pending.pop()) {
-      if (reached.has(node)) continue;
+      if (reached.get(node) !== undefined) continue;
       reached.set(node, root);
       for (const next of node.op.kind === "variable" ? behind(node) : node.inputs) pending.push(next);
     }

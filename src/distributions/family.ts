@@ -1,6 +1,7 @@
 // What all distributions share. A family gives its formulas, valid inside its support and for valid parameters;
 // this class converts and checks the arguments, broadcasts, and handles what lies outside.
 import { EffigyError, withContext } from "../common/errors.js";
+import { uniformValue } from "../tensor/apply.js";
 import { insideModel, unwatched } from "../tensor/conditions.js";
 import { tensor, type TensorLike } from "../tensor/convert.js";
 import { checkKey, type Key } from "../tensor/random/key.js";
@@ -56,6 +57,20 @@ const partNames = {
   logCdf: "CDF",
   quantile: "inverse CDF",
 } as const;
+
+/** The sites of a loop often share an unknown scale, which is then checked once. */
+const penalties = new WeakMap<Tensor, { domain: Constraint; penalty: Tensor }>();
+
+/** NaN where the parameter is outside its domain, and 0 elsewhere. Nothing if it is known to be all inside. */
+function penaltyOf(parameter: Tensor, domain: Constraint): Tensor | undefined {
+  const earlier = penalties.get(parameter);
+  if (earlier?.domain === domain) return earlier.penalty;
+  const valid = domain.check(parameter);
+  if (valid.size === 0 || uniformValue(valid) === 1) return undefined;
+  const penalty = where(valid, 0, NaN);
+  if (!parameter.isConcrete) penalties.set(parameter, { domain, penalty });
+  return penalty;
+}
 
 export class Family<Name extends string = string> implements Distribution {
   readonly name: string;
@@ -194,9 +209,8 @@ export class Family<Name extends string = string> implements Distribution {
     for (const [key, domain] of this.domains) {
       // A real parameter that is not finite spoils the result by itself.
       if (domain === real) continue;
-      const valid = domain.check(this.parameters[key]);
-      if (valid.isConcrete && !valid.values.includes(0)) continue;
-      result = result.add(where(valid, 0, NaN).reshape([...valid.shape, ...Array<number>(eventRank).fill(1)]));
+      const penalty = penaltyOf(this.parameters[key], domain);
+      if (penalty) result = result.add(penalty.reshape([...penalty.shape, ...Array<number>(eventRank).fill(1)]));
     }
     return result;
   }

@@ -37,6 +37,16 @@ function notNumeric(value: unknown, place: string): EffigyError {
   return new EffigyError(`Expected numbers, but got ${describeValue(value)}${place}. ${mend}`);
 }
 
+/** Copies a list as far as it holds only numbers, and returns how far that is. */
+function copyNumbers(list: ArrayLike<unknown>, into: Float64Array, start: number): number {
+  for (let i = 0; i < list.length; i++) {
+    const value = list[i];
+    if (typeof value !== "number") return i;
+    into[start + i] = value;
+  }
+  return list.length;
+}
+
 /** Reads nested lists of numbers. Returns nothing if it meets a tensor. */
 function readNested(root: ArrayLike<unknown>): Tensor | undefined {
   const shape: number[] = [];
@@ -54,7 +64,9 @@ function readNested(root: ArrayLike<unknown>): Tensor | undefined {
     if (depth === shape.length && (typeof value === "number" || typeof value === "boolean" || value === null)) {
       data[filled++] = Number(value ?? NaN);
     } else if (isList(value) && value.length === shape[depth]) {
-      for (let i = 0; i < value.length; i++) if (!read(value[i], depth + 1)) return false;
+      const plain = depth === shape.length - 1 ? copyNumbers(value, data, filled) : 0;
+      filled += plain;
+      for (let i = plain; i < value.length; i++) if (!read(value[i], depth + 1)) return false;
     } else if (value instanceof Tensor || isForeignTensor(value)) {
       return false;
     } else if (isList(value) || typeof value === "number" || value === null) {
@@ -95,7 +107,8 @@ export function range(start: number, stop?: number, step: number = 1): Tensor {
   if (stop === undefined) return range(0, start, step);
   const length = Math.max(0, Math.ceil((stop - start) / step));
   if (!Number.isFinite(length)) throw new EffigyError(`range(${start}, ${stop}, ${step}) has no finite length.`);
-  const data = new Float64Array(length).map((_, i) => start + i * step);
+  const data = new Float64Array(length);
+  for (let i = 0; i < length; i++) data[i] = start + i * step;
   return constant(data, [length]);
 }
 

@@ -3,7 +3,15 @@ import { scalarProgram } from "./evaluate-scalar.js";
 import { choleskyInto, eachMatrix, matMulInto, triangularSolveInto } from "./evaluate-matrix.js";
 import { type Graph, sortNodes } from "./graph.js";
 import { loopResultShapes } from "./loop.js";
-import { dispatch, type Loop, type Op, type Rules, type ScalarFunction, scalarFunctions } from "./primitives.js";
+import {
+  dispatch,
+  type ElementwiseName,
+  type Loop,
+  type Op,
+  type Rules,
+  type ScalarFunction,
+  scalarFunctions,
+} from "./primitives.js";
 import { fillVariates } from "./random/variates.js";
 import { broadcastStrides, type Shape, sizeOf, splitAround, stridesOf } from "./shape.js";
 import type { DerivedKind } from "./shape-rules.js";
@@ -26,11 +34,41 @@ export function eachOffset(shape: Shape, strides: readonly number[], visit: (fla
   }
 }
 
+/** As `eachOffset`, for the first element of each run along the last axis, whose length and stride come too. */
+function eachRun(
+  shape: Shape,
+  strides: readonly number[],
+  visit: (flat: number, at: number, length: number, stride: number) => void,
+): void {
+  const [length, stride] = [shape.at(-1) ?? 1, strides.at(-1) ?? 0];
+  eachOffset(shape.slice(0, -1), strides, (run, at) => visit(run * length, at, length, stride));
+}
+
 function readStrided(values: Values, shape: Shape, strides: readonly number[]): Values {
   const out = new Float64Array(sizeOf(shape));
-  eachOffset(shape, strides, (flat, at) => (out[flat] = values[at]));
+  eachRun(shape, strides, (flat, at, length, stride) => {
+    for (let i = 0; i < length; i++) out[flat + i] = values[at + i * stride];
+  });
   return out;
 }
+
+type ArrayFunction = (out: Values, a: Values, stepA: number, b: Values, stepB: number) => void;
+
+/** Most work on data is arithmetic. In a loop of its own it needs no call, and no boxed number, for each element. */
+const arithmetic: Partial<Record<ElementwiseName, ArrayFunction>> = {
+  add(out, a, stepA, b, stepB) {
+    for (let i = 0; i < out.length; i++) out[i] = a[i * stepA] + b[i * stepB];
+  },
+  sub(out, a, stepA, b, stepB) {
+    for (let i = 0; i < out.length; i++) out[i] = a[i * stepA] - b[i * stepB];
+  },
+  mul(out, a, stepA, b, stepB) {
+    for (let i = 0; i < out.length; i++) out[i] = a[i * stepA] * b[i * stepB];
+  },
+  div(out, a, stepA, b, stepB) {
+    for (let i = 0; i < out.length; i++) out[i] = a[i * stepA] / b[i * stepB];
+  },
+};
 
 /** Each operand at the node's full size, or left as one element. */
 function stretched(node: Tensor, args: Values[]): Values[] {
@@ -62,7 +100,8 @@ const valueRules: Rules<[node: Tensor, args: Values[]], Values, ArrayKind> = {
     const [a, b = a, c = a] = stretched(node, args);
     const [stepA, stepB, stepC] = [Number(a.length > 1), Number(b.length > 1), Number(c.length > 1)];
     const out = new Float64Array(node.size);
-    for (let i = 0; i < out.length; i++) out[i] = f(a[i * stepA], b[i * stepB], c[i * stepC]);
+    if (arithmetic[name]) arithmetic[name](out, a, stepA, b, stepB);
+    else for (let i = 0; i < out.length; i++) out[i] = f(a[i * stepA], b[i * stepB], c[i * stepC]);
     return out;
   },
   formula({ formula }, node, args) {
@@ -107,9 +146,11 @@ const valueRules: Rules<[node: Tensor, args: Values[]], Values, ArrayKind> = {
   },
   reduce({ name }, node, [x]) {
     const out = new Float64Array(node.size).fill(name === "sum" ? 0 : -Infinity);
-    const combine = name === "sum" ? scalarFunctions.add : scalarFunctions.maximum;
     const { shape } = node.inputs[0];
-    eachOffset(shape, broadcastStrides(node.shape, shape), (flat, at) => (out[at] = combine(out[at], x[flat])));
+    eachRun(shape, broadcastStrides(node.shape, shape), (flat, at, length, stride) => {
+      if (name === "sum") for (let i = 0; i < length; i++, at += stride) out[at] += x[flat + i];
+      else for (let i = 0; i < length; i++, at += stride) out[at] = Math.max(out[at], x[flat + i]);
+    });
     return out;
   },
   cumsum({ axis, reverse }, node, [x]) {

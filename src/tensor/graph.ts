@@ -1,4 +1,5 @@
 import { apply, variable } from "./apply.js";
+import { NodeMap } from "./node-map.js";
 import type { Op } from "./primitives.js";
 import type { Shape } from "./shape.js";
 import type { DerivedKind } from "./shape-rules.js";
@@ -16,18 +17,21 @@ export function sortNodes(
   needs: (node: Tensor) => readonly Tensor[] = (node) => node.inputs,
 ): Tensor[] {
   const sorted: Tensor[] = [];
-  const seen = new Set<Tensor>();
-  const stack = [{ node: undefined as Tensor | undefined, pending: roots, next: 0 }];
-  while (stack.length > 0) {
-    const top = stack[stack.length - 1];
-    if (top.next < top.pending.length) {
-      const node = top.pending[top.next++];
-      if (seen.has(node)) continue;
-      seen.add(node);
-      stack.push({ node, pending: needs(node), next: 0 });
+  const seen = new NodeMap<true>();
+  const stack: { node: Tensor; pending: readonly Tensor[]; next: number }[] = [];
+  for (let pending = roots, next = 0; ;) {
+    if (next < pending.length) {
+      const node = pending[next++];
+      if (seen.get(node)) continue;
+      seen.set(node, true);
+      stack.push({ node, pending, next });
+      pending = needs(node);
+      next = 0;
     } else {
-      stack.pop();
-      if (top.node) sorted.push(top.node);
+      const finished = stack.pop();
+      if (!finished) break;
+      sorted.push(finished.node);
+      ({ pending, next } = finished);
     }
   }
   return sorted;
@@ -47,7 +51,23 @@ export function dependentNodes({ inputs, outputs }: Graph): Tensor[] {
 
 /** The same operation on other inputs. */
 export function withInputs(node: Tensor, inputs: readonly Tensor[]): Tensor {
-  return inputs.every((input, i) => input === node.inputs[i]) ? node : apply(node.op as Op<DerivedKind>, inputs);
+  for (let i = 0; i < inputs.length; i++) {
+    if (inputs[i] !== node.inputs[i]) return apply(node.op as Op<DerivedKind>, inputs);
+  }
+  return node;
+}
+
+/** Copies of the nodes of a graph, made in order. A node stands for itself until it is given another. */
+export class Copies extends NodeMap<Tensor> {
+  readonly of: (node: Tensor) => Tensor = (node) => this.get(node) ?? node;
+
+  /** The same operation on the copies of its inputs. */
+  rebuild(node: Tensor): Tensor {
+    const { inputs } = node;
+    for (let i = 0; i < inputs.length; i++)
+      if (this.of(inputs[i]) !== inputs[i]) return withInputs(node, inputs.map(this.of));
+    return node;
+  }
 }
 
 /** Records what `f` does to unknowns of the given shapes. */
@@ -58,19 +78,19 @@ export function traceGraph(shapes: readonly Shape[], label: string, f: (inputs: 
 
 /** Calls a graph: computes it on known arguments, or copies it into the graph that unknown ones belong to. */
 export function callGraph(graph: Graph, args: readonly Tensor[]): Tensor[] {
-  const copies = new Map(graph.inputs.map((input, i) => [input, args[i]]));
-  const copyOf = (node: Tensor): Tensor => copies.get(node) ?? node;
-  for (const node of dependentNodes(graph)) copies.set(node, withInputs(node, node.inputs.map(copyOf)));
-  return graph.outputs.map(copyOf);
+  const copies = new Copies();
+  graph.inputs.forEach((input, i) => copies.set(input, args[i]));
+  for (const node of dependentNodes(graph)) copies.set(node, copies.rebuild(node));
+  return graph.outputs.map(copies.of);
 }
 
 /** Replaces variables by their definitions, which may mention other defined variables. */
 export function inlineDefinitions(outputs: readonly Tensor[], definitions: ReadonlyMap<Tensor, Tensor>): Tensor[] {
   const needs = (node: Tensor): readonly Tensor[] => (definitions.has(node) ? [definitions.get(node)!] : node.inputs);
-  const copies = new Map<Tensor, Tensor>();
+  const copies = new Copies();
   for (const node of sortNodes(outputs, needs)) {
-    const inputs = needs(node).map((input) => copies.get(input)!);
-    copies.set(node, definitions.has(node) ? inputs[0] : withInputs(node, inputs));
+    const definition = definitions.get(node);
+    copies.set(node, definition ? copies.of(definition) : copies.rebuild(node));
   }
-  return outputs.map((output) => copies.get(output)!);
+  return outputs.map(copies.of);
 }

@@ -18,8 +18,9 @@ function readIndices(indices: TensorLike): Tensor {
 
 export function checkIndices(indices: Tensor, length: number): void {
   const { values, shape } = indices;
-  const at = values.findIndex((index) => !(Number.isInteger(index) && index >= 0 && index < length));
-  if (at < 0) return;
+  let at = 0;
+  while (at < values.length && Number.isInteger(values[at]) && values[at] >= 0 && values[at] < length) at++;
+  if (at === values.length) return;
   const place = shape.length > 0 ? ` (at ${formatShape(unravel(at, shape))} of the indices)` : "";
   const mend = values[at] === length && !values.includes(0) ? " If yours count from 1, subtract 1." : "";
   throw new EffigyError(

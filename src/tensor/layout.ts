@@ -5,8 +5,9 @@ import { broadcastsTo, checkShape, formatShape, resolveAxis, sameShape, type Sha
 import type { Tensor } from "./tensor.js";
 
 export function reshape(x: Tensor, requested: Shape): Tensor {
+  if (Array.isArray(requested) && sameShape(x.shape, requested)) return x;
   const free = Array.isArray(requested) ? requested.indexOf(-1) : -1;
-  const shape = [...checkShape("The new shape", free < 0 ? requested : requested.with(free, 1))];
+  const shape = checkShape("The new shape", free < 0 ? requested : requested.with(free, 1));
   if (free >= 0) shape[free] = Math.floor(x.size / sizeOf(shape));
   if (sizeOf(shape) !== x.size) {
     throw new EffigyError(`Cannot reshape ${formatShape(x.shape)} to ${formatShape(requested)}: the sizes differ.`);
@@ -41,6 +42,7 @@ export function moveAxis(x: Tensor, from: number, to: number): Tensor {
 /** Resolves one axis, several, or by default all. */
 export function resolveAxes(axes: number | readonly number[] | undefined, shape: Shape): number[] {
   if (axes === undefined || axes === null) return shape.map((_, axis) => axis);
+  if (Array.isArray(axes) && axes.length === 0) return [];
   return [...new Set([axes].flat().map((axis) => resolveAxis(axis, shape)))].sort((a, b) => a - b);
 }
 

@@ -1,13 +1,20 @@
 import { loopResultShapes } from "./loop.js";
 import type { Op, OpKind, Rules } from "./primitives.js";
-import { broadcastShapes, replaceAxes, type Shape } from "./shape.js";
+import { broadcastShapes, replaceAxes, sameShape, type Shape } from "./shape.js";
 import type { Tensor } from "./tensor.js";
 
 /** The primitives that are computed from inputs. */
 export type DerivedKind = Exclude<OpKind, "constant" | "variable">;
 
 function broadcastAll(_: Op, inputs: readonly Tensor[]): Shape {
-  return broadcastShapes(...inputs.map((input) => input.shape));
+  // Most often the operands that are not scalars have one shape, which the result can share.
+  let { shape } = inputs[0];
+  for (let i = 1; i < inputs.length; i++) {
+    const other = inputs[i].shape;
+    if (shape.length === 0) shape = other;
+    else if (other.length > 0 && !sameShape(shape, other)) return broadcastShapes(...inputs.map((x) => x.shape));
+  }
+  return shape;
 }
 
 function matrixShape(a: Tensor, b: Tensor, rows: number, columns: number): Shape {

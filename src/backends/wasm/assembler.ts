@@ -89,8 +89,8 @@ export class FunctionBuilder {
     else this.when(limit, loop);
   }
 
-  encode(): Code {
-    return sized([vector(this.locals.map((type) => [1, types[type]])), this.statements, 0x0b]);
+  encode(): Code[] {
+    return [vector(this.locals.map((type) => [1, types[type]])), this.statements, 0x0b];
   }
 
   private declare(type: ValueType): Local {
@@ -110,15 +110,36 @@ function vector(items: readonly Code[]): Code {
   return [unsigned(items.length), items];
 }
 
-function flatten(code: Code, bytes: number[]): number[] {
-  if (typeof code === "number") bytes.push(code);
-  else for (const part of code) flatten(part, bytes);
-  return bytes;
-}
+/** Writes nested code out in one pass. */
+class ByteWriter {
+  bytes = new Uint8Array(4096);
+  length = 0;
 
-function sized(code: Code): Code {
-  const bytes = flatten(code, []);
-  return [unsigned(bytes.length), bytes];
+  write(code: readonly Code[]): void {
+    for (let i = 0; i < code.length; i++) {
+      const part = code[i];
+      if (typeof part !== "number") this.write(part);
+      else {
+        if (this.length === this.bytes.length) this.grow();
+        this.bytes[this.length++] = part;
+      }
+    }
+  }
+
+  /** What `body` writes, after its size. That is filled in afterwards, so it takes all five bytes that it may. */
+  sized(body: () => void): void {
+    this.write([0, 0, 0, 0, 0]);
+    const start = this.length;
+    body();
+    const size = this.length - start;
+    for (let k = 0; k < 5; k++) this.bytes[start - 5 + k] = ((size >>> (7 * k)) & 127) + (k < 4 ? 128 : 0);
+  }
+
+  private grow(): void {
+    const longer = new Uint8Array(2 * this.length);
+    longer.set(this.bytes);
+    this.bytes = longer;
+  }
 }
 
 function name(text: string): Code {
@@ -162,9 +183,18 @@ export class ModuleBuilder {
       ],
       [3, this.functions.map((_, i) => unsigned(i + 1))],
       [7, [[name("run"), 0x00, unsigned(entry)]]],
-      [10, this.functions.map((fn) => fn.encode())],
     ];
-    const header = [0x00, 0x61, 0x73, 0x6d, 1, 0, 0, 0];
-    return Uint8Array.from(flatten([header, sections.map(([id, items]) => [id, sized(vector(items))])], []));
+    const out = new ByteWriter();
+    const section = (id: number, body: () => void): void => {
+      out.write([id]);
+      out.sized(body);
+    };
+    out.write([0x00, 0x61, 0x73, 0x6d, 1, 0, 0, 0]);
+    for (const [id, items] of sections) section(id, () => out.write([vector(items)]));
+    section(10, () => {
+      out.write([unsigned(this.functions.length)]);
+      for (const fn of this.functions) out.sized(() => out.write(fn.encode()));
+    });
+    return out.bytes.slice(0, out.length);
   }
 }

@@ -77,9 +77,11 @@ export class Memory {
   offsets(indices: Tensor, length: number, stride: number): number {
     const { id, size, values } = indices;
     const offsetOf = (index: number): number => (index > 0 ? Math.min(Math.trunc(index), length - 1) : 0) * stride;
-    return this.derived(`offsets ${id} ${length} ${stride}`, () =>
-      new Uint32Array(size).map((_, i) => offsetOf(values[i])),
-    );
+    return this.derived(`offsets ${id} ${length} ${stride}`, () => {
+      const offsets = new Uint32Array(size);
+      for (let i = 0; i < size; i++) offsets[i] = offsetOf(values[i]);
+      return offsets;
+    });
   }
 
   /** Where a number, or a bit pattern, lies twice over. */

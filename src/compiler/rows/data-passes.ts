@@ -1,5 +1,5 @@
 // Makes the passes that read the data. They see only known values, so a minibatch, which is unknown, stops them.
-import { sortNodes, withInputs } from "../../tensor/graph.js";
+import { Copies, sortNodes } from "../../tensor/graph.js";
 import type { Tensor } from "../../tensor/tensor.js";
 import type { Passes, PassReport } from "../passes.js";
 import type { Rewrite } from "./rewrite.js";
@@ -13,26 +13,26 @@ export interface Optimized {
 
 /** Work that several terms share is rewritten once, and reported for the first. */
 function rewriteAll(terms: readonly Optimized[], rewrite: (node: Tensor) => Rewrite | undefined): Optimized[] {
-  const copies = new Map<Tensor, Tensor>();
+  const copies = new Copies();
+  const sorted = sortNodes(terms.map(({ term }) => term));
+  let next = 0;
   return terms.map(({ term, reports: earlier }) => {
     const reports = [...earlier];
-    for (const node of sortNodes([term], (node) => (copies.has(node) ? [] : node.inputs))) {
-      if (copies.has(node)) continue;
-      const copy = withInputs(
-        node,
-        node.inputs.map((input) => copies.get(input)!),
-      );
+    while (!copies.get(term)) {
+      const node = sorted[next++];
+      const copy = copies.rebuild(node);
       const done = rewrite(copy);
       if (done) reports.push({ pass: done.pass, summary: done.summary });
       copies.set(node, done?.node ?? copy);
     }
-    return { term: copies.get(term)!, reports };
+    return { term: copies.of(term), reports };
   });
 }
 
 /** Terms with the same values and derivatives, and what was done to each. */
 export function applyDataPasses(terms: readonly Tensor[], passes: Passes): Optimized[] {
   const written = terms.map((term) => ({ term, reports: [] }));
+  if (!sortNodes(terms).some(({ op }) => op.kind === "reduce" || op.kind === "matMul")) return written;
   const shrunk = rewriteAll(written, (node) => shrinkSum(node, passes));
   return passes.sparseMatrices ? rewriteAll(shrunk, splitProduct) : shrunk;
 }

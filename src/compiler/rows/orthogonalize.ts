@@ -3,8 +3,19 @@
 // unlike XᵀX it does not square the condition number.
 import { type Groups, sumByGroup } from "./groups.js";
 
+function dot(a: Float64Array, b: Float64Array): number {
+  let total = 0;
+  for (let row = 0; row < a.length; row++) total += a[row] * b[row];
+  return total;
+}
+
+function subtract(column: Float64Array, amount: number, of: Float64Array): void {
+  for (let row = 0; row < column.length; row++) column[row] -= amount * of[row];
+}
+
 /** Σ a·b within each group. */
 function dotByGroup({ count, ofRow }: Groups, a: Float64Array, b: Float64Array): Float64Array {
+  if (count === 1) return Float64Array.of(dot(a, b));
   const totals = new Float64Array(count);
   let group = 0;
   let run = 0;
@@ -20,8 +31,14 @@ function dotByGroup({ count, ofRow }: Groups, a: Float64Array, b: Float64Array):
   return totals;
 }
 
-function subtractByGroup({ ofRow }: Groups, column: Float64Array, amounts: Float64Array, of?: Float64Array): void {
-  if (of) for (let row = 0; row < ofRow.length; row++) column[row] -= amounts[ofRow[row]] * of[row];
+function subtractByGroup(
+  { count, ofRow }: Groups,
+  column: Float64Array,
+  amounts: Float64Array,
+  of?: Float64Array,
+): void {
+  if (of && count === 1) subtract(column, amounts[0], of);
+  else if (of) for (let row = 0; row < ofRow.length; row++) column[row] -= amounts[ofRow[row]] * of[row];
   else for (let row = 0; row < ofRow.length; row++) column[row] -= amounts[ofRow[row]];
 }
 
@@ -66,8 +83,8 @@ export function eliminateFirst(
   const squares = dotByGroup(groups, weighted, first);
   const norms = squares.map(Math.sqrt);
   const entries = later.map((column) => {
-    const slopes = dotByGroup(groups, weighted, column).map((dot, group) =>
-      norms[group] > 0 ? dot / squares[group] : 0,
+    const slopes = dotByGroup(groups, weighted, column).map((product, group) =>
+      norms[group] > 0 ? product / squares[group] : 0,
     );
     subtractByGroup(groups, column, slopes, first);
     return slopes.map((slope, group) => slope * norms[group]);

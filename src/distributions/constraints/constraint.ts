@@ -1,3 +1,4 @@
+import { uniformValue } from "../../tensor/apply.js";
 import { formatShape, type Shape, unravel } from "../../tensor/shape.js";
 import type { Tensor } from "../../tensor/tensor.js";
 
@@ -39,7 +40,7 @@ export function findViolation(constraint: Constraint, value: Tensor, mask?: Tens
   if (!value.isConcrete) return undefined;
   const inside = constraint.check(value);
   const excused = mask ? inside.logicalOr(mask.logicalNot()) : inside;
-  const flat = excused.isConcrete ? excused.values.indexOf(0) : -1;
+  const flat = excused.isConcrete && uniformValue(excused) !== 1 ? excused.values.indexOf(0) : -1;
   if (flat < 0) return undefined;
   const eventShape = value.shape.slice(value.rank - constraint.eventRank);
   const position = unravel(flat, excused.shape);

@@ -10,27 +10,51 @@ export function describeBound(bound: Tensor): string {
   return String(uniformValue(bound) ?? "its bound");
 }
 
+type Branch = () => Tensor;
+
+/** As `where`, but a condition that is one known number builds only the branch that it takes. */
+function choose(condition: Tensor, ifTrue: Branch, ifFalse: Branch): Tensor {
+  if (condition.isConcrete && condition.rank === 0) return uniformValue(condition) ? ifTrue() : ifFalse();
+  return where(condition, ifTrue(), ifFalse());
+}
+
 /** Shifted exponentials for one bound and a scaled sigmoid for two. A bound may be infinite in some elements only. */
 function boundedBijector(low: Tensor, high: Tensor): Bijector {
-  const byBounds = (both: Tensor, onlyLow: Tensor, onlyHigh: Tensor, neither: Tensor): Tensor => {
+  const byBounds = (both: Branch, onlyLow: Branch, onlyHigh: Branch, neither: Branch): Tensor => {
     const [hasLow, hasHigh] = [low.notEqual(-Infinity), high.notEqual(Infinity)];
-    return where(hasLow, where(hasHigh, both, onlyLow), where(hasHigh, onlyHigh, neither));
+    return choose(
+      hasLow,
+      () => choose(hasHigh, both, onlyLow),
+      () => choose(hasHigh, onlyHigh, neither),
+    );
   };
   return {
     freeShape: () => [],
     forward(free) {
-      const width = high.sub(low);
+      const width = (): Tensor => high.sub(low);
       // Measuring from the nearer bound keeps small distances to it exact.
-      const between = where(free.less(0), low.add(width.mul(sigmoid(free))), high.sub(width.mul(sigmoid(free.neg()))));
-      const betweenJacobian = width.log().add(logSigmoid(free)).add(logSigmoid(free.neg()));
+      const between = (): Tensor =>
+        where(free.less(0), low.add(width().mul(sigmoid(free))), high.sub(width().mul(sigmoid(free.neg()))));
+      const betweenJacobian = (): Tensor => width().log().add(logSigmoid(free)).add(logSigmoid(free.neg()));
+      const itself = (): Tensor => free;
       return {
-        value: byBounds(between, low.add(free.exp()), high.sub(free.exp()), free),
-        logJacobian: byBounds(betweenJacobian, free, free, tensor(0).broadcastTo(free.shape)),
+        value: byBounds(
+          between,
+          () => low.add(free.exp()),
+          () => high.sub(free.exp()),
+          itself,
+        ),
+        logJacobian: byBounds(betweenJacobian, itself, itself, () => tensor(0).broadcastTo(free.shape)),
       };
     },
     inverse(value) {
-      const [above, below] = [value.sub(low).log(), high.sub(value).log()];
-      return byBounds(above.sub(below), above, below, value);
+      const [above, below] = [(): Tensor => value.sub(low).log(), (): Tensor => high.sub(value).log()];
+      return byBounds(
+        () => above().sub(below()),
+        above,
+        below,
+        () => value,
+      );
     },
   };
 }

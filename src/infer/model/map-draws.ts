@@ -1,6 +1,25 @@
 import type { Backend } from "../../backends/backend.js";
 import type { Graph } from "../../tensor/graph.js";
 
+function copy(from: Float64Array, start: number, to: Float64Array, at: number, length: number): void {
+  // Making a view costs as much as copying this many one by one.
+  if (length > 48) to.set(from.subarray(start, start + length), at);
+  else for (let i = 0; i < length; i++) to[at + i] = from[start + i];
+}
+
+/** A function that copies one of the `count` rows of some blocks, and returns its length. */
+function rowReader(
+  blocks: readonly Float64Array[],
+  count: number,
+): (row: number, to: Float64Array, at: number) => number {
+  const perBlock = count / blocks.length;
+  const width = blocks[0].length / perBlock;
+  return (row, to, at) => {
+    copy(blocks[Math.floor(row / perBlock)], (row % perBlock) * width, to, at, width);
+    return width;
+  };
+}
+
 /**
  * Compiles a graph and runs it on each of `count` draws. Each of `columns` holds one row a draw, and a draw's rows
  * end to end are the graph's inputs. A column may come in equal blocks, as from several chains. Returns a column for
@@ -15,21 +34,13 @@ export async function mapDraws(
   const results = graph.outputs.map(({ size }) => new Float64Array(count * size));
   if (results.length === 0) return results;
   const { input, output, run } = await backend.compile(graph);
-  const inBlocks = columns.map((column) => (column instanceof Float64Array ? [column] : column));
+  const readers = columns.map((column) => rowReader(column instanceof Float64Array ? [column] : column, count));
+  const widths = graph.outputs.map(({ size }) => size);
   for (let draw = 0; draw < count; draw++) {
-    let at = 0;
-    for (const blocks of inBlocks) {
-      const perBlock = count / blocks.length;
-      const block = blocks[Math.floor(draw / perBlock)];
-      const width = block.length / perBlock;
-      for (let i = (draw % perBlock) * width, end = i + width; i < end; i++) input[at++] = block[i];
-    }
+    for (let k = 0, at = 0; k < readers.length; k++) at += readers[k](draw, input, at);
     run();
-    at = 0;
-    for (const column of results) {
-      const width = column.length / count;
-      for (let i = draw * width; i < (draw + 1) * width; i++) column[i] = output[at++];
-    }
+    for (let k = 0, at = 0; k < widths.length; at += widths[k++])
+      copy(output, at, results[k], draw * widths[k], widths[k]);
   }
   return results;
 }
