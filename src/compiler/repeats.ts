@@ -1,6 +1,8 @@
 // Finds what a `for` loop in a model leaves behind: many pieces of graph that differ only in what they read.
 import { sortNodes } from "../tensor/graph.js";
+import { NodeMap } from "../tensor/node-map.js";
 import { isElementwise } from "../tensor/primitives.js";
+import { sameShape } from "../tensor/shape.js";
 import type { Tensor } from "../tensor/tensor.js";
 import { NodeTable } from "./node-table.js";
 
@@ -31,11 +33,15 @@ export function isStack({ op, inputs, size }: Tensor): boolean {
   return inputs.length >= fewestRepeats && inputs.every(({ shape }) => shape[0] === 1);
 }
 
+const neverRepeated = new Set<string>(["constant", "variable", "loop", "result", "random"]);
+
+export function isSmall({ size }: Tensor): boolean {
+  return size > 0 && size <= largestRepeated;
+}
+
 function canRepeat(node: Tensor): boolean {
-  if (["constant", "variable", "loop", "result", "random"].includes(node.op.kind)) return false;
-  return (
-    !isRow(node) && !isStack(node) && [node, ...node.inputs].every(({ size }) => size > 0 && size <= largestRepeated)
-  );
+  if (neverRepeated.has(node.op.kind) || isRow(node) || isStack(node)) return false;
+  return isSmall(node) && node.inputs.every(isSmall);
 }
 
 /** The terms that a scalar is the sum of. A sum that is met again stays whole, or their number could double each time. */
@@ -55,7 +61,8 @@ export function termsOf(total: Tensor): Tensor[] {
 function regionsOf(terms: readonly Tensor[]): Region[] {
   // A node's readers come before it here, so by its turn it is known whether they are all in one region.
   const regions: { root: Tensor; nodes: Tensor[] }[] = [];
-  const owners = new Map<Tensor, Tensor[] | null>(terms.map((term) => [term, null]));
+  const owners = new NodeMap<Tensor[] | null>();
+  for (const term of terms) owners.set(term, null);
   for (const node of sortNodes(terms).reverse()) {
     if (node.inputs.length === 0) continue;
     const repeats = canRepeat(node);
@@ -66,20 +73,61 @@ function regionsOf(terms: readonly Tensor[]): Region[] {
       owners.set(input, repeats && (other === undefined || other === nodes) ? nodes : null);
     }
   }
+  const lastMetIn = new NodeMap<Tensor>();
   return regions.reverse().map(({ root, nodes }) => {
-    const leaves = new Set(nodes.flatMap(({ inputs }) => inputs));
-    for (const node of nodes) leaves.delete(node);
-    return { root, nodes: nodes.reverse(), leaves: [...leaves] };
+    const leaves: Tensor[] = [];
+    for (const node of nodes) lastMetIn.set(node, root);
+    for (const { inputs } of nodes) {
+      for (const input of inputs) {
+        if (lastMetIn.get(input) !== root) leaves.push(input);
+        lastMetIn.set(input, root);
+      }
+    }
+    return { root, nodes: nodes.reverse(), leaves };
   });
 }
 
-/** Equal for regions that do the same to leaves of the same kinds. */
-function formOf({ nodes, leaves }: Region, table: NodeTable): string {
-  const positions = new Map([...leaves, ...nodes].map((node, i) => [node, i]));
-  return [
-    ...leaves.map(({ isConcrete, shape }) => `${isConcrete} ${shape.join()}`),
-    ...nodes.map(({ op, inputs }) => `${table.describe(op)} ${inputs.map((input) => positions.get(input)).join()}`),
-  ].join(";");
+/** Sorts regions into sets of equal depth that do the same to leaves of the same kinds. */
+class Forms {
+  readonly sets: Region[][] = [];
+  private readonly byHash = new Map<number, { form: readonly number[]; regions: Region[] }[]>();
+  private readonly table = new NodeTable();
+  private readonly codes = new Map<string, number>();
+  private readonly positions = new NodeMap<number>();
+
+  add(region: Region, depth: number): void {
+    if (!canRepeat(region.root)) return void this.sets.push([region]);
+    const form = this.formOf(region, depth);
+    const hash = form.reduce((mixed, word) => (Math.imul(mixed, 1_000_003) + word) & 0x3fffffff, 0);
+    const bucket = this.byHash.get(hash) ?? [];
+    const same = bucket.find((other) => sameShape(other.form, form));
+    if (same) return void same.regions.push(region);
+    const regions = [region];
+    this.sets.push(regions);
+    this.byHash.set(hash, [...bucket, { form, regions }]);
+  }
+
+  private formOf({ nodes, leaves }: Region, depth: number): number[] {
+    const { positions } = this;
+    const form = [depth, leaves.length];
+    for (const leaf of leaves) {
+      positions.set(leaf, form.length);
+      form.push(Number(leaf.isConcrete), leaf.rank);
+      for (const length of leaf.shape) form.push(length);
+    }
+    for (const node of nodes) {
+      positions.set(node, form.length);
+      form.push(this.codeOf(node), node.inputs.length);
+      for (const input of node.inputs) form.push(positions.get(input)!);
+    }
+    return form;
+  }
+
+  private codeOf({ op }: Tensor): number {
+    const description = this.table.describe(op);
+    if (!this.codes.has(description)) this.codes.set(description, this.codes.size);
+    return this.codes.get(description)!;
+  }
 }
 
 /**
@@ -89,17 +137,15 @@ function formOf({ nodes, leaves }: Region, table: NodeTable): string {
  */
 export function findRepeats(terms: readonly Tensor[]): Region[][] {
   const regions = regionsOf(terms);
-  const read = new Set(regions.flatMap(({ leaves }) => leaves));
-  const table = new NodeTable();
-  const depths = new Map<Tensor, number>();
-  const sets = new Map<string | Tensor, Region[]>();
+  const read = new NodeMap<true>();
+  for (const { leaves } of regions) for (const leaf of leaves) read.set(leaf, true);
+  const depths = new NodeMap<number>();
+  const forms = new Forms();
   for (const region of regions) {
     const { root, leaves } = region;
     const deepest = leaves.reduce((depth, leaf) => Math.max(depth, depths.get(leaf) ?? 0), 0);
-    depths.set(root, read.has(root) ? deepest + 1 : regions.length + 1);
-    const key = canRepeat(root) ? `${depths.get(root)} ${formOf(region, table)}` : root;
-    if (!sets.has(key)) sets.set(key, []);
-    sets.get(key)!.push(region);
+    depths.set(root, read.get(root) ? deepest + 1 : regions.length + 1);
+    forms.add(region, depths.get(root)!);
   }
-  return [...sets.values()].sort(([a], [b]) => depths.get(a.root)! - depths.get(b.root)!);
+  return forms.sets.sort(([a], [b]) => depths.get(a.root)! - depths.get(b.root)!);
 }

@@ -1,16 +1,18 @@
 // The pass `vectorizeLoops`: each set of repeats is done once, on its leaves stacked. This is superword-level
 // parallelism (Larsen and Amarasinghe 2000), with vectors as long as the loop was.
-import { apply, constant, scalar, variable } from "../tensor/apply.js";
+import { apply, constant, scalar, uniformValue, variable } from "../tensor/apply.js";
 import { tensor } from "../tensor/convert.js";
 import { type Graph, withInputs } from "../tensor/graph.js";
 import { sliceAxis } from "../tensor/indexing.js";
 import { concat } from "../tensor/join.js";
-import type { Shape } from "../tensor/shape.js";
+import { NodeMap } from "../tensor/node-map.js";
+import { sameShape, type Shape } from "../tensor/shape.js";
 import type { Tensor } from "../tensor/tensor.js";
 import { callBatched } from "./batch.js";
 import { type Operand, rowsOf } from "./batch-rules.js";
 import { NodeTable } from "./node-table.js";
-import { fewestRepeats, findRepeats, isRow, isStack, type Region, termsOf } from "./repeats.js";
+import { fewestRepeats, findRepeats, isRow, isSmall, isStack, type Region, termsOf } from "./repeats.js";
+import { stackSums } from "./stack-sums.js";
 
 /** Where a node of the old graph is in the new: one row of `table`, once that is cut into rows of the node's size. */
 interface Home {
@@ -28,31 +30,41 @@ function groupBy<Key, Item>(items: readonly Item[], keyOf: (item: Item) => Key):
   return groups;
 }
 
+/** Cuts a list wherever two neighbours do not belong together. */
+function runsOf(nodes: readonly Tensor[], belong: (a: Tensor, b: Tensor) => boolean): Tensor[][] {
+  const runs: Tensor[][] = [];
+  nodes.forEach((node, i) => {
+    if (i > 0 && belong(nodes[i - 1], node)) runs[runs.length - 1].push(node);
+    else runs.push([node]);
+  });
+  return runs;
+}
+
 function pickRows(table: Tensor, rows: readonly number[]): Tensor {
   if (rows.every((row, i) => row === rows[0] + i)) return sliceAxis(table, 0, rows[0], rows.length);
   return apply({ kind: "gather", axis: 0 }, [table, tensor(rows)]);
 }
 
 function stackConstants(nodes: readonly Tensor[]): Operand {
-  const [{ size, shape, values: first }] = nodes;
+  const [{ size, shape }] = nodes;
   const data = new Float64Array(nodes.length * size);
-  nodes.forEach(({ values }, i) => data.set(values, i * size));
-  if (data.every((value, i) => Object.is(value, first[i % size]))) return { value: nodes[0], batched: false };
+  let allSame = true;
+  for (let row = 0; row < nodes.length; row++) {
+    if (size === 1) data[row] = uniformValue(nodes[row])!;
+    else data.set(nodes[row].values, row * size);
+    for (let i = 0; i < size; i++) allSame &&= Object.is(data[row * size + i], data[i]);
+  }
+  if (allSame) return { value: nodes[0], batched: false };
   return { value: constant(data, [nodes.length, ...shape]), batched: true };
 }
 
 class Vectorizer {
-  private readonly homes = new Map<Tensor, Home>();
+  private readonly homes = new NodeMap<Home>();
   private readonly nodes = new NodeTable();
 
   /** Joins neighbouring inputs that will be stacked. They lie end to end already, so the point keeps its layout. */
   joinInputs(inputs: readonly Tensor[], stacked: ReadonlySet<Tensor>): Tensor[] {
-    const runs: Tensor[][] = [];
-    inputs.forEach((input, i) => {
-      const continues = stacked.has(input) && stacked.has(inputs[i - 1]) && inputs[i - 1].size === input.size;
-      if (continues) runs[runs.length - 1].push(input);
-      else runs.push([input]);
-    });
+    const runs = runsOf(inputs, (a, b) => stacked.has(a) && stacked.has(b) && a.size === b.size);
     return runs.map((run) => {
       if (run.length === 1) return run[0];
       const table = variable([run.length, ...run[0].shape], "the latents of a loop");
@@ -61,11 +73,18 @@ class Vectorizer {
     });
   }
 
-  copyRegion({ nodes }: Region): void {
-    for (const node of nodes) this.homes.set(node, this.copyNode(node));
+  joinOutputs(run: readonly Tensor[]): Tensor[] {
+    return isLong(run) ? [rowsOf(this.stack(run), run.length)] : run.map((node) => this.valueOf(node));
   }
 
-  batchRegions(regions: readonly Region[]): void {
+  copy(sets: readonly Region[][]): void {
+    for (const regions of sets) {
+      if (isLong(regions)) this.batchRegions(regions);
+      else for (const node of regions.flatMap(({ nodes }) => nodes)) this.homes.set(node, this.copyNode(node));
+    }
+  }
+
+  private batchRegions(regions: readonly Region[]): void {
     const [{ root, leaves }] = regions;
     const args = leaves.map((_, k) => this.stack(regions.map((region) => region.leaves[k])));
     const [{ value, batched }] = callBatched({ inputs: leaves, outputs: [root] }, args, regions.length);
@@ -105,8 +124,13 @@ class Vectorizer {
 
   /** Nodes of one shape, as the rows of one tensor. */
   private stack(nodes: readonly Tensor[]): Operand {
-    if (nodes.every((node) => node.isConcrete)) return stackConstants(nodes);
-    const homes = nodes.map((node) => this.homeOf(node));
+    const known = nodes.filter((node) => node.isConcrete);
+    const constants = known.length > 0 ? stackConstants(known) : undefined;
+    if (known.length === nodes.length) return constants!;
+    let row = 0;
+    const homes = nodes.map((node) =>
+      node.isConcrete ? { table: constants!.value, row: constants!.batched ? row++ : 0 } : this.homeOf(node),
+    );
     if (homes.every(({ table, row }) => table === homes[0].table && row === homes[0].row)) {
       return { value: this.valueOf(nodes[0]), batched: false };
     }
@@ -134,23 +158,54 @@ export interface Vectorized {
   readonly lengths: readonly number[];
 }
 
+function isLong({ length }: readonly unknown[]): boolean {
+  return length >= fewestRepeats;
+}
+
+/** The unknown leaves that differ from one repeat to the next. */
+function varyingLeaves(sets: readonly Region[][]): Set<Tensor> {
+  const varying = new Set<Tensor>();
+  for (const regions of sets.filter(isLong)) {
+    regions[0].leaves.forEach((first, k) => {
+      if (first.isConcrete || regions.every(({ leaves }) => leaves[k] === first)) return;
+      for (const { leaves } of regions) varying.add(leaves[k]);
+    });
+  }
+  return varying;
+}
+
 /** For a graph whose one output is a scalar. Takes time in proportion to the size of the graph. */
 export function vectorizeLoops(graph: Graph): Vectorized {
   const terms = termsOf(graph.outputs[0]);
   const sets = findRepeats(terms);
-  const long = sets.filter((regions) => regions.length >= fewestRepeats);
-  if (long.length === 0) return { graph, lengths: [] };
-  const varying = long.flatMap((regions) =>
-    regions[0].leaves.flatMap((first, k) => {
-      const column = regions.map(({ leaves }) => leaves[k]);
-      return column.some((leaf) => leaf !== first) ? column : [];
-    }),
-  );
+  const lengths = sets.filter(isLong).map(({ length }) => length);
+  if (lengths.length === 0) return { graph, lengths };
   const vectorizer = new Vectorizer();
-  const inputs = vectorizer.joinInputs(graph.inputs, new Set(varying));
-  for (const regions of sets) {
-    if (regions.length >= fewestRepeats) vectorizer.batchRegions(regions);
-    else for (const region of regions) vectorizer.copyRegion(region);
-  }
-  return { graph: { inputs, outputs: [vectorizer.sum(terms)] }, lengths: long.map(({ length }) => length) };
+  const inputs = vectorizer.joinInputs(graph.inputs, varyingLeaves(sets));
+  vectorizer.copy(sets);
+  return { graph: { inputs, outputs: [vectorizer.sum(terms)] }, lengths };
+}
+
+function nodesIn(sets: readonly Region[][]): number {
+  return sets.reduce((count, regions) => count + regions.length * regions[0].nodes.length, 0);
+}
+
+/** A graph with fewer outputs than this is compiled sooner than it is searched. */
+const fewestOutputs = 32;
+
+/**
+ * For a graph with an output for each site of a loop, such as one that constrains draws. Inputs and outputs that lie
+ * side by side may be joined, so the result takes and gives the same numbers, end to end.
+ */
+export function vectorizeOutputs(graph: Graph): Graph {
+  if (graph.outputs.length < fewestOutputs) return graph;
+  const outputs = stackSums(graph.outputs.filter(({ size }) => size > 0));
+  const sets = findRepeats(outputs);
+  // Where most of the work is a chain, it would only gain the cost of taking rows apart.
+  if (nodesIn(sets.filter(isLong)) < nodesIn(sets) / 2) return graph;
+  const vectorizer = new Vectorizer();
+  const inputs = vectorizer.joinInputs(graph.inputs, new Set([...varyingLeaves(sets), ...outputs]));
+  vectorizer.copy(sets);
+  const runs = runsOf(outputs, (a, b) => isSmall(a) && sameShape(a.shape, b.shape));
+  return { inputs, outputs: runs.flatMap((run) => vectorizer.joinOutputs(run)) };
 }

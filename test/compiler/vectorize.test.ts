@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { referenceBackend } from "../../src/backends/reference.js";
-import { vectorizeLoops } from "../../src/compiler/vectorize.js";
+import { vectorizeLoops, vectorizeOutputs } from "../../src/compiler/vectorize.js";
 import {
   Bernoulli,
   Categorical,
@@ -29,8 +29,10 @@ import { randomProgram } from "../support/random-program.js";
 
 const times = (n, f) => Array.from({ length: n }, (_, i) => f(i));
 
-async function flatGradient(graph, point) {
-  const { input, output, run } = await referenceBackend.compile(withGradient(graph));
+const flatGradient = (graph, point) => flatOutputs(withGradient(graph), point);
+
+async function flatOutputs(graph, point) {
+  const { input, output, run } = await referenceBackend.compile(graph);
   input.set(point);
   run();
   return tensor([...output]);
@@ -38,10 +40,11 @@ async function flatGradient(graph, point) {
 
 test("random loops keep their value and gradient, whatever their bodies share", async () => {
   const shape = fc.constantFrom([], [], [], [1], [3], [2, 2]);
-  let found = 0;
+  let [found, joined] = [0, 0];
   const property = fc.asyncProperty(fc.nat(), shape, fc.integer({ min: 8, max: 14 }), async (seed, row, n) => {
     const rng = rngFor(seed);
     const below = (k) => Math.floor(rng.uniform() * k);
+    const kept = [];
     const graph = traceGraph([[], [n, ...row], ...times(n, () => row)], "x", ([shared, table, ...own]) => {
       const pool = [own];
       const sources = [
@@ -66,6 +69,10 @@ test("random loops keep their value and gradient, whatever their bodies share", 
           if (scored) terms.push(made[i].sum());
         }
         pool.push(made);
+        kept.push(
+          ...made,
+          made.reduce((total, term, i) => (i % 3 ? total.sub(term) : term.sub(total))),
+        );
       }
       return [terms.reduce((total, term) => total.add(term))];
     });
@@ -73,9 +80,16 @@ test("random loops keep their value and gradient, whatever their bodies share", 
     const vectorized = vectorizeLoops(graph);
     found += vectorized.lengths.length;
     expectClose(await flatGradient(vectorized.graph, point), await flatGradient(graph, point), 1e-9);
+
+    const { inputs, outputs } = withGradient(graph);
+    const wide = { inputs, outputs: [...outputs, ...inputs, ...kept, tensor([]), ...times(n, (i) => tensor(i % 3))] };
+    const narrow = vectorizeOutputs(wide);
+    joined += Number(narrow.outputs.length < wide.outputs.length);
+    expectClose(await flatOutputs(narrow, point), await flatOutputs(wide, point), 1e-9);
   });
   await fc.assert(property, { seed: 1, numRuns: Number(process.env.RANDOM_GRAPHS ?? 40), endOnFailure: true });
   expect(found).toBeGreaterThan(100);
+  expect(joined).toBeGreaterThan(10);
 });
 
 const models = {
@@ -155,6 +169,18 @@ describe("a model written with loops", () => {
 
   test.each(Object.entries(models))("takes no more operations for more rows: %s", async (_, model) => {
     expect(await operationsOf(model, 96)).toBe(await operationsOf(model, 48));
+  });
+
+  test("has a gradient for each site in no more operations for more sites", async () => {
+    const operations = async (n) => {
+      const { space, traced } = await modelTarget(schools, n, { staging: false }, referenceBackend);
+      return sortNodes(vectorizeOutputs(withGradient(space.logDensityGraph(traced))).outputs).length;
+    };
+    function* schools(n) {
+      const [mu, tau] = [yield* sample("mu", Normal(0, 1)), yield* sample("tau", HalfNormal(1))];
+      for (let j = 0; j < n; j++) yield* observe(`y${j}`, Normal(yield* sample(`t${j}`, Normal(mu, tau)), 1), j + 0.5);
+    }
+    expect(await operations(96)).toBe(await operations(48));
   });
 
   test.each(Object.entries(partlyScalar))("grows no faster than its rows: %s", async (_, model) => {

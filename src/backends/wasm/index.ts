@@ -1,6 +1,7 @@
 import { compiling } from "../../common/compiling.js";
 import { type Passes, readPasses } from "../../compiler/passes.js";
 import { simplifyForRunning } from "../../compiler/simplify.js";
+import { vectorizeOutputs } from "../../compiler/vectorize.js";
 import type { Backend } from "../backend.js";
 import { hostBackend } from "../host.js";
 import { generateProgram } from "./generate.js";
@@ -9,7 +10,10 @@ import { loadProgram } from "./program.js";
 /** Compiles a graph to WebAssembly with float64 SIMD, emitting the binary directly. */
 export function wasmBackendWith(passes: Passes): Backend {
   const compile: Backend["compile"] = async (graph) =>
-    compiling(() => loadProgram(generateProgram(simplifyForRunning(graph), passes)));
+    compiling(() => {
+      const vectorized = passes.vectorizeLoops ? vectorizeOutputs(graph) : graph;
+      return loadProgram(generateProgram(simplifyForRunning(vectorized), passes));
+    });
   return { ...hostBackend("wasm", compile), passes };
 }
 
