@@ -64,6 +64,14 @@ test("factorizations and solves", () =>
     15,
   ));
 
+test.each([0, 3, 16, 34])("a factor is NaN from the first pivot that is not positive, at %d", async (row) => {
+  const root = randomTensor(rngFor(row), [35, 35]);
+  const dent = eye(35).mul(eye(35).at(row)).mul(1000);
+  const args = [root.matMul(root, false, true).add(eye(35)).sub(dent)];
+  const graph = graphOf([[35, 35]], (a) => cholesky(a));
+  expectClose((await runOn(wasmBackend, graph, args))[0], (await runOn(referenceBackend, graph, args))[0], 1e-11);
+});
+
 const likelihoods = [
   (eta) => eta.softplus().neg(),
   (eta, scale) => eta.div(scale).square().add(scale.log()),

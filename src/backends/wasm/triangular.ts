@@ -46,60 +46,95 @@ function subtractScaled({ module }: Context, x: Place, y: Place, count: Code, we
   return call(index, addressOf(x), addressOf(y), count, weight);
 }
 
-export function emitCholesky(context: Context, buffers: Buffers, node: Tensor): void {
+/** Columns whose current row stays in registers. */
+const stripWidth = 16;
+
+/**
+ * One step of substitution in a strip of columns: `row`, less each of `count` earlier rows times its weight. The result
+ * is held in registers, and the function that is returned stores it, over a pivot if there is one.
+ */
+function eliminate(
+  context: Context,
+  [row, width]: [Place, number],
+  count: Code,
+  earlier: (index: Code) => [row: Place, weight: Place],
+): (pivot?: Code) => void {
   const { fn } = context;
-  const n = node.shape.at(-1)!;
-  const input = buffers.denseViewOf(context, node.inputs[0]);
-  // The upper triangle is never written, so it keeps the zeros that memory starts with.
-  const out = buffers.allocate(node);
-  eachMatrix(
-    context,
-    node.shape.slice(0, -2),
-    [
-      [out, node.shape],
-      [input, node.shape],
-    ],
-    ([l, a]) =>
-      // Column by column: the elements of a column do not wait for each other, as those of a row would.
-      fn.repeat(n, (j) => {
-        const top = advanced(context, l, j, 8 * n);
-        const rest = (i: Code, row: Place): Code =>
-          f64.sub(f64.load(advanced(context, advanced(context, a, i, 8 * n), j, 8)), dot(context, row, top, j));
-        const square = fn.local("f64", rest(j, top)).get;
-        const pivot = fn.local("f64", select(f64.sqrt(square), f64.const(NaN), f64.gt(square, f64.const(0)))).get;
-        fn.emit(f64.store(advanced(context, top, j, 8), pivot));
-        fn.repeat({ code: i32.sub(i32.const(n - 1), j) }, (below) => {
-          const i = fn.local("i32", i32.add(i32.add(j, below), i32.const(1))).get;
-          const row = advanced(context, l, i, 8 * n);
-          fn.emit(f64.store(advanced(context, row, j, 8), f64.div(rest(i, row), pivot)));
-        });
-      }),
-  );
+  const pairs = pairsOf(width).map((pair) => ({
+    ...pair,
+    rest: fn.local("v128", pair.load(shifted(row, pair.offset))),
+  }));
+  fn.repeat({ code: count }, (index) => {
+    const [solved, place] = earlier(index);
+    const weight = fn.keep(v128.loadSplat(place));
+    for (const { rest, load, offset } of pairs)
+      fn.emit(rest.set(f64x2.sub(rest.get, f64x2.mul(load(shifted(solved, offset)), weight))));
+  });
+  return (pivot) => {
+    for (const { rest, store, offset } of pairs)
+      fn.emit(store(shifted(row, offset), pivot ? f64x2.div(rest.get, pivot) : rest.get));
+  };
 }
 
-/** Solves in place for up to 16 columns at a time, whose current row stays in registers. */
+/** Turns the upper triangle of A into U, where UᵀU = A, by solving UᵀX = A for X = U. The rest is left as rubbish. */
+function factorInStrips(context: Context, u: Place, n: number): void {
+  const { fn } = context;
+  inBlocks(context, n, stripWidth, (start, width) => {
+    const strip = advanced(context, u, start, 8);
+    fn.repeat({ code: i32.add(start, i32.const(width)) }, (i) => {
+      const column = advanced(context, u, i, 8);
+      const diagonal = advanced(context, column, i, 8 * n);
+      const storeRow = eliminate(context, [advanced(context, strip, i, 8 * n), width], i, (k) => [
+        advanced(context, strip, k, 8 * n),
+        advanced(context, column, k, 8 * n),
+      ]);
+      const pivot = fn.local("f64", f64.load(diagonal));
+      fn.when(i32.eqz(i32.ltUnsigned(i, start)), () => {
+        storeRow();
+        const square = fn.local("f64", f64.load(diagonal)).get;
+        fn.emit(pivot.set(select(f64.sqrt(square), f64.const(NaN), f64.gt(square, f64.const(0)))));
+      });
+      storeRow(fn.keep(f64x2.splat(pivot.get)));
+      fn.emit(f64.store(diagonal, pivot.get));
+    });
+  });
+}
+
+export function emitCholesky(context: Context, buffers: Buffers, node: Tensor): void {
+  const { fn, memory } = context;
+  const { shape } = node;
+  const n = shape.at(-1)!;
+  const { address, strides } = buffers.viewOf(node.inputs[0]);
+  const [upper, out] = [memory.buffer(shape), buffers.allocate(node)];
+  emitCopy(context, shape, upper, { address, strides: [...strides.slice(0, -2), ...strides.slice(-2).reverse()] });
+  const operands = [upper, out].map((view) => [view, shape] as const);
+  eachMatrix(context, shape.slice(0, -2), operands, ([u, l]) => {
+    factorInStrips(context, u, n);
+    // The upper triangle of L is never written, so it keeps the zeros that memory starts with.
+    fn.repeat(n, (i) => {
+      const [row, column] = [advanced(context, l, i, 8 * n), advanced(context, u, i, 8)];
+      fn.repeat({ code: i32.add(i, i32.const(1)) }, (j) =>
+        fn.emit(f64.store(advanced(context, row, j, 8), f64.load(advanced(context, column, j, 8 * n)))),
+      );
+    });
+  });
+}
+
+/** Solves in place. */
 function solveInStrips(context: Context, x: Place, l: Place, [n, columns]: number[], transpose: boolean): void {
   const { fn } = context;
   const [down, across] = transpose ? [8, 8 * n] : [8 * n, 8];
   const rowAt = (step: Code): Code => (transpose ? fn.local("i32", i32.sub(i32.const(n - 1), step)).get : step);
-  inBlocks(context, columns, 16, (start, width) => {
+  inBlocks(context, columns, stripWidth, (start, width) => {
     const strip = advanced(context, x, start, 8);
     fn.repeat(n, (step) => {
       const i = rowAt(step);
       const [weights, row] = [advanced(context, l, i, down), advanced(context, strip, i, 8 * columns)];
-      const pairs = pairsOf(width).map((pair) => ({
-        ...pair,
-        rest: fn.local("v128", pair.load(shifted(row, pair.offset))),
-      }));
-      fn.repeat({ code: step }, (earlier) => {
-        const k = rowAt(earlier);
-        const weight = fn.keep(v128.loadSplat(advanced(context, weights, k, across)));
-        const solved = advanced(context, strip, k, 8 * columns);
-        for (const { rest, load, offset } of pairs)
-          fn.emit(rest.set(f64x2.sub(rest.get, f64x2.mul(load(shifted(solved, offset)), weight))));
-      });
       const pivot = fn.keep(v128.loadSplat(advanced(context, weights, i, across)));
-      for (const { rest, store, offset } of pairs) fn.emit(store(shifted(row, offset), f64x2.div(rest.get, pivot)));
+      eliminate(context, [row, width], step, (earlier) => {
+        const k = rowAt(earlier);
+        return [advanced(context, strip, k, 8 * columns), advanced(context, weights, k, across)];
+      })(pivot);
     });
   });
 }
