@@ -2,6 +2,7 @@
 // long as possible: each node maps to a compact value, which broadcasts to the node's shape.
 import { zeros } from "../tensor/convert.js";
 import { type Graph, sortNodes } from "../tensor/graph.js";
+import { takesEveryStep } from "../tensor/loop.js";
 import type { ElementwiseName, Op } from "../tensor/primitives.js";
 import type { DerivedKind } from "../tensor/shape-rules.js";
 import { type Shape, sizeOf } from "../tensor/shape.js";
@@ -11,7 +12,7 @@ import { separateLogs } from "./log-sums.js";
 import { NodeTable } from "./node-table.js";
 
 /** Formulas up to this many nodes are inlined, so that they share work with their neighbours. */
-const largestInlined = 16;
+const largestInlined = 20;
 
 /** In a sum of this many terms, logarithms are worth setting apart. */
 const fewestLogs = 16;
@@ -92,6 +93,11 @@ class Simplifier {
       case "loop":
         if (!this.loops.has(op)) this.loops.set(op, { ...op, body: this.graph(op.body) });
         return table.make(this.loops.get(op)!, expanded());
+      case "result": {
+        const loop = inputs[0].op as Op<"loop">;
+        const isLength = op.index === 0 && takesEveryStep(loop, inputs[0].inputs[0]);
+        return isLength ? table.literal(loop.length) : table.make(op, expanded());
+      }
       default:
         return table.make(op satisfies Op<DerivedKind>, expanded());
     }

@@ -56,6 +56,12 @@ export function loopResultShapes({ body, carries, length }: Loop): Shape[] {
   return [[], ...carried, ...[...rows, ...carried].map((shape) => [length, ...shape])];
 }
 
+/** Whether a loop that is asked for so many `steps` is sure to run its whole length. */
+export function takesEveryStep({ body, length }: Loop, steps: Tensor): boolean {
+  const [goOn] = body.outputs;
+  return steps.isConcrete && steps.item() >= length && goOn.isConcrete && goOn.item() !== 0;
+}
+
 export function loopResults(loop: Tensor): Tensor[] {
   return loopResultShapes(loop.op as Op<"loop">).map((_, index) => apply({ kind: "result", index }, [loop]));
 }

@@ -8,6 +8,7 @@ import { moveAxis, resolveAxes } from "./layout.js";
 import { buildLoop } from "./loop.js";
 import { where } from "./select.js";
 import { replaceAxes, resolveAxis, type Shape, sizeOf } from "./shape.js";
+import { logAddExp } from "./special/elementary.js";
 import type { Tensor } from "./tensor.js";
 
 /** One axis or several; negative ones count from the end. */
@@ -44,10 +45,16 @@ export function sumLast(x: Tensor, count: number): Tensor {
 
 /** −∞, with a zero gradient, where every term is −∞. */
 export function logSumExp(x: Tensor, axes: Axes | undefined, keepDims: boolean): Tensor {
+  const all = resolveAxes(axes, x.shape);
+  if (all.length === 1 && x.shape[all[0]] === 2) {
+    // Two terms need only one exponential.
+    const [a, b] = [0, 1].map((start) => sliceAxis(x, all[0], start, 1));
+    return dropUnlessKept(logAddExp(a, b), all, keepDims);
+  }
   const shift = x.max(axes, true).clipByValue(-Number.MAX_VALUE, Number.MAX_VALUE).stopGradient();
   const total = x.sub(shift).exp().sum(axes, true);
   const kept = where(total.equal(0), -Infinity, total.log().add(shift));
-  return dropUnlessKept(kept, resolveAxes(axes, x.shape), keepDims);
+  return dropUnlessKept(kept, all, keepDims);
 }
 
 export function softmax(x: Tensor, axis: number): Tensor {

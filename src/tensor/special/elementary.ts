@@ -75,7 +75,7 @@ export const log1mexp: (x: TensorLike) => Tensor = formula(
 export const logAddExp: (a: TensorLike, b: TensorLike) => Tensor = formula(
   "logAddExp",
   (a: Tensor, b: Tensor) => where(a.less(b), b, a).add(gap(a, b).abs().neg().exp().log1p()),
-  [(y, a, b) => share(y, gap(a, b)), (y, a, b) => share(y, gap(a, b).neg())],
+  [(_, a, b) => share(a, b, gap(a, b)), (_, a, b) => share(a, b, gap(a, b).neg())],
 );
 
 /** a − b, but 0 for equal infinities. */
@@ -83,8 +83,9 @@ function gap(a: Tensor, b: Tensor): Tensor {
   return where(a.equal(b).logicalAnd(a.abs().equal(Infinity)), 0, a.sub(b));
 }
 
-function share(total: Tensor, lead: Tensor): Tensor {
-  return where(total.equal(-Infinity), 0, sigmoid(lead));
+/** It does not read the result, whose logarithm can then be summed with others as that of a product. */
+function share(a: Tensor, b: Tensor, lead: Tensor): Tensor {
+  return where(a.equal(-Infinity).logicalAnd(b.equal(-Infinity)), 0, sigmoid(lead));
 }
 
 /** log(exp a − exp b), for a ≥ b. */
