@@ -9,6 +9,8 @@ export interface Context {
   readonly memory: Memory;
   readonly fn: FunctionBuilder;
   readonly passes: Passes;
+  /** Whether several pairs are worked on at once. A branch around a rare case would then keep them from overlapping. */
+  readonly interleaved?: boolean;
 }
 
 /** A number, or a bit pattern, in both lanes. A load is cheaper than V8's way of building a vector constant. */

@@ -1,7 +1,8 @@
 // exp and log on two lanes, within about one unit in the last place. WebAssembly has neither, and calling
 // JavaScript for them would cost more than the rest of a gradient. The polynomials are Chebyshev fits.
 import { type Context, splat } from "./context.js";
-import { type Code, f64x2, i32, i64x2, v128 } from "./instructions.js";
+import { type Code, f64x2, i32, i64x2, type Place, v128 } from "./instructions.js";
+import { loadPair } from "./loop-nest.js";
 
 const { add, sub, mul, div } = f64x2;
 
@@ -32,19 +33,49 @@ function polynomial(context: Context, x: Code, coefficients: readonly number[]):
   return terms[0];
 }
 
-/** exp x = 2ᵏ·exp r. The power is applied in two halves, so that overflow and underflow come out right. */
+const tableBits = 9;
+const tableSize = 2 ** tableBits;
+
+/** 2^(j / tableSize) for each j, correctly rounded: the work is done in whole numbers, with 100 bits after the point. */
+function powersOfTwo(): Float64Array {
+  let root = 2n << 100n;
+  for (let i = 0; i < tableBits; i++) {
+    const square = root << 100n;
+    for (let step = 0; step < 7; step++) root = (root + square / root) >> 1n;
+  }
+  let power = 1n << 100n;
+  return new Float64Array(tableSize).map(() => {
+    const rounded = Number(power) / 2 ** 100;
+    power = (power * root) >> 100n;
+    return rounded;
+  });
+}
+
+let table: Float64Array | undefined;
+
+/**
+ * exp x = 2ᵏ·2^(j / tableSize)·exp r, where r is so small that four terms of its series do (Tang 1989). The power is
+ * applied in two halves, so that overflow and underflow come out right.
+ */
 export function emitExp(context: Context, argument: Code): Code {
-  const { fn } = context;
+  const { fn, memory } = context;
   const constant = (value: number): Code => splat(context, value);
   const x = fn.keep(f64x2.fastMin(f64x2.fastMax(argument, constant(-746)), constant(710)));
-  // Adding this rounds to a whole number and leaves it, plus twice the exponent bias, in the low bits.
-  const shifter = fn.keep(constant(1.5 * 2 ** 52 + 2046));
+  // Adding this rounds to a multiple of 1 / tableSize and leaves it, plus twice the exponent bias, in the low bits.
+  const shifter = fn.keep(constant(1.5 * 2 ** (52 - tableBits) + 2046));
   const bits = fn.keep(add(mul(x, constant(Math.LOG2E)), shifter));
   const k = fn.keep(sub(bits, shifter));
   const r = fn.keep(sub(sub(x, mul(k, constant(log2High))), mul(k, constant(log2Low))));
-  const expR = add(constant(1), add(r, mul(mul(r, r), polynomial(context, r, expSeries))));
-  const half = fn.keep(i64x2.shr(bits, 1));
-  return mul(mul(expR, i64x2.shl(half, 52)), i64x2.shl(i64x2.sub(bits, half), 52));
+  const address = memory.derived("powers of two", () => (table ??= powersOfTwo()));
+  const entry = (lane: number): Place => [
+    i32.mul(i32.and(i64x2.lowWord(bits, lane), i32.const(tableSize - 1)), i32.const(8)),
+    address,
+  ];
+  const power = fn.keep(loadPair(entry(0), entry(1)));
+  const growth = add(r, mul(mul(r, r), polynomial(context, r, [1 / 2, 1 / 6, 1 / 24])));
+  const half = fn.keep(i64x2.shr(bits, tableBits + 1));
+  const otherHalf = i64x2.sub(i64x2.shr(bits, tableBits), half);
+  return mul(mul(add(power, mul(power, growth)), i64x2.shl(half, 52)), i64x2.shl(otherHalf, 52));
 }
 
 const rootHalfBits = 0x3fe6a09e00000000n;
@@ -55,14 +86,17 @@ function logOfSum(context: Context, x: Code, lost?: Code): Code {
   const { fn } = context;
   const constant = (value: number | bigint): Code => splat(context, value);
   const ordinary = v128.and(f64x2.le(constant(2 ** -1022), x), f64x2.lt(x, constant(Infinity)));
-  const unusual = fn.local("i32", i32.eqz(i64x2.allTrue(ordinary))).get;
+  const unusual = context.interleaved ? undefined : fn.local("i32", i32.eqz(i64x2.allTrue(ordinary))).get;
+  const mend = (body: () => void): void => (unusual ? fn.when(unusual, body) : body());
   const normal = fn.local("v128", x);
   const bias = fn.local("v128", constant(2 ** 52 + 1023));
-  fn.when(unusual, () => {
-    const subnormal = fn.keep(f64x2.lt(x, constant(2 ** -1022)));
-    fn.emit(normal.set(v128.select(mul(x, constant(2 ** 54)), x, subnormal)));
-    fn.emit(bias.set(add(bias.get, v128.and(constant(54), subnormal))));
-  });
+  // Only a sum with 1 has a lost part, and it is never subnormal.
+  if (!lost)
+    mend(() => {
+      const subnormal = fn.keep(f64x2.lt(x, constant(2 ** -1022)));
+      fn.emit(normal.set(v128.select(mul(x, constant(2 ** 54)), x, subnormal)));
+      fn.emit(bias.set(add(bias.get, v128.and(constant(54), subnormal))));
+    });
   const bits = fn.keep(i64x2.add(normal.get, constant(oneBits - rootHalfBits)));
   const exponent = fn.keep(i64x2.shr(bits, 52));
   const k = fn.keep(sub(v128.or(exponent, constant(2 ** 52)), bias.get));
@@ -73,7 +107,7 @@ function logOfSum(context: Context, x: Code, lost?: Code): Code {
   const z = fn.keep(mul(s, s));
   const correction = mul(s, sub(f, mul(z, polynomial(context, z, logSeries))));
   const result = fn.local("v128", add(mul(k, constant(log2High)), sub(f, sub(correction, mul(k, constant(log2Low))))));
-  fn.when(unusual, () => {
+  mend(() => {
     // A mask of all ones is a NaN.
     const negativeToNaN = v128.or(x, f64x2.lt(x, v128.zero));
     const special = v128.or(negativeToNaN, v128.and(constant(-Infinity), f64x2.eq(x, v128.zero)));

@@ -81,6 +81,14 @@ export const v128 = {
   /** Operands: where set, where clear, mask. */
   select: simd(0x52),
   anyTrue: simd(0x53),
+  /** One lane of `a`, then the same lane of `b`. */
+  zip: (a: Code, b: Code, lane: number): Code => [
+    a,
+    b,
+    0xfd,
+    0x0d,
+    [0, 16].map((first) => Array.from({ length: 8 }, (_, i) => first + 8 * lane + i)),
+  ],
 };
 
 export const f64x2 = {
@@ -108,6 +116,8 @@ export const f64x2 = {
 
 export const i64x2 = {
   allTrue: simd(0xc3),
+  /** The low 32 bits of a lane. */
+  lowWord: (a: Code, lane: number): Code => [a, 0xfd, 0x1b, 2 * lane],
   shl: (a: Code, bits: number): Code => [a, i32.const(bits), 0xfd, unsigned(0xcb)],
   shr: (a: Code, bits: number): Code => [a, i32.const(bits), 0xfd, unsigned(0xcd)],
   add: simd(0xce),

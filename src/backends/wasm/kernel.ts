@@ -21,7 +21,7 @@ const longLoop = 16;
  */
 function widthOf({ shape, nodes }: Kernel): number {
   if (sizeOf(shape) < 128 || nodes.length > 96) return 1;
-  return sizeOf(shape) >= 2048 && nodes.length <= 48 && nodes.some((node) => isElementwise(node, "exp")) ? 4 : 2;
+  return sizeOf(shape) >= 512 && nodes.length <= 56 && nodes.some((node) => isElementwise(node, "exp")) ? 4 : 2;
 }
 
 /** The elements that one pair of lanes is at, and what is known of them so far. */
@@ -49,9 +49,9 @@ class KernelWriter {
 
   constructor(context: Context, buffers: Buffers, kernel: Kernel) {
     const { shape, nodes, stored } = (this.kernel = kernel);
-    this.context = { ...context, inline: sizeOf(shape) >= longLoop };
     this.buffers = buffers;
     this.width = widthOf(kernel);
+    this.context = { ...context, inline: sizeOf(shape) >= longLoop, interleaved: this.width > 1 };
     const members = new Set(nodes);
     for (const node of nodes) {
       const { op, inputs } = node;

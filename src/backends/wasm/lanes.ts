@@ -2,7 +2,7 @@
 // scalar arithmetic and leaves one code path.
 import type { Formula } from "../../tensor/formula.js";
 import { type Graph, sortNodes } from "../../tensor/graph.js";
-import type { ElementwiseName, Loop, Op } from "../../tensor/primitives.js";
+import { type ElementwiseName, isElementwise, type Loop, type Op } from "../../tensor/primitives.js";
 import type { Tensor } from "../../tensor/tensor.js";
 import { type Context, splat } from "./context.js";
 import { expansions } from "./elementary.js";
@@ -45,7 +45,7 @@ function callShared(
   const index = context.module.defineOnce(key, parameters, ["v128"], (fn) => {
     fn.emit(
       write(
-        { ...context, fn, inline: true },
+        { ...context, fn, inline: true, interleaved: false },
         fn.parameters.map(({ get }) => get),
       ),
     );
@@ -158,8 +158,8 @@ function emitLaneLoop(context: LaneContext, loop: Loop, [steps, ...operands]: La
   return [{ code: taken.get }, ...state];
 }
 
-/** The body of a formula or of a scalar loop, all in registers. */
-export function emitScalarGraph(context: LaneContext, graph: Graph, args: Lanes[]): Lanes[] {
+/** The body of a formula, or of a loop inside one, all in registers. */
+function emitScalarGraph(context: LaneContext, graph: Graph, args: Lanes[]): Lanes[] {
   const values = new Map(graph.inputs.map((input, i) => [input, args[i]]));
   const loops = new Map<Tensor, Lanes[]>();
   for (const node of sortNodes(graph.outputs)) {
@@ -169,6 +169,48 @@ export function emitScalarGraph(context: LaneContext, graph: Graph, args: Lanes[
     else if (op.kind === "loop") loops.set(node, emitLaneLoop(context, op, operands));
     else if (op.kind === "result") values.set(node, loops.get(inputs[0])![op.index]);
     else if (op.kind === "elementwise" || op.kind === "formula") values.set(node, emitPointwise(context, op, operands));
+  }
+  return graph.outputs.map((output) => values.get(output)!);
+}
+
+const paired = ["exp", "log", "log1p"] as const;
+
+/**
+ * As `emitScalarGraph`, for a graph without loops whose arguments are the same in both lanes. Two exponentials, or two
+ * logarithms, of which neither needs the other are then taken at once, one in each lane.
+ */
+export function emitPairedScalars(context: LaneContext, graph: Graph, args: Lanes[]): Lanes[] {
+  const { fn } = context;
+  // A node's stage is the number of such functions on the longest path to it.
+  const stageOf = new Map<Tensor, number>();
+  const stages: Tensor[][] = [];
+  for (const node of sortNodes(graph.outputs)) {
+    const own = Number(paired.some((name) => isElementwise(node, name)));
+    const stage = own + Math.max(0, ...node.inputs.map((input) => stageOf.get(input)!));
+    stageOf.set(node, stage);
+    (stages[stage] ??= []).push(node);
+  }
+  const values = new Map(graph.inputs.map((input, i) => [input, args[i]]));
+  const operandsOf = ({ inputs }: Tensor): Lanes[] => inputs.map((input) => values.get(input)!);
+  for (const nodes of stages) {
+    for (const name of paired) {
+      const alike = nodes.filter((node) => isElementwise(node, name));
+      while (alike.length > 1) {
+        const pair = alike.splice(0, 2);
+        const [low, high] = pair.map((node) => asNumber(context, operandsOf(node)[0]));
+        const { code } = emitPointwise(context, { kind: "elementwise", name }, [
+          { code: fn.keep(v128.zip(low, high, 0)) },
+        ]);
+        pair.forEach((node, lane) => values.set(node, { code: fn.keep(v128.zip(code, code, lane)) }));
+      }
+    }
+    for (const node of nodes.filter((node) => !values.has(node))) {
+      const op = node.op as Op<"constant" | "elementwise" | "formula">;
+      values.set(
+        node,
+        op.kind === "constant" ? literalLanes(context, op.data[0]) : emitPointwise(context, op, operandsOf(node)),
+      );
+    }
   }
   return graph.outputs.map((output) => values.get(output)!);
 }

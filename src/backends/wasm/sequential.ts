@@ -1,13 +1,13 @@
 // The primitives that must run in order: cumulative sums and loops.
 import { sortNodes } from "../../tensor/graph.js";
-import { loopResultShapes } from "../../tensor/loop.js";
+import { loopResultShapes, takesEveryStep } from "../../tensor/loop.js";
 import type { Op } from "../../tensor/primitives.js";
 import { sizeOf, splitAround } from "../../tensor/shape.js";
 import type { Tensor } from "../../tensor/tensor.js";
 import { Buffers } from "./buffers.js";
 import type { Context } from "./context.js";
 import { type Code, f64, f64x2, fixed, i32, type Place, shifted, v128 } from "./instructions.js";
-import { asNumber, emitScalarGraph } from "./lanes.js";
+import { asNumber, emitPairedScalars } from "./lanes.js";
 import { clampedIndex } from "./lookup.js";
 import { emitCopy, emitFill } from "./loop-nest.js";
 import { advanced } from "./mat-mul.js";
@@ -68,7 +68,7 @@ export function emitLoop(
   const recorded = [...body.outputs, ...body.inputs.slice(0, carries)];
   const stacked = [...wanted].filter((index) => index > carries);
   const [goOn, ...next] = body.outputs.slice(0, 1 + carries);
-  if (!(steps.isConcrete && steps.item() >= length && goOn.isConcrete && goOn.item() !== 0)) {
+  if (!takesEveryStep(loop, steps)) {
     for (const index of stacked) emitFill(context, shapes[index], results[index], 0);
   }
 
@@ -110,8 +110,8 @@ export function emitLoop(
     repeatSteps((rowOf) => {
       sources.forEach((source, i) => fn.emit(state[carries + i].set(v128.loadSplat(rowOf(source, 1)))));
       const args = state.map(({ get }) => ({ code: get }));
-      const [more, ...values] = emitScalarGraph({ ...context, inline: true }, { ...body, outputs }, args).map((lanes) =>
-        fn.keep(asNumber(context, lanes)),
+      const [more, ...values] = emitPairedScalars({ ...context, inline: true }, { ...body, outputs }, args).map(
+        (lanes) => fn.keep(asNumber(context, lanes)),
       );
       stacked.forEach((index, i) => fn.emit(v128.storeLow(rowOf(results[index], 1), values[carries + i])));
       next.forEach((_, i) => fn.emit(state[i].set(values[i])));
@@ -128,7 +128,7 @@ export function emitLoop(
 
 function fitsRegisters(nodes: readonly Tensor[]): boolean {
   const kinds = ["constant", "variable", "elementwise", "formula"];
-  return nodes.length <= 200 && nodes.every(({ op, size }) => size === 1 && kinds.includes(op.kind));
+  return nodes.length <= 400 && nodes.every(({ op, size }) => size === 1 && kinds.includes(op.kind));
 }
 
 /** A next value may be a view of a current one, as when two carries swap; it is set aside before any is overwritten. */

@@ -60,16 +60,18 @@ export function totalOfLogs(context: LaneContext, name: keyof typeof products): 
   const [total, product] = [fn.local("v128", v128.zero), fn.local("v128", splat(context, identity))];
   return {
     include(values, single) {
-      for (const value of values) {
-        const factor = fn.keep(single ? lowLaneOnly(context, value, identity) : value);
-        const next = fn.local("v128", times(product.get, factor));
-        const ordinary = v128.and(lt(splat(context, least), next.get), lt(next.get, splat(context, 1e290)));
-        fn.when(i32.eqz(i64x2.allTrue(ordinary)), () => {
-          fn.emit(total.set(add(total.get, add(logOf(product.get), logOf(factor)))));
-          fn.emit(next.set(splat(context, identity)));
-        });
-        fn.emit(product.set(next.get));
-      }
+      // One branch for them all: the processor overlaps the work on the values only if none comes between.
+      const factors = values.map((value) => fn.keep(single ? lowLaneOnly(context, value, identity) : value));
+      let running = product.get;
+      const partials = factors.map((factor) => (running = fn.keep(times(running, factor))));
+      const large = name === "log" ? partials.map((partial) => lt(splat(context, least), partial)) : [];
+      const ordinary = large.reduce((a, b) => v128.and(a, b), lt(running, splat(context, 1e290)));
+      const next = fn.local("v128", running);
+      fn.when(i32.eqz(i64x2.allTrue(ordinary)), () => {
+        for (const factor of [product.get, ...factors]) fn.emit(total.set(add(total.get, logOf(factor))));
+        fn.emit(next.set(splat(context, identity)));
+      });
+      fn.emit(product.set(next.get));
     },
     finish: () => fn.keep(add(total.get, logOf(product.get))),
   };
