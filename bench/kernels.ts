@@ -5,7 +5,19 @@ import { execFileSync, spawnSync } from "node:child_process";
 import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { Bernoulli, compile, HalfNormal, Normal, observe, randomKey, sample } from "effigy-ppl";
+import {
+  Bernoulli,
+  compile,
+  Dirichlet,
+  factor,
+  HalfNormal,
+  Normal,
+  observe,
+  ones,
+  randomKey,
+  sample,
+  scan,
+} from "effigy-ppl";
 import { median, printTable, verdict } from "./measure.js";
 import { models } from "./models.js";
 import { hasSharedData, readShared } from "./shared-data.js";
@@ -167,19 +179,53 @@ async function loops(): Promise<void> {
   printTable("Loops of scalar sites, against the same model in vectors", [header, ...rows]);
 }
 
+function* hiddenMarkov({ states, inLogs, y }) {
+  const means = yield* sample("means", Normal(0, 2), { shape: [states] });
+  const scales = yield* sample("scales", HalfNormal(2), { shape: [states] });
+  const moves = yield* sample("moves", Dirichlet(ones([states])), { shape: [states] });
+  const score = (value) => Normal(means, scales).logProb(value);
+  const start = ones([states]).div(states);
+  if (inLogs) {
+    const step = (belief, value) => [belief.expandDims(-1).add(moves.log()).logSumExp(0).add(score(value)), null];
+    return yield* factor("y", scan(step, start.log(), y)[0].logSumExp());
+  }
+  const step = (belief, value) => {
+    const joint = belief.matMul(moves).mul(score(value).exp());
+    return [joint.div(joint.sum()), joint.sum().log()];
+  };
+  yield* factor("y", scan(step, start, y)[1].sum());
+}
+
+async function scans(): Promise<void> {
+  const rows = [];
+  for (const states of [2, 3, 4, 6, 8]) {
+    const gradients = [];
+    for (const inLogs of [true, false]) {
+      const data = { states, inLogs, y: normals(1, [500]) };
+      for (const splitScans of [true, false]) gradients.push(await gradientOf(hiddenMarkov, data, { splitScans }));
+    }
+    for (const { result } of gradients) checkSame(result, gradients[0].result);
+    rows.push([`${states} states`, ...timeAll(gradients)]);
+  }
+  const header = ["", "in logarithms", "no splitScans", "rescaled", "no splitScans"];
+  printTable("One gradient of a hidden Markov model of 500 steps, in µs", [header, ...rows]);
+}
+
 async function switches(): Promise<void> {
   if (!hasSharedData) return console.log("\nThe benchmark data are missing, so their models are left out.");
+  const switched = ["fuseGathers", "blockMatrices", "splitColumns"];
   const rows = [];
   for (const [name, [model, dataSet]] of Object.entries(models)) {
     const gradients = [];
-    for (const passes of [{}, { fuseGathers: false }, { blockMatrices: false }])
+    for (const passes of [{}, ...switched.map((pass) => ({ [pass]: false }))])
       gradients.push(await gradientOf(model, readShared(dataSet), passes));
     for (const { result } of gradients) checkSame(result, gradients[0].result);
     rows.push([name, ...timeAll(gradients)]);
   }
-  printTable("One gradient, in µs", [["", "all on", "no fuseGathers", "no blockMatrices"], ...rows]);
+  printTable("One gradient, in µs", [["", "all on", ...switched.map((pass) => `no ${pass}`)], ...rows]);
 }
 
 await againstC();
 await switches();
+await scans();
 await loops();

@@ -3,7 +3,7 @@ import { alignRows, shownAs } from "../common/columns.js";
 import { checkBoolean } from "../common/options.js";
 import type { Warning } from "../common/warning.js";
 import { type Passes, type PassesOption, type PassReport, readPasses } from "../compiler/passes.js";
-import { simplifyForRunning } from "../compiler/simplify.js";
+import { prepareForRunning } from "../compiler/running.js";
 import type { Model } from "../handlers/effect.js";
 import { checkCall } from "../handlers/run.js";
 import { fetchForeign } from "../tensor/foreign.js";
@@ -55,10 +55,11 @@ function placeOf(site: TracedSite, { sampled }: Stages): Pick<SiteExplanation, "
 
 function explainGradient(logDensity: Graph, passes: Passes): Pick<Explanation, "operations" | "passes"> {
   const { graph, reports } = prepareDensity(logDensity, passes);
-  const { outputs } = simplifyForRunning(withGradient(graph));
+  const running = prepareForRunning(withGradient(graph), passes);
+  const { outputs } = running.graph;
   return {
     operations: sortNodes(outputs).filter(({ inputs }) => inputs.length > 0).length,
-    passes: [...reports, ...reportKernels(outputs, passes)],
+    passes: [...reports, ...running.reports, ...reportKernels(outputs, passes)],
   };
 }
 

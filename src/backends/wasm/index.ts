@@ -1,6 +1,6 @@
 import { compiling } from "../../common/compiling.js";
 import { type Passes, readPasses } from "../../compiler/passes.js";
-import { simplifyForRunning } from "../../compiler/simplify.js";
+import { prepareForRunning } from "../../compiler/running.js";
 import { vectorizeOutputs } from "../../compiler/vectorize.js";
 import type { Backend } from "../backend.js";
 import { hostBackend } from "../host.js";
@@ -12,7 +12,7 @@ export function wasmBackendWith(passes: Passes): Backend {
   const compile: Backend["compile"] = async (graph) =>
     compiling(() => {
       const vectorized = passes.vectorizeLoops ? vectorizeOutputs(graph) : graph;
-      return loadProgram(generateProgram(simplifyForRunning(vectorized), passes));
+      return loadProgram(generateProgram(prepareForRunning(vectorized, passes).graph, passes));
     });
   return { ...hostBackend("wasm", compile), passes };
 }
