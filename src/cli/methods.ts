@@ -1,5 +1,5 @@
 import { Option } from "commander";
-import { chees, type Fit, hmc, laplace, meads, nuts, pathfinder, svi } from "../index.js";
+import { chees, type Fit, gist, hmc, laplace, meads, nuts, pathfinder, svi } from "../index.js";
 import type { Data } from "../io/read-data.js";
 import { chainFlags, numberFlag } from "./flags.js";
 
@@ -38,6 +38,16 @@ export const methods: Readonly<Record<string, Method>> = {
       ...chainFlags,
       steps,
       numberFlag("--trajectory-length <x>", "hmc: step size times steps, in place of --steps"),
+    ],
+    reportsProgress: true,
+  },
+  gist: {
+    fit: gist,
+    flags: [
+      reparam,
+      ...chainFlags,
+      numberFlag("--path-fraction <x>", "gist: the least share of the way to a U-turn that a path covers"),
+      numberFlag("--max-steps <n>", "gist: the most steps in a path"),
     ],
     reportsProgress: true,
   },

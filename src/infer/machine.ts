@@ -24,6 +24,11 @@ export interface MachineCode {
   createDynamics(dim: number, points: number, metricRoom: number): Address;
   positionOf(dynamics: Address, point: number): Address;
   gradientOf(dynamics: Address, point: number): Address;
+  momentumOf(dynamics: Address, point: number): Address;
+  launch(dynamics: Address): void;
+  beginStep(dynamics: Address, from: number, to: number, stepSize: number): void;
+  finishStep(dynamics: Address, point: number, logDensity: number, stepSize: number): number;
+  uniform(dynamics: Address): number;
   randomStateOf(dynamics: Address): Address;
   scaleOf(dynamics: Address): Address;
   correctionOf(dynamics: Address): Address;
@@ -65,7 +70,7 @@ export class Machine {
     if (pages * pageBytes > mostBytes) {
       throw new EffigyError(
         `The sampler needs ${(bytes / 2 ** 30).toFixed(1)} GiB of working memory, and can address 2. ` +
-          'Lower "maxTreeDepth", or use svi, which needs far less.',
+          'Lower "maxTreeDepth" or "maxSteps", or use svi, which needs far less.',
       );
     }
     const memory = new WebAssembly.Memory({ initial: pages, maximum: pages });

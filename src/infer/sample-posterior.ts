@@ -11,6 +11,7 @@ import { deviceOf } from "./mcmc/batch-density.js";
 import { refuseOnDevice, runChainsOnDevice } from "./mcmc/device-chains.js";
 import { runChains } from "./mcmc/run-chains.js";
 import {
+  type GistOptions,
   type HmcOptions,
   type McmcMethod,
   mcmcOptionNames,
@@ -23,7 +24,7 @@ import { findStarts, readInit } from "./starts.js";
 
 export type { ModelOptions };
 
-type AllOptions = ModelOptions & NutsOptions & HmcOptions;
+type AllOptions = ModelOptions & NutsOptions & HmcOptions & GistOptions;
 
 /** The sites that a fit has draws of. */
 export type FitName<Yielded extends Effect> = SiteName<Yielded, "sample" | "deterministic">;
@@ -128,3 +129,9 @@ export const nuts = fitBy("nuts") as McmcFunction<NutsOptions>;
 
 /** Draws from the posterior with Hamiltonian Monte Carlo, on trajectories whose length does not adapt. */
 export const hmc = fitBy("hmc") as McmcFunction<HmcOptions>;
+
+/**
+ * Draws from the posterior with Gibbs self-tuning (Bou-Rabee, Carpenter and Marsden 2025). It chooses each path's length,
+ * and shortens its steps where the posterior narrows, so it follows funnels that no reparameterization removes.
+ */
+export const gist = fitBy("gist") as McmcFunction<GistOptions>;

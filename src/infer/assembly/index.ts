@@ -69,6 +69,31 @@ export function gradientOf(dynamics: Dynamics, point: i32): Vector {
   return dynamics.points[point].gradient;
 }
 
+export function momentumOf(dynamics: Dynamics, point: i32): Vector {
+  return dynamics.points[point].momentum;
+}
+
+/** Gives point 0 a fresh momentum. With the next three, it serves kernels that are written in JavaScript. */
+export function launch(dynamics: Dynamics): void {
+  dynamics.launch();
+}
+
+export function beginStep(dynamics: Dynamics, from: i32, to: i32, stepSize: f64): void {
+  dynamics.beginStep(dynamics.points[from], dynamics.points[to], stepSize);
+}
+
+/** Returns the energy. */
+export function finishStep(dynamics: Dynamics, index: i32, logDensity: f64, stepSize: f64): f64 {
+  const point = dynamics.points[index];
+  point.logDensity = logDensity;
+  dynamics.finishStep(point, stepSize);
+  return point.energy;
+}
+
+export function uniform(dynamics: Dynamics): f64 {
+  return dynamics.random.uniform();
+}
+
 export function randomStateOf(dynamics: Dynamics): usize {
   return changetype<usize>(dynamics.random);
 }

@@ -38,7 +38,7 @@ export interface ChainDiagnostics {
 }
 
 export interface HamiltonianDiagnostics extends CommonDiagnostics {
-  readonly method: "nuts" | "hmc" | "meads" | "chees";
+  readonly method: "nuts" | "hmc" | "gist" | "meads" | "chees";
   /** Empty if the model left nothing for the sampler to do. */
   readonly chains: readonly ChainDiagnostics[];
 }

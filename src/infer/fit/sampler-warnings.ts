@@ -70,7 +70,8 @@ function divergences({ method, chains, sampler, sampled }: Evidence): Warning | 
   const message =
     `${share.text} diverged, so the draws may miss part of the posterior. ` +
     (places.length > 0 ? `Divergences gather where ${joinWords(places)}. ` : "") +
-    `${centeringAdvice(sampler)} Otherwise ${mend}use firmer priors.`;
+    `${centeringAdvice(sampler)} Otherwise ${mend}use firmer priors.` +
+    (method === "nuts" || method === "hmc" ? " The method gist follows funnels that centering cannot remove." : "");
   return { code: "divergences", message, variables: found.map(({ name }) => name) };
 }
 

@@ -1,6 +1,8 @@
 // The Hamiltonian kernels as JavaScript sees them. Their arithmetic is in ../assembly.
+import { type PathRule, selfTunedMove } from "./gist.js";
 import type { Metric } from "./metrics.js";
-import type { Point } from "./point.js";
+import type { Evaluations, Point } from "./point.js";
+import { RefiningOrbit, sparePoints } from "./refining-orbit.js";
 import { type Transition, Workspace } from "./workspace.js";
 
 export type { Transition };
@@ -9,7 +11,9 @@ export type { Transition };
 export type HmcLength = { readonly steps: number } | { readonly trajectoryLength: number };
 
 export type KernelSettings =
-  { readonly method: "nuts"; readonly maxTreeDepth: number } | ({ readonly method: "hmc" } & HmcLength);
+  | { readonly method: "nuts"; readonly maxTreeDepth: number }
+  | ({ readonly method: "hmc" } & HmcLength)
+  | ({ readonly method: "gist" } & PathRule);
 
 /** The limit on the mean number of steps, without which a tiny step size would stall the run. */
 export const mostHmcSteps = 1024;
@@ -20,6 +24,12 @@ export const divergentEnergyError = 1000;
 /** Room for a correction of this many rows is there from the start. */
 const firstRoom = 16;
 
+function pointsFor(settings: KernelSettings): number {
+  if (settings.method === "gist") return settings.mostSteps + sparePoints;
+  // A NUTS tree has a span for each depth and two for the newest states, and a span holds three points.
+  return settings.method === "nuts" ? 3 * (settings.maxTreeDepth + 2) : 2;
+}
+
 /**
  * A Markov transition that leaves the density invariant, as a machine that stops at each point it needs evaluated.
  * A kernel holds scratch space and carries nothing from one transition to the next, so chains can take turns with
@@ -29,12 +39,13 @@ export class Kernel {
   private readonly settings: KernelSettings;
   private space: Workspace;
   private isCutShort: boolean = false;
+  private orbit: RefiningOrbit | undefined;
+  /** The transition under way, if JavaScript is making it. */
+  private work: Evaluations | undefined;
 
   constructor(dim: number, settings: KernelSettings) {
     this.settings = settings;
-    // A NUTS tree has a span for each depth and two for the newest states, and a span holds three points.
-    const points = settings.method === "nuts" ? 3 * (settings.maxTreeDepth + 2) : 2;
-    this.space = new Workspace(dim, points, Math.min(dim, firstRoom));
+    this.space = new Workspace(dim, pointsFor(settings), Math.min(dim, firstRoom));
   }
 
   /**
@@ -46,6 +57,10 @@ export class Kernel {
     const space = this.load(current, metric, random);
     if (settings.method === "nuts")
       return space.begin(space.nuts, stepSize, Math.min(settings.maxTreeDepth, mostDepth));
+    if (settings.method === "gist") {
+      this.work = this.selfTune(stepSize, { ...settings, mostSteps: Math.min(settings.mostSteps, 2 ** mostDepth / 2) });
+      return this.resume()!;
+    }
     const meanSteps = "steps" in settings ? settings.steps : settings.trajectoryLength / stepSize;
     const mostSteps = "steps" in settings ? mostHmcSteps : Math.min(mostHmcSteps, 2 ** mostDepth / 1.5);
     this.isCutShort = meanSteps > mostSteps;
@@ -60,7 +75,7 @@ export class Kernel {
 
   /** Goes on once the last point returned has been evaluated. Returns the next, or nothing when there are no more. */
   resume(): Point | undefined {
-    return this.space.resume();
+    return this.work ? (this.work.next().value ?? undefined) : this.space.resume();
   }
 
   /** Advances `random`, and moves `draw` to the new draw. The next transition overwrites the record returned. */
@@ -70,8 +85,19 @@ export class Kernel {
     return transition;
   }
 
+  private *selfTune(stepSize: number, rule: PathRule): Evaluations {
+    const { space } = this;
+    const orbit = this.orbit?.space === space ? this.orbit : (this.orbit = new RefiningOrbit(space));
+    space.refreshMomentum();
+    orbit.restart(stepSize);
+    const { state, turn } = yield* selfTunedMove(orbit, rule, () => space.uniform());
+    space.drawn = state;
+    Object.assign(space.transition, { energy: orbit.energyOf(state), treeDepth: 0, cutShort: turn === rule.mostSteps });
+  }
+
   private load(current: Point, metric: Metric, random: Int32Array): Workspace {
     this.isCutShort = false;
+    this.work = undefined;
     this.space = this.space.withRoomFor(metric);
     this.space.load(current, metric, random);
     return this.space;

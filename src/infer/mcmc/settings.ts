@@ -66,7 +66,14 @@ export interface HmcOptions extends McmcOptions {
   readonly trajectoryLength?: number;
 }
 
-export type McmcMethod = "nuts" | "hmc";
+export interface GistOptions extends McmcOptions {
+  /** A path covers at least this share of the way to its U-turn, from 0 up to but not 1. Default 0.5. */
+  readonly pathFraction?: number;
+  /** The most steps in a path, each of which is stored. A step that is cut into smaller ones counts once. Default 1024. */
+  readonly maxSteps?: number;
+}
+
+export type McmcMethod = "nuts" | "hmc" | "gist";
 
 const sharedNames = [
   "chains",
@@ -85,6 +92,7 @@ const sharedNames = [
 export const mcmcOptionNames: Readonly<Record<McmcMethod, readonly string[]>> = {
   nuts: [...sharedNames, "maxTreeDepth"],
   hmc: [...sharedNames, "steps", "trajectoryLength"],
+  gist: [...sharedNames, "pathFraction", "maxSteps"],
 };
 
 /** The settings that decide a chain's draws, as plain data. */
@@ -97,12 +105,12 @@ export interface McmcSettings extends ChainSettings, Pick<McmcOptions, "workers"
 }
 
 /** Checks the options named in `mcmcOptionNames` and fills in their defaults. Other names are the caller's to check. */
-export function resolveSettings(method: McmcMethod, options: NutsOptions & HmcOptions): McmcSettings {
+export function resolveSettings(method: McmcMethod, options: NutsOptions & HmcOptions & GistOptions): McmcSettings {
   const { chains = 4, warmup = 1000, draws = 1000, thin = 1, targetAccept = 0.8, metric = "auto" } = options;
   const { stepSize, workers, signal, onProgress } = options;
   checkFunction("onProgress", onProgress);
   return {
-    kernel: method === "nuts" ? nutsSettings(options) : hmcSettings(options),
+    kernel: { nuts: nutsSettings, hmc: hmcSettings, gist: gistSettings }[method](options),
     chains: checkInteger('The option "chains"', chains, 1),
     warmup: checkInteger('The option "warmup"', warmup, 0),
     mayEndEarly: options.warmup === undefined,
@@ -119,6 +127,14 @@ export function resolveSettings(method: McmcMethod, options: NutsOptions & HmcOp
 
 function nutsSettings({ maxTreeDepth = 10 }: NutsOptions): KernelSettings {
   return { method: "nuts", maxTreeDepth: checkInteger('The option "maxTreeDepth"', maxTreeDepth, 1, 30) };
+}
+
+function gistSettings({ pathFraction = 0.5, maxSteps = 1024 }: GistOptions): KernelSettings {
+  return {
+    method: "gist",
+    leastShare: pathFraction === 0 ? 0 : checkBetween('The option "pathFraction"', pathFraction, 0, 1),
+    mostSteps: checkInteger('The option "maxSteps"', maxSteps, 1, 2 ** 16),
+  };
 }
 
 function hmcSettings({ steps, trajectoryLength }: HmcOptions): KernelSettings {

@@ -27,16 +27,20 @@ export class Workspace {
   /** The kernels that can run here. */
   readonly nuts: Address;
   readonly hmc: Address;
+  /** The first is where a transition starts. */
+  readonly points: readonly Point[];
+  /** The point that the last transition chose. */
+  drawn: number = 0;
+  readonly transition = new Transition();
   private readonly machine: Machine;
   private readonly code: MachineCode;
   private readonly dynamics: Address;
-  private readonly points: Point[];
   /** The most rows that a correction may have. */
   private readonly room: number;
   private readonly scale: Float64Array;
   private readonly random: Int32Array;
   private readonly record: Float64Array;
-  private readonly transition = new Transition();
+  private readonly momenta: Float64Array[] = [];
   private correction: Correction | undefined;
   private running: Address = 0;
   /** The point being evaluated. */
@@ -83,13 +87,42 @@ export class Workspace {
 
   resume(): Point | undefined {
     const next = this.code.resume(this.running, this.point.logDensity);
-    return next < 0 ? undefined : (this.point = this.points[next]);
+    return next < 0 ? this.readRecord() : (this.point = this.points[next]);
   }
 
   end(draw: Point | undefined, random: Int32Array): Transition {
-    const { record, transition } = this;
-    if (draw) copyPoint(this.points[record[0]], draw);
+    if (draw) copyPoint(this.points[this.drawn], draw);
     for (let i = 0; i < 4; i++) random[i] = this.random[i];
+    return this.transition;
+  }
+
+  // The parts of a transition, for a kernel that is written in JavaScript.
+
+  refreshMomentum(): void {
+    this.code.launch(this.dynamics);
+  }
+
+  /** Whitened, and so also the velocity in the metric's units. */
+  momentumOf(point: number): Float64Array {
+    return (this.momenta[point] ??= this.machine.view(this.code.momentumOf(this.dynamics, point), this.scale.length));
+  }
+
+  beginStep(from: number, to: number, stepSize: number): void {
+    this.code.beginStep(this.dynamics, from, to, stepSize);
+  }
+
+  /** Returns the energy. */
+  finishStep(point: number, stepSize: number): number {
+    return this.code.finishStep(this.dynamics, point, this.points[point].logDensity, stepSize);
+  }
+
+  uniform(): number {
+    return this.code.uniform(this.dynamics);
+  }
+
+  private readRecord(): undefined {
+    const { record, transition } = this;
+    this.drawn = record[0] | 0;
     transition.energy = record[1];
     transition.acceptance = record[2];
     transition.symmetricAcceptance = record[3];
@@ -97,7 +130,6 @@ export class Workspace {
     transition.treeDepth = record[5] | 0;
     transition.divergent = record[6] !== 0;
     transition.cutShort = record[7] !== 0;
-    return transition;
   }
 
   private loadCorrection(correction: Correction | undefined): void {

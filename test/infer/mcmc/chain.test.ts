@@ -25,7 +25,7 @@ test("a chain that is stopped and cloned anywhere goes on as the unbroken run", 
     thin: fc.integer({ min: 1, max: 3 }),
     metric: fc.constantFrom("fisher", "windowed", "auto", "dense"),
   });
-  const methods = fc.constantFrom("nuts", "hmc");
+  const methods = fc.constantFrom("nuts", "hmc", "gist");
   const strides = fc.constantFrom(1, 7, 50);
   const property = fc.property(methods, options, strides, fc.nat(), (method, options, stride, seed) => {
     const settings = resolveSettings(method, options);

@@ -26,7 +26,10 @@ function transition(kernel, density, current, metric, stepSize, rng) {
   return kernel.end(current, rng.state);
 }
 
-/** Applies five transitions to each of 20,000 exact draws, and checks moments given as [f, mean, variance]. */
+/**
+ * Applies five transitions to each of 20,000 exact draws, or eight of GIST, which rejects more often, and checks moments
+ * given as [f, mean, variance].
+ */
 function expectInvariant(settings, density, draw, metric, stepSize, moments) {
   const rng = rngOf(1);
   const kernel = new Kernel(density.dim, settings);
@@ -34,7 +37,8 @@ function expectInvariant(settings, density, draw, metric, stepSize, moments) {
   const ends = Array.from({ length: 20_000 }, () => {
     const start = draw(rng);
     const current = pointAt(density, start);
-    for (let i = 0; i < 5; i++) transition(kernel, density, current, metric, stepSize, rng);
+    for (let i = 0; i < (settings.method === "gist" ? 8 : 5); i++)
+      transition(kernel, density, current, metric, stepSize, rng);
     if (current.position[0] !== start[0]) moved++;
     return current.position;
   });
@@ -47,6 +51,7 @@ function expectInvariant(settings, density, draw, metric, stepSize, moments) {
 describe.each([
   ["NUTS", nuts],
   ["NUTS cut short", { method: "nuts", maxTreeDepth: 2 }],
+  ["GIST", { method: "gist", leastShare: 0.5, mostSteps: 64 }],
   ["HMC by steps", hmc],
   ["HMC by length", { method: "hmc", trajectoryLength: 2 }],
 ])("%s leaves invariant", (_, settings) => {
