@@ -42,6 +42,7 @@ export { replay } from "./handlers/replay.js";
 export { run } from "./handlers/run.js";
 export { scope } from "./handlers/scope.js";
 export { seed } from "./handlers/seed.js";
+export { sequence } from "./handlers/sequence.js";
 export { substitute } from "./handlers/substitute.js";
 export { trace, type Trace } from "./handlers/trace.js";
 export { mask, scale } from "./handlers/weights.js";

@@ -6,6 +6,7 @@ import { handle, requestKey } from "./handle.js";
 import { perform } from "./perform.js";
 import { defaultValue, describeEffect, keyLabel, needsKey } from "./site-default.js";
 import { SiteNames } from "./site-names.js";
+import { splitName } from "./step-names.js";
 
 /** Some sites: by name, or by a test. */
 type Selection<Yielded extends Effect> = readonly SiteName<Yielded>[] | ((site: Effect) => boolean);
@@ -31,7 +32,10 @@ export function block<Args extends unknown[], Yielded extends Effect, Result>(
     throw new EffigyError('block takes either hide or expose, as an array of names or a test: { hide: ["x"] }.');
   }
   const names = new Set(typeof selection === "function" ? [] : selection);
-  const isSelected = typeof selection === "function" ? selection : (site: Effect): boolean => names.has(site.name);
+  const isSelected =
+    typeof selection === "function"
+      ? selection
+      : (site: Effect): boolean => names.has(site.name) || names.has(splitName(site.name)?.base ?? "");
 
   return handle(model, () => {
     const seen = new SiteNames();
@@ -44,7 +48,7 @@ export function block<Args extends unknown[], Yielded extends Effect, Result>(
         return withContext(describeEffect(effect), () => unwatched(() => defaultValue(effect, () => key!)));
       },
       *return(result: Result) {
-        seen.checkKnown("block", names, kinds);
+        seen.checkKnown("block", seen.withSteps(names), kinds);
         return result;
       },
     };

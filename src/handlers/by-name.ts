@@ -2,10 +2,12 @@
 import { describeValue, EffigyError, withContext } from "../common/errors.js";
 import { tensor, type TensorLike } from "../tensor/convert.js";
 import { Tensor } from "../tensor/tensor.js";
+import { type Boundary, requestCourse } from "./boundary.js";
 import type { Effect, Program, SiteName, Submodel } from "./effect.js";
 import { handle } from "./handle.js";
 import { perform } from "./perform.js";
 import { SiteNames } from "./site-names.js";
+import { lookUp, valueFor } from "./step-names.js";
 
 /** Values by site name, for any of the sites of the given kinds. */
 export type SiteValues<Yielded extends Effect, Kind extends Effect["kind"]> = {
@@ -39,14 +41,26 @@ export function handleNamed<Args extends unknown[], Yielded extends Effect, Resu
 ): Submodel<Args, Yielded, Result> {
   return handle(model, () => {
     const seen = new SiteNames();
+    let sawAll = true;
+    const entryFor = (name: string): Entry | undefined => {
+      const entry = lookUp(byName, name)?.entry;
+      return entry instanceof Tensor ? (valueFor(byName as ReadonlyMap<string, Tensor>, name) as Entry) : entry;
+    };
     return {
+      *boundary(request: Boundary) {
+        const course = yield* requestCourse(request);
+        sawAll &&= course.position === request.position;
+        return course;
+      },
       otherwise(effect: Effect) {
         seen.add(effect);
-        const named = kinds.includes(effect.kind as Kind) && byName.has(effect.name);
-        return named ? clause(effect as Extract<Effect, { kind: Kind }>, byName.get(effect.name)!) : perform(effect);
+        const named = kinds.includes(effect.kind as Kind) && lookUp(byName, effect.name);
+        return named ? clause(effect as Extract<Effect, { kind: Kind }>, entryFor(effect.name)!) : perform(effect);
       },
       *return(result: Result) {
-        seen.checkKnown(owner, byName.keys(), kinds);
+        if (!sawAll) return result;
+        seen.checkKnown(owner, seen.withSteps(byName.keys()), kinds);
+        seen.checkRows(owner, byName);
         return result;
       },
     };

@@ -5,6 +5,7 @@ import type { Warning } from "../common/warning.js";
 import { collectComparisons } from "../tensor/conditions.js";
 import type { Key } from "../tensor/random/key.js";
 import { Tensor } from "../tensor/tensor.js";
+import { type Boundary, type Course, isBoundary } from "./boundary.js";
 import type { Effect, Model, Program } from "./effect.js";
 import { isKeyRequest } from "./handle.js";
 import { checkEffect, collectUnstarted, start } from "./perform.js";
@@ -15,6 +16,8 @@ export interface Responder {
   value(effect: Effect): Tensor;
   /** For a latent that `block` hides. */
   key(name: string): Key;
+  /** How a sequence goes on. By default, as it would by itself. */
+  course?(boundary: Boundary): Course;
 }
 
 export interface Run<Result> {
@@ -69,7 +72,12 @@ function unusedWarnings(comparisons: readonly Tensor[], switches: ReadonlyMap<st
   ];
 }
 
-export function drive<Data, Result>(model: Model<Data, Effect, Result>, data: Data, respond: Responder): Run<Result> {
+/** A run that can be paused: before it answers at a sequence's boundary, and after it answers an effect. */
+export function* driveInTurns<Data, Result>(
+  model: Model<Data, Effect, Result>,
+  data: Data,
+  respond: Responder,
+): Generator<Effect | Boundary, Run<Result>, void> {
   const names = new SiteNames();
   const unstarted = new Map<Program<Effect, unknown>, string>();
   const comparisons: Tensor[] = [];
@@ -110,10 +118,21 @@ export function drive<Data, Result>(model: Model<Data, Effect, Result>, data: Da
   const program = inModel(() => start(model, [data]));
   let step = inModel(() => program.next());
   while (!step.done) {
-    const reply = answer(checkEffect(step.value));
+    const request: Effect | Boundary = checkEffect(step.value) as Effect | Boundary;
+    if (isBoundary(request)) yield request;
+    const reply = isBoundary(request) ? (respond.course?.(request) ?? request) : answer(request);
+    if (!isBoundary(request)) yield request;
     step = inModel(() => program.next(reply));
   }
   if (unstarted.size > 0) throw new EffigyError(neverYielded(unstarted.values()));
   if (comparisons.length + switches.size > 0) markUsed(step.value);
   return { result: step.value, names, warnings: unusedWarnings(comparisons, switches) };
+}
+
+export function drive<Data, Result>(model: Model<Data, Effect, Result>, data: Data, respond: Responder): Run<Result> {
+  const turns = driveInTurns(model, data, respond);
+  for (;;) {
+    const turn = turns.next();
+    if (turn.done) return turn.value;
+  }
 }

@@ -4,6 +4,7 @@ import { describeValue, EffigyError } from "../common/errors.js";
 import { checkOptions } from "../common/options.js";
 import { tensor, type TensorLike } from "../tensor/convert.js";
 import type { Key } from "../tensor/random/key.js";
+import { type Boundary, type Course, isBoundary, requestCourse } from "./boundary.js";
 import type { Effect, Program, Submodel } from "./effect.js";
 import { checkEffect, checkModel, isProgram, start } from "./perform.js";
 
@@ -19,9 +20,12 @@ export type Clauses<Result = unknown, Returned = Result> = {
   readonly return?: (result: Result) => Program<Effect, Returned>;
   /** @internal Answers `requestKey`. */
   readonly key?: (name: string) => Program<Effect, Key>;
+  /** @internal Answers `requestCourse`. */
+  readonly boundary?: (request: Boundary) => Program<Effect, Course>;
 };
 
 const clauseNames = ["sample", "observe", "factor", "deterministic", "param", "plate", "otherwise", "return"];
+const internalNames = ["key", "boundary"] as const;
 
 /** Asks for the key of a site that outer handlers are not to see. Users' clauses never meet this request. */
 export function* requestKey(name: string): Program<Effect, Key> {
@@ -37,7 +41,14 @@ function* finish<T>(answer: Program<Effect, T>): Program<Effect, T> {
   return isProgram(answer) ? yield* answer : answer;
 }
 
-function* answer<Result, Returned>(clauses: Clauses<Result, Returned>, effect: Effect): Program<Effect, unknown> {
+function* answer<Result, Returned>(
+  clauses: Clauses<Result, Returned>,
+  effect: Effect,
+  keepsState: boolean,
+): Program<Effect, unknown> {
+  const request: { kind: string } = effect;
+  if (isBoundary(request))
+    return yield* clauses.boundary?.(request) ?? requestCourse(keepsState ? { ...request, canSkip: false } : request);
   if (isKeyRequest(effect)) return clauses.key ? yield* clauses.key(effect.name) : yield effect;
   const clause = (clauses[effect.kind] ?? clauses.otherwise) as Clause<Effect> | undefined;
   if (!clause) return yield effect;
@@ -60,10 +71,10 @@ export function handle<Args extends unknown[], Yielded extends Effect, Result, R
   checkModel("A handler", model);
   function* handled(...args: Args): Program<Effect, Returned> {
     const active = typeof clauses === "function" ? clauses() : clauses;
-    checkOptions("handle", active, active?.key ? [...clauseNames, "key"] : clauseNames);
+    checkOptions("handle", active, [...clauseNames, ...internalNames.filter((name) => active?.[name])]);
     const program = start(model, args);
     let step = program.next();
-    while (!step.done) step = program.next(yield* answer(active, checkEffect(step.value)));
+    while (!step.done) step = program.next(yield* answer(active, checkEffect(step.value), active !== clauses));
     return active.return ? yield* finish(active.return(step.value)) : (step.value as unknown as Returned);
   }
   // Keeping the arity lets the methods tell when a model takes no data.

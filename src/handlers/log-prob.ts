@@ -10,6 +10,7 @@ import { perform } from "./perform.js";
 import { checkSite, logDensityOf } from "./site-density.js";
 import { SiteNames } from "./site-names.js";
 import { fitValue } from "./site-shape.js";
+import { valueFor } from "./step-names.js";
 import { isWeighted } from "./weights.js";
 
 /**
@@ -23,7 +24,7 @@ export function logProb<Args extends unknown[], Yielded extends Effect>(
   const given = readValues("logProb", values);
 
   function withValue(site: RandomEffect): RandomEffect & { value: Tensor } {
-    const value = given.get(site.name) ?? site.value;
+    const value = valueFor(given, site.name) ?? site.value;
     if (value) return { ...site, value };
     const near = nearestName(site.name, given.keys());
     throw new EffigyError(
@@ -44,17 +45,22 @@ export function logProb<Args extends unknown[], Yielded extends Effect>(
       return value;
     }
     return {
+      // No site of a sequence gets out, so to the methods outside there is none.
+      *boundary(inner) {
+        return inner;
+      },
       *otherwise(effect: Effect) {
         seen.add(effect);
         if (isWeighted(effect)) return withContext(`Site "${effect.name}"`, () => unwatched(() => score(effect)));
         // A draw from a fit holds its deterministic sites too. They are recomputed.
         if (effect.kind === "deterministic") return effect.value;
         return yield* perform(
-          effect.kind === "param" ? { ...effect, value: given.get(effect.name) ?? effect.value } : effect,
+          effect.kind === "param" ? { ...effect, value: valueFor(given, effect.name) ?? effect.value } : effect,
         );
       },
       *return() {
-        seen.checkKnown("logProb", given.keys(), ["sample", "observe", "param", "deterministic"]);
+        seen.checkKnown("logProb", seen.withSteps(given.keys()), ["sample", "observe", "param", "deterministic"]);
+        seen.checkRows("logProb", given);
         return total;
       },
     };

@@ -1,6 +1,8 @@
 import { EffigyError } from "../common/errors.js";
 import { suggestName } from "../common/names.js";
+import { Tensor } from "../tensor/tensor.js";
 import type { Effect } from "./effect.js";
+import { splitName } from "./step-names.js";
 
 /** The sites that one run of a model has met. */
 export class SiteNames {
@@ -22,6 +24,25 @@ export class SiteNames {
           `index in the name, as in \`${name}[\${i}]\`, and wrap a sub-model used twice in scope.`,
       );
     } else this.kinds.set(name, kind);
+  }
+
+  /** For an owner that takes `x` to mean `x[0]`, `x[1]`, …: `names`, with each such name replaced by its steps. */
+  withSteps(names: Iterable<string>): string[] {
+    const wanted = [...names];
+    const steps = new Map(wanted.filter((name) => !this.kinds.has(name)).map((name) => [name, [] as string[]]));
+    if (steps.size === 0) return wanted;
+    for (const name of this.kinds.keys()) steps.get(splitName(name)?.base ?? "")?.push(name);
+    return wanted.flatMap((name) => (steps.get(name)?.length ? steps.get(name)! : name));
+  }
+
+  /** Refuses a value for all the steps of a site that has more rows than there were steps. */
+  checkRows(owner: string, values: ReadonlyMap<string, unknown>): void {
+    for (const [name, value] of values) {
+      if (this.kinds.has(name) || !(value instanceof Tensor) || value.rank === 0) continue;
+      const steps = this.withSteps([name]).reduce((most, step) => Math.max(most, splitName(step)!.indices[0] + 1), 0);
+      if (value.shape[0] > steps)
+        throw new EffigyError(`${owner} gives ${value.shape[0]} rows for "${name}", but it has only ${steps} steps.`);
+    }
   }
 
   /** Refuses a name that is not that of a site of one of the `kinds`. */

@@ -28,7 +28,7 @@ export async function predict<Data, Yielded extends Effect>(
   }
   const seed = resolveSeed(options?.seed);
   const { chains, drawsPerChain, superchains } = fit;
-  const given = fit.sites.filter(({ held }) => held);
+  const given = fit.modelSites.filter(({ held }) => held);
   const key = foldKey(randomKey(seed), "predict");
   const backend = resolveBackend(options ?? {});
   const simulated = await simulate({

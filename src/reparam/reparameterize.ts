@@ -9,6 +9,7 @@ import { perform } from "../handlers/perform.js";
 import { checkSite } from "../handlers/site-density.js";
 import { SiteNames } from "../handlers/site-names.js";
 import { valueShapeOf } from "../handlers/site-shape.js";
+import { lookUp } from "../handlers/step-names.js";
 import { scalar, uniformValue } from "../tensor/apply.js";
 import { unwatched } from "../tensor/conditions.js";
 import { isList, tensor, type TensorLike } from "../tensor/convert.js";
@@ -90,7 +91,7 @@ function clausesFor<Result>(config: ReparamConfig): Clauses<Result> {
   return {
     otherwise(site) {
       seen.add(site);
-      const chosen = shared ?? named.get(site.name);
+      const chosen = shared ?? lookUp(named, site.name)?.entry;
       if (site.kind !== "sample" || !chosen || (site.value && shared)) return perform(site);
       if (site.value)
         throw new EffigyError(`reparameterize names "${site.name}", which already has a value. Leave it out.`);
@@ -105,7 +106,7 @@ function clausesFor<Result>(config: ReparamConfig): Clauses<Result> {
       );
     },
     *return(result) {
-      seen.checkKnown("reparameterize", named.keys(), ["sample"]);
+      seen.checkKnown("reparameterize", seen.withSteps(named.keys()), ["sample"]);
       return result;
     },
   };

@@ -28,7 +28,20 @@ export function cond<T extends Tree>(
   return first.rebuild(first.leaves.map((leaf, i) => where(test, leaf, others[i])));
 }
 
-function nextState<T>(owner: string, start: FlatTree<T>, returned: unknown): Tensor[] {
+/** The number of steps of a loop over `sequences`. */
+export function commonLength(owner: string, sequences: readonly Tensor[], length: number | undefined): number {
+  const given = length ?? sequences[0]?.shape[0];
+  if (given === undefined || sequences.some((leaf) => leaf.shape[0] !== given)) {
+    const shapes = sequences.map((leaf) => formatShape(leaf.shape)).join(" and ") || "none";
+    throw new EffigyError(
+      `${owner} needs sequences of one length, or null and a length option, but got ${shapes}` +
+        (length === undefined ? "." : ` with length ${length}.`),
+    );
+  }
+  return checkInteger(`The length of ${owner}`, given, 0);
+}
+
+export function nextState<T>(owner: string, start: FlatTree<T>, returned: unknown): Tensor[] {
   return start.leavesOf(returned, `The state that the step of ${owner} returns`).map((leaf, i) => {
     const { shape } = start.leaves[i];
     if (broadcastsTo(leaf.shape, shape)) return leaf.broadcastTo(shape);
@@ -43,7 +56,7 @@ function nextState<T>(owner: string, start: FlatTree<T>, returned: unknown): Ten
  * `[xs, ys]` of plain arrays is one matrix, whose first row is all of `xs`. A step that unpacks `[x, y]` from that
  * row was meant to run over two sequences, and would otherwise give a wrong answer without a sign.
  */
-function refusePartialUnpacking(row: Tensor, matrix: Tensor): void {
+export function refusePartialUnpacking(owner: string, row: Tensor, matrix: Tensor): void {
   row[Symbol.iterator] = function* () {
     const parts = row.unstack();
     let taken = 0;
@@ -53,7 +66,7 @@ function refusePartialUnpacking(row: Tensor, matrix: Tensor): void {
       if (taken < parts.length) {
         // eslint-disable-next-line no-unsafe-finally -- this is the only place that sees an unpacking end early
         throw new EffigyError(
-          `scan reads an array of arrays as one tensor, here of shape ${formatShape(matrix.shape)}, and the step ` +
+          `${owner} reads an array of arrays as one tensor, here of shape ${formatShape(matrix.shape)}, and the step ` +
             `unpacks only ${taken} of a row's ${parts.length} elements. For several sequences pass a record, ` +
             "{ x, y }; for one matrix pass tensor(rows).",
         );
@@ -75,21 +88,13 @@ export function scan<State extends Tree, Sequences extends Tree, Output extends 
   checkFunctions("scan((state, row) => [nextState, output], start, sequences)", step);
   checkOptions("scan", options, ["length", "reverse"]);
   const [state, rows] = [flattenTree(start), flattenTree(sequences)];
-  const given = options.length ?? rows.leaves[0]?.shape[0];
-  if (given === undefined || rows.leaves.some((leaf) => leaf.shape[0] !== given)) {
-    const shapes = rows.leaves.map((leaf) => formatShape(leaf.shape)).join(" and ") || "none";
-    throw new EffigyError(
-      `scan needs sequences of one length, or null and a length option, but got ${shapes}` +
-        (options.length === undefined ? "." : ` with length ${options.length}.`),
-    );
-  }
-  const length = checkInteger("The length of scan", given, 0);
+  const length = commonLength("scan", rows.leaves, options.length);
   const reverse = checkBoolean('The option "reverse"', options.reverse ?? false);
   let outputs!: FlatTree<Output>;
   const plan = { steps: scalar(length), length, reverse, carries: state.leaves, sequences: rows.leaves };
   const { carries, stacks } = buildLoop(plan, (current, row) => {
     row.forEach((leaf, i) => noteRow(leaf, rows.leaves[i]));
-    if (Array.isArray(sequences) && rows.leaves.length === 1) refusePartialUnpacking(row[0], rows.leaves[0]);
+    if (Array.isArray(sequences) && rows.leaves.length === 1) refusePartialUnpacking("scan", row[0], rows.leaves[0]);
     const pair = step(state.rebuild(current), rows.rebuild(row));
     refuseEffects(pair);
     if (!Array.isArray(pair) || pair.length !== 2) {

@@ -43,7 +43,7 @@ export function refuseEffects(value: unknown): void {
   if (typeof value !== "object" || value === null || !(Symbol.iterator in value && "next" in value)) return;
   throw new EffigyError(
     "The functions given to cond, scan, whileLoop and the derivatives compute tensors, and cannot be generators or " +
-      "hold effects. Sample before the call, and observe what it returns; or write a plain for loop.",
+      "hold effects. Sample before the call, and observe what it returns; or write a plain for loop, or use sequence.",
   );
 }
 

@@ -7,6 +7,7 @@ import type { DrawStatistics } from "../mcmc/chain-result.js";
 import type { Diagnostics, FitContents, SiteSummary, SummaryRow } from "./contents.js";
 import { formatReport } from "./report.js";
 import { mapScalars, type SiteDraws } from "./site-draws.js";
+import { stackSteps } from "./stack-steps.js";
 import { warningsAbout } from "./warnings.js";
 
 /** Equally weighted draws of a model's sites, in the user's own variables, with the reasons to doubt them. */
@@ -22,6 +23,9 @@ export class Fit<Name extends string = string> {
   /** The Monte Carlo standard error of `logEvidence`, where the method estimates it. */
   readonly logEvidenceError: number | undefined;
 
+  /** @internal The sites as the model names them, with each step of a sequence apart. */
+  readonly modelSites: readonly SiteDraws[];
+
   readonly #contents: FitContents;
   readonly #byName: ReadonlyMap<string, SiteDraws>;
   readonly #summaries = new Map<SiteDraws, SiteSummary>();
@@ -30,14 +34,16 @@ export class Fit<Name extends string = string> {
 
   /** @internal */
   constructor(contents: FitContents) {
-    this.names = contents.sites.map((site) => site.name as Name);
+    const sites = stackSteps(contents.sites);
+    this.modelSites = contents.sites;
+    this.names = sites.map((site) => site.name as Name);
     this.chains = contents.chains;
     this.drawsPerChain = contents.drawsPerChain;
     this.seed = contents.seed;
     this.logEvidence = contents.logEvidence;
     this.logEvidenceError = contents.logEvidenceError;
-    this.#contents = contents;
-    this.#byName = new Map(contents.sites.map((site) => [site.name, site]));
+    this.#contents = { ...contents, sites };
+    this.#byName = new Map([...contents.sites, ...sites].map((site) => [site.name, site]));
   }
 
   /** @internal */
@@ -50,7 +56,7 @@ export class Fit<Name extends string = string> {
     return this.#contents.superchains;
   }
 
-  /** The draws of one site, with shape `[chains, draws, ...its own]`. */
+  /** The draws of one site, with shape `[chains, draws, ...its own]`. For a site in a sequence, the steps come next. */
   draws(name: Name): Tensor {
     const site = this.#site(name, this.#byName.get(name));
     return constant(site.values, [this.chains, this.drawsPerChain, ...site.shape]);
