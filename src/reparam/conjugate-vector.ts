@@ -4,18 +4,13 @@
 import { realVector } from "../distributions/constraints/independent.js";
 import { Normal } from "../distributions/continuous/normal.js";
 import { Family } from "../distributions/family.js";
-import { logDetOfFactor, timesVectors } from "../distributions/multivariate/scale-matrix.js";
-import { eye } from "../tensor/convert.js";
-import { choleskyOrNaN, triangularSolve } from "../tensor/linalg.js";
+import { timesVectors } from "../distributions/multivariate/scale-matrix.js";
 import { draw } from "../tensor/random/draw.js";
 import { broadcastShapes } from "../tensor/shape.js";
 import type { Tensor } from "../tensor/tensor.js";
 import type { Centering, PulledChange } from "./centering.js";
 import { gaussianData } from "./conjugate.js";
-
-export function solveVectors(factor: Tensor, vectors: Tensor, transpose: boolean = false): Tensor {
-  return triangularSolve(factor, vectors.expandDims(-1), { transpose }).squeeze(-1);
-}
+import { precisionRoot, solveVectors } from "./precision-root.js";
 
 /**
  * The weights and the pull are those of each element taken alone, and where L is diagonal this is the scalar form.
@@ -26,18 +21,17 @@ export function conjugateVector(loc: Tensor, scaleTril: Tensor, centering: Cente
   const { precision, force, centre, spread } = gaussianData(loc, centering, pull);
   const side = scaleTril.shape[scaleTril.rank - 1];
   const mixing = scaleTril.reverse(-1);
-  const root = choleskyOrNaN(mixing.matMul(precision.expandDims(-1).mul(mixing), true).add(eye(side)));
-  const shift = solveVectors(root, timesVectors(mixing, force, true));
-  const toNoise = (base: Tensor): Tensor =>
-    solveVectors(root, base.sub(centre).div(spread).reverse(-1).add(shift), true);
+  const root = precisionRoot(mixing, precision);
+  const pulling = timesVectors(mixing, force, true);
+  const toNoise = (base: Tensor): Tensor => root.solve(pulling, base.sub(centre).div(spread).reverse(-1));
   const fromNoise = (noise: Tensor): Tensor =>
-    centre.add(spread.mul(timesVectors(root, noise, true).sub(shift).reverse(-1)));
-  const batchShape = broadcastShapes(shift.shape, centre.shape).slice(0, -1);
+    centre.add(spread.mul(timesVectors(root.matrix, noise, true).sub(root.forward(pulling)).reverse(-1)));
+  const batchShape = broadcastShapes(pulling.shape, centre.shape).slice(0, -1);
   const dist = new Family("standardized MultivariateNormal", {}, () => ({
     support: realVector,
     eventShape: [side],
     batchShape,
-    logProb: (base) => Normal(0, 1).logProb(toNoise(base)).sub(spread.log()).sum(-1).sub(logDetOfFactor(root)),
+    logProb: (base) => Normal(0, 1).logProb(toNoise(base)).sub(spread.log()).sum(-1).sub(root.logDet),
     sample: (key, shape) => fromNoise(draw("normal", key, [...shape, side])),
   }));
   return {
@@ -45,6 +39,6 @@ export function conjugateVector(loc: Tensor, scaleTril: Tensor, centering: Cente
     toValue: (base) => loc.add(timesVectors(mixing, toNoise(base), false)),
     toBase: (value) => fromNoise(solveVectors(scaleTril, value.sub(loc)).reverse(-1)),
     toForce: (score) =>
-      solveVectors(scaleTril, timesVectors(root, score.mul(spread).reverse(-1), false).reverse(-1), true),
+      solveVectors(scaleTril, timesVectors(root.matrix, score.mul(spread).reverse(-1), false).reverse(-1), true),
   };
 }

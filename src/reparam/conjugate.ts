@@ -14,11 +14,10 @@ export interface Rescaling {
 /** At the anchor the weight is that of `centering`, and the conditional posterior mean is `pull` above the location. */
 export function conjugateRescaling({ loc, scale }: Position, { weights, anchor }: Centering, pull: Tensor): Rescaling {
   const weight = weights.scale;
-  const ratio = scale.div(anchor.scale);
-  const widening = weight.neg().add(1).add(weight.mul(ratio.square())).sqrt();
-  const stretch = ratio.div(widening);
+  const baseScale = weight.neg().add(1).mul(anchor.scale.square()).add(weight.mul(scale.square())).sqrt();
+  const stretch = scale.div(baseScale);
   const offset = pull.sub(weight.mul(loc.sub(anchor.loc)));
-  return { baseLoc: anchor.loc.add(pull).sub(stretch.mul(offset)), baseScale: anchor.scale.mul(widening), stretch };
+  return { baseLoc: anchor.loc.add(pull).sub(stretch.mul(offset)), baseScale, stretch };
 }
 
 /** What the weights and the pull say of the data, for a vector whose elements are standardized together. */

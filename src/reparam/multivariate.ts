@@ -20,7 +20,8 @@ import {
   splitScale,
   toBaseAt,
 } from "./centering.js";
-import { conjugateVector, solveVectors } from "./conjugate-vector.js";
+import { conjugateVector } from "./conjugate-vector.js";
+import { solveVectors } from "./precision-root.js";
 import type { ChangeOfVariable } from "./reparameterizer.js";
 
 interface Parameters {

@@ -27,6 +27,8 @@ const gaussians = {
     ),
   "MultivariateNormal, a factor each": (mu, s) =>
     E.MultivariateNormal(mu, { scaleTril: E.stack([factor(s), factor(s.square())]) }),
+  "MultivariateNormal, a long one": (mu, s) =>
+    E.MultivariateNormal(mu, { scaleTril: E.tril(E.range(36).reshape([6, 6]).mul(s).sin().div(3)).add(E.eye(6)) }),
   GaussianRandomWalk: (_, s) => E.GaussianRandomWalk(s.mul([1, 2]), 3),
 };
 const priors = {
@@ -36,8 +38,7 @@ const priors = {
 };
 
 const between = (min, max) => fc.double({ min, max, noNaN: true });
-const six = (min, max) =>
-  fc.array(between(min, max), { minLength: 6, maxLength: 6 }).map((values) => tensor(values).reshape([2, 3]));
+const six = (min, max) => fc.array(between(min, max), { minLength: 6, maxLength: 6 }).map((values) => tensor(values));
 const cases = fc.record({
   mu: between(-1, 1).map((value) => tensor(value)),
   s: between(0.3, 3).map((value) => tensor(value)),
@@ -47,7 +48,20 @@ const cases = fc.record({
   pull: six(-1, 1),
   base: six(-1, 1),
 });
-const forAll = (check) => fc.assert(fc.property(cases, check), { seed: 1, numRuns: 8 });
+
+/** The prior of a case, and its other numbers in that prior's shape. */
+function withPrior(name, { mu, s, ...rest }) {
+  const prior = priors[name](mu, s);
+  const shape = [...prior.batchShape, ...prior.eventShape];
+  return [prior, Object.fromEntries(Object.entries(rest).map(([key, values]) => [key, values.reshape(shape)]))];
+}
+
+function forAll(name, check) {
+  fc.assert(
+    fc.property(cases, (given) => check(...withPrior(name, given))),
+    { seed: 1, numRuns: 8 },
+  );
+}
 
 function changeOf(dist, { weight, loc, scale, pull }) {
   const form = centeringFormOf(sample("x", dist)[Symbol.iterator]().next().value);
@@ -57,7 +71,7 @@ function changeOf(dist, { weight, loc, scale, pull }) {
 /** Row i holds the derivatives in element i. */
 function jacobianOf(f, at) {
   const rows = [...E.eye(6)].map((unit) => {
-    const nudge = unit.reshape([2, 3]).mul(1e-5);
+    const nudge = unit.reshape(at.shape).mul(1e-5);
     return f(at.add(nudge))
       .sub(f(at.sub(nudge)))
       .div(2e-5)
@@ -72,8 +86,7 @@ function expectClose(actual, expected, tolerance) {
 
 describe("weights that follow the scale", () => {
   test.each(Object.keys(priors))("keep the density of %s, by a finite-difference Jacobian, and invert", (name) => {
-    forAll((given) => {
-      const prior = priors[name](given.mu, given.s);
+    forAll(name, (prior, given) => {
       const { dist, toValue, toBase } = changeOf(prior, given);
       const base = name === "LogNormal" ? given.base.div(4) : given.base;
       const jacobian = jacobianOf(toValue, base);
@@ -86,9 +99,9 @@ describe("weights that follow the scale", () => {
   });
 
   test.each(Object.keys(gaussians))("leave %s, under Gaussian data, independent of its parents", (name) => {
-    forAll((given) => {
+    forAll(name, (prior, given) => {
       const { weight, loc, scale, pull, base } = given;
-      const { dist, toValue } = changeOf(gaussians[name](given.mu, given.s), given);
+      const { dist, toValue } = changeOf(prior, given);
       // The data that these weights and pulls stand for.
       const spread = E.math`${scale} * sqrt(1 - ${weight})`;
       const likelihood = Normal(loc.add(pull.div(weight)), spread.div(weight.sqrt()));
@@ -102,12 +115,22 @@ describe("weights that follow the scale", () => {
     });
   });
 
+  test.each(Object.keys(gaussians))("turn a score of the base variable of %s into the force on its value", (name) => {
+    forAll(name, (prior, given) => {
+      const { toValue, toForce } = changeOf(prior, given);
+      const force = given.pull;
+      const score = jacobianOf(toValue, given.base)
+        .matMul(force.reshape([6]))
+        .reshape(force.shape);
+      expectClose(toForce(score), force, 1e-6);
+    });
+  });
+
   test.each(Object.keys(gaussians).slice(2))("draw the base variable of %s from its density", (name) => {
-    const [given] = fc.sample(cases, { seed: 2, numRuns: 1 });
-    const prior = gaussians[name](given.mu, given.s);
+    const [prior, given] = withPrior(name, fc.sample(cases, { seed: 2, numRuns: 1 })[0]);
     const { dist, toValue } = changeOf(prior, given);
     const count = 4000;
-    const standardized = toValue(dist.sample(E.randomKey(1), [count, 2]))
+    const standardized = toValue(dist.sample(E.randomKey(1), [count, ...prior.batchShape]))
       .sub(prior.mean)
       .div(prior.variance.sqrt());
     expectClose(standardized.mean(0), 0, 4 / Math.sqrt(count));
