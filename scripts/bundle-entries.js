@@ -1,5 +1,6 @@
-// Joins the compiled modules behind each entry point into a few shared chunks. Node takes over a millisecond to load a
+// Joins the compiled modules behind each entry point into a few files. Node takes over a millisecond to load a
 // module, and there are hundreds. A module that reads import.meta.url must be used by one entry only, in its own folder.
+import { appendFileSync } from "node:fs";
 import { build } from "esbuild";
 
 const shared = {
@@ -28,8 +29,14 @@ const entries = [
   "cli/main",
   "internals",
 ];
+// A chunk holds what the same entries reach. When those that share tensors all reach the index, it is a single chunk.
+for (const entry of ["autodiff/index", "tfjs/index", "cli/main", "internals"]) {
+  const index = entry.includes("/") ? "../index.js" : "./index.js";
+  appendFileSync(`dist/${entry}.js`, `\nimport "${index}";\n`);
+}
 await build({
   ...shared,
+  ignoreAnnotations: true,
   entryPoints: entries.map((entry) => `dist/${entry}.js`),
   chunkNames: "chunks/[hash]",
   splitting: true,
