@@ -7,7 +7,13 @@ import { foldKey, type Key } from "../tensor/random/key.js";
 import { Rng } from "../tensor/random/rng.js";
 import type { Call, CallOptions } from "./call.js";
 import { findCandidates, recenteredSpace } from "./centering/candidates.js";
-import { chooseCentering, noncentered, reportedWeights } from "./centering/choose.js";
+import {
+  type CenteringMode,
+  centeringModes,
+  chooseCentering,
+  noncentered,
+  reportedWeights,
+} from "./centering/choose.js";
 import type { MeanField } from "./centering/mean-field.js";
 import type { Density } from "./density.js";
 import type { FitContents } from "./fit/contents.js";
@@ -19,8 +25,7 @@ import { interleavedDensity } from "./portable-density.js";
 import { findStarts, type Init, isFiniteAt, readInit, type StartRequest } from "./starts.js";
 import type { Target } from "./target.js";
 
-const reparamNames = ["auto", "none", "noncentered", "vip", "interleaved"] as const;
-export type Reparam = (typeof reparamNames)[number];
+export type Reparam = CenteringMode | "interleaved";
 
 /** The options that concern the model rather than the sampler. */
 export interface ModelOptions<Name extends string = string> extends CallOptions {
@@ -156,7 +161,7 @@ export async function setUpChains(plain: ModelTarget, reparam: Reparam, request:
 /** Reads the options about the model, and prepares that many chains. */
 export async function setUpCall(call: Call<ModelOptions>, chains: number): Promise<ChainSetup> {
   const { init, reparam = "auto", staging = true, signal } = call.options;
-  checkChoice('The option "reparam"', reparam, reparamNames);
+  checkChoice('The option "reparam"', reparam, [...centeringModes, "interleaved"]);
   const isGiven = init !== undefined && init !== "pathfinder";
   const starts = readInit(isGiven ? init : undefined, chains);
   const method = isGiven ? "given" : init;

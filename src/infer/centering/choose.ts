@@ -15,7 +15,8 @@ import {
 } from "./learn.js";
 import { centeringsOf } from "./weights.js";
 
-export type CenteringMode = "auto" | "none" | "noncentered" | "vip";
+export const centeringModes = ["auto", "none", "noncentered", "vip"] as const;
+export type CenteringMode = (typeof centeringModes)[number];
 
 export interface Choice {
   readonly centerings: ReadonlyMap<Candidate, Centering>;

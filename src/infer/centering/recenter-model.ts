@@ -16,9 +16,7 @@ import { Rng } from "../../tensor/random/rng.js";
 import type { Tensor } from "../../tensor/tensor.js";
 import type { FitContents } from "../fit/contents.js";
 import { FreeSpace } from "../model/free-space.js";
-import { stage } from "../model/stages.js";
-import { modelTarget, type ModelTarget } from "../model/target.js";
-import { traceModel } from "../model/traced-model.js";
+import { type ModelTarget, stagedTarget, stageModel } from "../model/target.js";
 import { type Candidate, findCandidates, recenteredSpace } from "./candidates.js";
 import { type CenteringMode, chooseCentering, reportedWeights } from "./choose.js";
 import type { MeanField } from "./mean-field.js";
@@ -128,14 +126,12 @@ export async function learnableTarget<Data>(
   initialized: ReadonlySet<string>,
   isWorthIt: (space: FreeSpace) => boolean,
 ): Promise<ModelTarget | undefined> {
-  const whole = withFixedRows(model, key);
-  const sampled = [...stage(traceModel(whole, data), { staging, initialized }).sampled.keys()];
+  const staged = stageModel(withFixedRows(model, key), data, { staging, initialized });
+  const sampled = [...staged.stages.sampled.keys()];
   const isLearnable = sampled.every(
     ({ effect, support }) => support.bijector && !effect.plates.some(({ subsample }) => subsample),
   );
-  return isLearnable && isWorthIt(new FreeSpace(sampled))
-    ? modelTarget(whole, data, { staging, initialized }, backend)
-    : undefined;
+  return isLearnable && isWorthIt(new FreeSpace(sampled)) ? stagedTarget(staged, backend) : undefined;
 }
 
 /** The model stays as it is written if no weight can be learnt. */

@@ -2,6 +2,7 @@
 import type { Backend, Executable, Stepper } from "../../backends/backend.js";
 import { hostBackend } from "../../backends/host.js";
 import { wasmBackend } from "../../backends/wasm/index.js";
+import { compiling } from "../../common/compiling.js";
 import { constant, variable } from "../../tensor/apply.js";
 import { type Graph, traceGraph } from "../../tensor/graph.js";
 import { concat } from "../../tensor/join.js";
@@ -39,20 +40,25 @@ export function batchDensity(target: Target, near: Float64Array): BatchDensity {
   const unshifted = { origin: new Float64Array(density.dim), level: 0 };
   if (!isModelTarget(target)) return { ...unshifted, stepper: (...args) => stepperCalling(density, ...args) };
   const { space, traced, backend } = target;
-  const logDensity = space.logDensityGraph(traced);
+  const logDensity = compiling(() => space.logDensityGraph(traced));
   const stepperWith =
     (graph: Graph): BatchDensity["stepper"] =>
     (shapes, carried, program) =>
-      backend.stepper(
-        traceGraph(shapes, "the state of the chains", (inputs) => program(inputs, (x) => evaluateRows(graph, x))),
-        carried,
+      compiling(() =>
+        backend.stepper(
+          traceGraph(shapes, "the state of the chains", (inputs) => program(inputs, (x) => evaluateRows(graph, x))),
+          carried,
+        ),
       );
   if (!backend.isDevice)
-    return { ...unshifted, stepper: stepperWith(withGradient(prepareDensity(logDensity, backend.passes).graph)) };
+    return {
+      ...unshifted,
+      stepper: stepperWith(compiling(() => withGradient(prepareDensity(logDensity, backend.passes).graph))),
+    };
   const origin = near.slice();
   const parts = space.split(origin).map((part, i) => constant(part, logDensity.inputs[i].shape));
   const level = density.valueAndGrad(origin, origin.slice());
-  return { origin, level, stepper: stepperWith(shiftedWithGradient(logDensity, parts)) };
+  return { origin, level, stepper: stepperWith(compiling(() => shiftedWithGradient(logDensity, parts))) };
 }
 
 /** `graph` gives a gradient for each of its inputs, and then the log density. */

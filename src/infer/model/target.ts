@@ -48,24 +48,43 @@ async function sampledDraws(
   });
 }
 
+/** A model that has been traced and staged, and not yet compiled. */
+export interface StagedModel<Data> {
+  readonly model: Model<Data>;
+  readonly data: Data;
+  readonly written: TracedModel;
+  readonly stages: Stages;
+}
+
+export function stageModel<Data>(model: Model<Data>, data: Data, request: StagingRequest): StagedModel<Data> {
+  return compiling(() => {
+    const written = traceModel(model, data);
+    written.names.checkKnown("init", request.initialized ?? [], ["sample"]);
+    return { model, data, written, stages: stage(written, request) };
+  });
+}
+
 export async function modelTarget<Data>(
   model: Model<Data>,
   data: Data,
   request: TargetRequest,
   backend: Backend,
 ): Promise<ModelTarget> {
-  const { stages, traced, asWritten } = compiling(() => {
-    const written = traceModel(model, data);
-    written.names.checkKnown("init", request.initialized ?? [], ["sample"]);
-    const stages = stage(written, request);
-    checkContinuous(stages);
-    return { stages, traced: optimizeTerms(written, backend), asWritten: new FreeSpace(stages.sampled.keys()) };
-  });
+  return stagedTarget(stageModel(model, data, request), backend, request.jacobian);
+}
+
+export async function stagedTarget<Data>(
+  { model, data, written, stages }: StagedModel<Data>,
+  backend: Backend,
+  jacobian?: boolean,
+): Promise<ModelTarget> {
+  checkContinuous(stages);
+  const traced = compiling(() => optimizeTerms(written, backend));
 
   async function over(space: FreeSpace): Promise<ModelTarget> {
     const target: ModelTarget = {
       ...{ traced, space, backend, over },
-      density: await compiling(() => densityOfGraph(space.logDensityGraph(traced, request.jacobian), backend)),
+      density: await compiling(() => densityOfGraph(space.logDensityGraph(traced, jacobian), backend)),
       warnings: traced.warnings,
       pin(values: ReadonlyMap<string, Tensor>, owner: string) {
         traced.names.checkKnown(owner, values.keys(), ["sample"]);
@@ -85,7 +104,7 @@ export async function modelTarget<Data>(
     };
     return target;
   }
-  return over(asWritten);
+  return compiling(() => over(new FreeSpace(stages.sampled.keys())));
 }
 
 /** For a study of the latents' geometry: unless told otherwise, it gives up staging rather than be left with none. */

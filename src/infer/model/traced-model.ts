@@ -1,4 +1,5 @@
 // Runs a model once with every latent unknown. What comes out is a graph for each site.
+import { compiling } from "../../common/compiling.js";
 import { EffigyError } from "../../common/errors.js";
 import type { Warning } from "../../common/warning.js";
 import type { PassReport } from "../../compiler/passes.js";
@@ -77,6 +78,6 @@ export function traceModel<Data>(model: Model<Data>, data: Data): TracedModel {
       sites.push({ effect, value: known, term: isWeighted(effect) ? logDensityOf(effect, known) : undefined });
     return known;
   }
-  const { names, warnings } = drive(model, data, { value, key: refuseHiddenDraw });
+  const { names, warnings } = compiling(() => drive(model, data, { value, key: refuseHiddenDraw }));
   return { sites, latents: sites.filter(isLatent), names, warnings };
 }

@@ -1,9 +1,11 @@
 // The negated Hessian of a log density, as a dense matrix.
 import { pushForward } from "../../autodiff/forward.js";
 import { gradientNodes } from "../../autodiff/transforms.js";
+import { compiling } from "../../common/compiling.js";
 import { simplify } from "../../compiler/simplify.js";
 import { variable } from "../../tensor/apply.js";
 import { zeros } from "../../tensor/convert.js";
+import type { Graph } from "../../tensor/graph.js";
 import type { Density } from "../density.js";
 import type { ModelTarget } from "../model/target.js";
 import type { Work } from "./work.js";
@@ -12,15 +14,19 @@ import type { Work } from "./work.js";
 export type HessianRow = (x: Float64Array, axis: number, row: Float64Array) => void;
 
 /** Hessian-vector products, by forward mode over reverse mode. */
-export async function exactRows({ space, traced, backend }: ModelTarget, jacobian: boolean): Promise<HessianRow> {
+function productGraph({ space, traced, backend }: ModelTarget, jacobian: boolean): Graph {
   const written = space.logDensityGraph(traced, jacobian);
   const graph = backend.name === "reference" ? written : simplify(written);
   const tangents = graph.inputs.map(({ shape }) => variable(shape, "a direction"));
   const products = pushForward({ inputs: graph.inputs, outputs: gradientNodes(graph) }, tangents);
-  const { input, output, run } = await backend.compile({
+  return {
     inputs: [...graph.inputs, ...tangents],
     outputs: products.map((product, i) => product ?? zeros(tangents[i].shape)),
-  });
+  };
+}
+
+export async function exactRows(target: ModelTarget, jacobian: boolean): Promise<HessianRow> {
+  const { input, output, run } = await compiling(() => target.backend.compile(productGraph(target, jacobian)));
   return (x, axis, row) => {
     input.fill(0).set(x);
     input[x.length + axis] = 1;

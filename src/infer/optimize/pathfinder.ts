@@ -4,7 +4,7 @@ import { checkChoice, checkInteger } from "../../common/options.js";
 import { logSumExp } from "../../diagnostics/pareto.js";
 import type { Effect, Model, SiteName } from "../../handlers/effect.js";
 import { foldKey } from "../../tensor/random/key.js";
-import type { CenteringMode } from "../centering/choose.js";
+import { type CenteringMode, centeringModes } from "../centering/choose.js";
 import { setUpAsWritten, setUpChains, type SetupRequest } from "../chain-setup.js";
 import type { Density } from "../density.js";
 import { approximationContents } from "../fit/approximation-fit.js";
@@ -45,7 +45,7 @@ export async function pathfinder(source: Source, data?: unknown, given?: Pathfin
   const { paths = 8, reparam = "auto", init, signal } = options;
   checkInteger('The option "paths"', paths, 1);
   if (options.history !== undefined) checkInteger('The option "history"', options.history, 1);
-  checkChoice('The option "reparam"', reparam, ["auto", "none", "noncentered", "vip"]);
+  checkChoice('The option "reparam"', reparam, centeringModes);
 
   const starts = readInit(init, paths, "path");
   const method = init === undefined ? undefined : "given";

@@ -1,5 +1,6 @@
 // Estimates the objective and its gradient in float64, from several draws and one minibatch. No estimate allocates.
 import type { Backend, Executable } from "../../backends/backend.js";
+import { compiling } from "../../common/compiling.js";
 import type { Graph } from "../../tensor/graph.js";
 import type { Key } from "../../tensor/random/key.js";
 import { diagnoseDraws } from "./diagnose.js";
@@ -24,7 +25,7 @@ export class Estimator {
     const { drawsPerStep, importanceDraws } = plan;
     const few = importanceDraws > 1 ? 1 : [4, 3, 2, 1].find((count) => drawsPerStep % count === 0)!;
     const atOnce = backend.isDevice ? drawsPerStep : few;
-    const graph = estimateGraph(objective, atOnce, importanceDraws);
+    const graph = compiling(() => estimateGraph(objective, atOnce, importanceDraws));
     return new Estimator(objective, graph, await backend.compile(graph), new Feeder(objective, plan, atOnce, key));
   }
 

@@ -1,4 +1,5 @@
 // Puts the parts of a run together: the problem, its compiled objective, and an optimizer.
+import { compiling } from "../../common/compiling.js";
 import type { Backend } from "../../backends/backend.js";
 import { EffigyError } from "../../common/errors.js";
 import { suggestName } from "../../common/names.js";
@@ -71,7 +72,7 @@ export async function startSession<Data>(
   signal?.throwIfAborted();
   const key = randomKey(settings.seed);
   const problem = await poseProblem(model, data, settings);
-  const objective = buildObjective(problem, settings, foldKey(key, "objective"));
+  const objective = compiling(() => buildObjective(problem, settings, foldKey(key, "objective")));
   const { parameters, minibatches, joint } = objective;
   if (joint.traced.sites.every(({ effect }) => effect.kind === "observe" || effect.kind === "factor"))
     throw new EffigyError("The model has nothing to infer: it has no sample, param or deterministic site.");

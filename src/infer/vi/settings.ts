@@ -16,7 +16,7 @@ import { resolveSeed } from "../../tensor/random/key.js";
 import type { Backend } from "../../backends/backend.js";
 import type { Tensor } from "../../tensor/tensor.js";
 import { type BackendOption, resolveBackend } from "../backend-option.js";
-import type { CenteringMode } from "../centering/choose.js";
+import { type CenteringMode, centeringModes } from "../centering/choose.js";
 import type { DrawPlan } from "./feeder.js";
 import type { GuideFamily, GuideOptions } from "./guides/index.js";
 import type { Loss, ObjectivePlan } from "./objective.js";
@@ -162,7 +162,7 @@ export function resolveSettings<Data>(options: SviOptions<Data>): Settings<Data>
     ...{ guide, guideOptions, loss, signal },
     seed: resolveSeed(options.seed),
     init: readInit(init),
-    reparam: checkChoice('The option "reparam"', reparam, ["auto", "none", "noncentered", "vip"]),
+    reparam: checkChoice('The option "reparam"', reparam, centeringModes),
     staging: checkBoolean('The option "staging"', staging),
     optimizer: checkChoice('The option "optimizer"', optimizer, ["adam", "advi"]),
     learningRate: learningRate === undefined ? undefined : checkedRate(learningRate),
