@@ -56,6 +56,7 @@ export type { Density } from "./infer/density.js";
 export { chees, meads } from "./infer/ensemble/index.js";
 export type { CheesOptions, MeadsOptions } from "./infer/ensemble/settings.js";
 export { explain, type Explanation } from "./infer/explain.js";
+export { firefly, type FireflyOptions } from "./infer/firefly/index.js";
 export type { Diagnostics, SummaryRow } from "./infer/fit/contents.js";
 export { Fit } from "./infer/fit/fit.js";
 export type { GistOptions, HmcOptions, NutsOptions } from "./infer/mcmc/settings.js";

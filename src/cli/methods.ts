@@ -1,5 +1,5 @@
 import { Option } from "commander";
-import { chees, type Fit, gist, hmc, laplace, meads, nuts, pathfinder, svi } from "../index.js";
+import { chees, type Fit, firefly, gist, hmc, laplace, meads, nuts, pathfinder, svi } from "../index.js";
 import type { Data } from "../io/read-data.js";
 import { chainFlags, numberFlag } from "./flags.js";
 
@@ -23,9 +23,12 @@ export const nutsFlags: readonly Option[] = [
 
 const superchains = numberFlag("--superchains <n>", "meads, chees: groups of chains that share a start");
 
+function chainFlagsNamed(...names: string[]): Option[] {
+  return chainFlags.filter((flag) => names.includes(flag.attributeName()));
+}
+
 function ensembleFlags(...names: string[]): Option[] {
-  const wanted = ["chains", "warmup", "thin", ...names];
-  return [reparam, superchains, ...chainFlags.filter((flag) => wanted.includes(flag.attributeName()))];
+  return [reparam, superchains, ...chainFlagsNamed("chains", "warmup", "thin", ...names)];
 }
 
 /** The choices of --method. */
@@ -49,6 +52,11 @@ export const methods: Readonly<Record<string, Method>> = {
       numberFlag("--path-fraction <x>", "gist: the least share of the way to a U-turn that a path covers"),
       numberFlag("--max-steps <n>", "gist: the most steps in a path"),
     ],
+    reportsProgress: true,
+  },
+  firefly: {
+    fit: firefly,
+    flags: [maxIterations, ...chainFlagsNamed("chains", "warmup", "thin")],
     reportsProgress: true,
   },
   meads: { fit: meads, flags: ensembleFlags(), reportsProgress: true },

@@ -18,7 +18,7 @@ function jointSize(a: Tensor, b: Tensor): number {
   return sizeOf(broadcastShapes(a.shape, b.shape));
 }
 
-function argumentOfSigmoid(x: Tensor): Tensor | undefined {
+export function argumentOfSigmoid(x: Tensor): Tensor | undefined {
   return x.op.kind === "formula" && x.op.formula.name === "sigmoid" ? x.inputs[0] : undefined;
 }
 

@@ -53,7 +53,15 @@ export interface ApproximationDiagnostics extends CommonDiagnostics {
   readonly paretoK: number;
 }
 
-export type Diagnostics = HamiltonianDiagnostics | ApproximationDiagnostics | PredictDiagnostics;
+export interface FireflyDiagnostics extends CommonDiagnostics {
+  readonly method: "firefly";
+  /** `brightShare` is the mean share of the observations that a step had to read. */
+  readonly chains: readonly { readonly meanAcceptance: number; readonly brightShare: number }[];
+  /** Evaluations of one observation's likelihood: before the first draw, and after. */
+  readonly likelihoodTerms: { readonly tuning: number; readonly sampling: number };
+}
+
+export type Diagnostics = FireflyDiagnostics | HamiltonianDiagnostics | ApproximationDiagnostics | PredictDiagnostics;
 
 /** What the warnings need to know about a run of Markov chains, beyond its diagnostics. */
 export interface SamplerRecord {

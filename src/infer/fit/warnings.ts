@@ -1,6 +1,6 @@
 // The reasons to doubt a fit. docs/diagnostics.md lists the codes.
 import type { Warning } from "../../common/warning.js";
-import type { FitContents, SiteSummary } from "./contents.js";
+import type { FitContents, HamiltonianDiagnostics, SiteSummary } from "./contents.js";
 import { mixingWarnings } from "./mixing-warnings.js";
 import { count, listWorst } from "./phrases.js";
 import { samplerWarnings } from "./sampler-warnings.js";
@@ -9,10 +9,11 @@ import { mapScalars, type SiteDraws } from "./site-draws.js";
 export function warningsAbout(contents: FitContents, summarize: (site: SiteDraws) => SiteSummary): Warning[] {
   const { diagnostics, sampler, sites } = contents;
   const warnings = [...diagnostics.warnings, ...nonFiniteDraws(sites)];
-  if (sampler === undefined || !("chains" in diagnostics)) return warnings;
+  if (!("chains" in diagnostics) || diagnostics.chains.length === 0) return warnings;
   // Sites drawn afterwards add only independent noise, which says nothing about the chains.
   const judged = sites.filter((site) => site.role !== "drawn").map(summarize);
-  return [...warnings, ...samplerWarnings(diagnostics, sampler, judged), ...mixingWarnings(judged, contents)];
+  const noted = sampler ? samplerWarnings(diagnostics as HamiltonianDiagnostics, sampler, judged) : [];
+  return [...warnings, ...noted, ...mixingWarnings(judged, contents)];
 }
 
 function countNonFinite(values: Float64Array): number {
