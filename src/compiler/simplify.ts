@@ -5,7 +5,7 @@ import { type Graph, sortNodes } from "../tensor/graph.js";
 import { takesEveryStep } from "../tensor/loop.js";
 import type { ElementwiseName, Op } from "../tensor/primitives.js";
 import type { DerivedKind } from "../tensor/shape-rules.js";
-import { type Shape, sizeOf } from "../tensor/shape.js";
+import { sameShape, type Shape, sizeOf } from "../tensor/shape.js";
 import type { Tensor } from "../tensor/tensor.js";
 import { Algebra } from "./algebra.js";
 import { separateLogs } from "./log-sums.js";
@@ -31,6 +31,11 @@ function exactNodes(sorted: readonly Tensor[]): Set<Tensor> {
     }
   }
   return exact;
+}
+
+/** Whether indices are 0, 1, 2 and so on, through a whole axis. */
+function isEveryRow(indices: Tensor, length: number): boolean {
+  return indices.isConcrete && sameShape(indices.shape, [length]) && indices.values.every((index, i) => index === i);
 }
 
 class Simplifier {
@@ -80,8 +85,10 @@ class Simplifier {
         return inputs[0].size === 1 ? inputs[0] : table.reshape(expanded()[0], op.shape);
       case "transpose":
       case "slice":
-      case "gather":
         return inputs[0].size === 1 ? inputs[0] : table.make(op, expanded());
+      case "gather":
+        if (inputs[0].size === 1 || isEveryRow(node.inputs[1], node.inputs[0].shape[op.axis])) return inputs[0];
+        return table.make(op, expanded());
       case "concat":
         return table.make(
           op,

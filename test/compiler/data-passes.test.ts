@@ -127,6 +127,29 @@ describe("what is left of 1,200 rows in 10 groups", () => {
   });
 });
 
+describe.each([
+  ["all seen", range(rows).mul(37).mod(80)],
+  ["of unequal sizes, some empty", randomTensor(rng, [rows], 0, Math.sqrt(80)).square().floor().maximum(3)],
+])("80 groups, %s, keep their density", (_, group) => {
+  const design = randomTensor(rng, [rows, 3]);
+  test.each([
+    ["means", (a, _, s) => Normal(a, s)],
+    ["a slope", (a, b, s) => Normal(a.add(b.at(0).mul(x)), s)],
+    ["a matrix", (a, b, s) => Normal(a.add(design.matMul(b)), s.mul(exposure))],
+    ["slopes by group", (a, b, s) => Normal(a.mul(x).add(b.at(0)), s)],
+    ["scales by group", (a, b) => Normal(b.at(0).mul(x), a.exp())],
+    ["crossed effects", (a, b, s) => Normal(b.gather(counts).add(a), s)],
+  ])("with %s", async (_, likelihood) => {
+    const { reports } = await expectSameDensity(function* () {
+      const a = yield* sample("a", Normal(0, 1), { shape: [80] });
+      const b = yield* sample("b", Normal(0, 1), { shape: [3] });
+      const s = yield* sample("s", HalfNormal(1));
+      yield* observe("y", likelihood(a.gather(group), b, s), y);
+    });
+    expect(reports.map(({ pass }) => pass)).toEqual(["sufficientStatistics"]);
+  });
+});
+
 test("a response near 10^9 loses no precision", async () => {
   // Every number is a multiple of 2^-20, so that integers give the exact sums.
   const unit = 2 ** 20;

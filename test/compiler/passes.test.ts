@@ -52,6 +52,7 @@ describe("simplification", () => {
     ["equal work, in either order", (x, y) => x.mul(y).sin().div(y.mul(x).sin()), ["mul", "sin", "div"]],
     ["a whole power", (x) => x.pow(4), ["mul", "mul"]],
     ["a known divisor", (x) => x.div(3), ["mul"]],
+    ["a gather of every row in order", (x) => x.add(data).gather(range(6)), ["add"]],
     ["a sum of copies", (x) => x.broadcastTo([100]).exp().sum(), ["exp", "mul"]],
     ["a sum of data times a scalar", (x) => x.mul(data).sum(), ["mul"]],
   ])("removes %s", (_, f, left) => expect(namesOf(simplify(graphOf([[], []], f)))).toEqual(left));

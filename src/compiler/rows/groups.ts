@@ -2,7 +2,7 @@
 
 export interface Groups {
   readonly count: number;
-  /** The group of each row. Groups are numbered in order of first appearance. */
+  /** The group of each row. Unless sorted, groups are numbered in order of first appearance. */
   readonly ofRow: Int32Array;
   /** The first row of each group. */
   readonly first: Int32Array;
@@ -54,6 +54,16 @@ function sameRow(words: readonly Int32Array[], rows: number, a: number, b: numbe
     for (let k = 0; k < width; k++) if (bits[a * width + k] !== bits[b * width + k]) return false;
   }
   return true;
+}
+
+/** The same groups, numbered in the order of `keys`, which has one for each row. */
+export function sortGroups({ count, ofRow, first }: Groups, keys: Float64Array): Groups {
+  const sorted = first.toSorted((a, b) => keys[a] - keys[b]);
+  const numbers = new Int32Array(count);
+  sorted.forEach((row, place) => (numbers[ofRow[row]] = place));
+  const renumbered = new Int32Array(ofRow.length);
+  for (let row = 0; row < ofRow.length; row++) renumbered[row] = numbers[ofRow[row]];
+  return { count, ofRow: renumbered, first: sorted };
 }
 
 /** The total in each group of `values`, which has one for each row or one for all. */

@@ -6,13 +6,16 @@ import { stack } from "../../tensor/join.js";
 import { isElementwise } from "../../tensor/primitives.js";
 import { where } from "../../tensor/select.js";
 import type { Tensor } from "../../tensor/tensor.js";
-import { type Groups, pickRows, positionsWhere } from "./groups.js";
+import { type Groups, pickRows, positionsWhere, sortGroups } from "./groups.js";
 import { centerColumns, eliminateFirst } from "./orthogonalize.js";
 import type { RowSum, Table } from "./table.js";
 import { baseOfSquare, type Expander, isAnyOf, isSum, productOf, type Term, unwrap } from "./terms.js";
 
 /** Factorizing p columns costs about p gradients, of the thousands in a run. */
 const mostColumns = 500;
+
+/** From so many groups on, their means are summed apart from the factor, which would put gaps in their columns. */
+const manyGroups = 64;
 
 /** One summand of a residual: a row of `design`, dotted with a vector or multiplied by a scalar. */
 interface Block {
@@ -86,7 +89,7 @@ function stackBands(bands: readonly Band[], values: (band: Band) => ArrayLike<nu
 }
 
 /** The same sum over fewer rows, if the term is a square that allows it. */
-export function leastSquares(whole: Table, expander: Expander, term: Term): RowSum | undefined {
+export function leastSquares(whole: Table, expander: Expander, term: Term): RowSum[] | undefined {
   const square = readSquare(whole, expander, term);
   if (!square) return undefined;
   const { multipliers, blocks } = square;
@@ -100,8 +103,11 @@ export function leastSquares(whole: Table, expander: Expander, term: Term): RowS
 
   const unknowns = [...multipliers, ...blocks.map(({ unknown }) => unknown)];
   const table = whole.select(live, unknowns);
-  const cells = table.groupBy(unknowns);
-  if (cells.count === table.count) return undefined;
+  const found = table.groupBy(unknowns);
+  if (found.count === table.count) return undefined;
+  // In the order of their indices, the groups read their effects straight through.
+  const index = table.entriesIn(unknowns).find(({ size }) => size === 1);
+  const cells = index ? sortGroups(found, table.columnOf(index)!.values) : found;
   const parts = blocks.map((block) => ({ unknown: block.unknown, columns: columnsOf(block, live) }));
   const columns = parts.flatMap((part) => part.columns);
   if (!columns.every(allModerate)) return undefined;
@@ -125,23 +131,35 @@ export function leastSquares(whole: Table, expander: Expander, term: Term): RowS
     bands.push({ groups, entries: new Map(eliminateFirst(groups, weights, left).map((row, k) => [left[k], row])) });
   });
 
-  const small = table.select(Int32Array.from(stackBands(bands, ({ groups }) => groups.first)), unknowns);
-  const dot = (unknown: Tensor, entriesOf: (k: number) => Float64Array): Tensor => {
-    const entries = Array.from({ length: unknown.size }, (_, k) => constant(entriesOf(k), [small.count]));
-    const design = small.add(unknown.rank === 0 ? entries[0] : stack(entries, 1));
-    const isShared = unknown.rank > 0 && table.entriesIn([unknown]).length === 0;
-    return isShared ? design.matMul(unknown) : design.mul(unknown).sum();
+  const sumOver = (bands: readonly Band[]): RowSum => {
+    const small = table.select(Int32Array.from(stackBands(bands, ({ groups }) => groups.first)), unknowns);
+    const dot = (unknown: Tensor, entriesOf: (k: number) => Float64Array): Tensor => {
+      const entries = Array.from({ length: unknown.size }, (_, k) => constant(entriesOf(k), [small.count]));
+      const design = small.add(unknown.rank === 0 ? entries[0] : stack(entries, 1));
+      const isShared = unknown.rank > 0 && table.entriesIn([unknown]).length === 0;
+      return isShared ? design.matMul(unknown) : design.mul(unknown).sum();
+    };
+    const present = parts.filter(({ columns }) =>
+      bands.some(({ entries }) => columns.some((column) => entries.has(column))),
+    );
+    const summands = present.map(({ unknown, columns }) =>
+      dot(unknown, (k) => stackBands(bands, ({ entries }) => entries.get(columns[k]))),
+    );
+    // What a mean response misses is added last, when the offset that it shares with the prediction has cancelled.
+    for (const { unknown, columns: own } of parts) {
+      const { low } = means[columns.indexOf(own[0])];
+      if (unknown.isConcrete && bands[0].weights)
+        summands.push(dot(unknown, () => stackBands(bands, (band) => band.weights && low)));
+    }
+    const rowWeights = stackBands(bands, (band) => band.weights ?? new Float64Array(band.groups.count).fill(1));
+    const squared = summands.reduce((a, b) => a.add(b)).square();
+    const row = productOf([
+      squared,
+      small.addNumbers(rowWeights.map((weight) => sign * weight)),
+      productOf(multipliers),
+    ]);
+    return { table: small, row };
   };
-  const summands = parts.map(({ unknown, columns }) =>
-    dot(unknown, (k) => stackBands(bands, ({ entries }) => entries.get(columns[k]))),
-  );
-  // What a mean response misses is added last, when the offset that it shares with the prediction has cancelled.
-  for (const { unknown, columns: own } of parts) {
-    const { low } = means[columns.indexOf(own[0])];
-    if (unknown.isConcrete) summands.push(dot(unknown, () => stackBands(bands, (band) => band.weights && low)));
-  }
-  const rowWeights = stackBands(bands, (band) => band.weights ?? new Float64Array(band.groups.count).fill(1));
-  const squared = summands.reduce((a, b) => a.add(b)).square();
-  const row = productOf([squared, small.addNumbers(rowWeights.map((weight) => sign * weight)), productOf(multipliers)]);
-  return { table: small, row };
+  if (cells.count < manyGroups || bands.length === 1) return [sumOver(bands)];
+  return [sumOver(bands.slice(0, 1)), sumOver(bands.slice(1))];
 }

@@ -40,7 +40,7 @@ export function sufficientStatistics(sum: RowSum): RowSum[] | undefined {
   const byGrouping = new Map<Groups, Term[]>();
   for (const term of terms) {
     const squares = leastSquares(table, expander, term);
-    if (squares) parts.push(squares);
+    if (squares) parts.push(...squares);
     else {
       const groups = table.groupBy(term.factors);
       byGrouping.set(groups, [...(byGrouping.get(groups) ?? []), term]);
