@@ -13,8 +13,7 @@ import {
   type Tensor,
 } from "effigy-ppl";
 import { cholesky, type Fit } from "effigy-ppl";
-import { summarizeScalar } from "../dist/diagnostics/summarize.js";
-import { Rng } from "../dist/tensor/random/rng.js";
+import { Rng, Summarizer } from "../dist/internals.js";
 import { median, printTable, verdict } from "./measure.js";
 
 type Data = { x: Tensor; y: Tensor };
@@ -53,7 +52,7 @@ async function fullMetropolis(data: Data, steps: number, seed: number): Promise<
     if (Math.log(rng.uniform()) < proposed - level) [position, level] = [proposal, proposed];
     traces.forEach((trace, i) => (trace[step] = position[i]));
   }
-  return median(traces.map((trace) => summarizeScalar(trace, 1).essBulk)) / (steps * rows);
+  return median(traces.map((trace) => new Summarizer(1, steps).summarize(trace).essBulk)) / (steps * rows);
 }
 
 const paper = dataOf(12_214, 51);

@@ -1,4 +1,4 @@
-// What bench/paper-protocol.ts needs beyond the public surface. The package does not export this file.
+// What the benchmarks need beyond the public surface. The package does not export this file.
 export { wasmBackend } from "./backends/wasm/index.js";
 export { Summarizer } from "./diagnostics/summarize.js";
 export { findCandidates, recenteredSpace } from "./infer/centering/candidates.js";
