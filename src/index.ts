@@ -53,6 +53,7 @@ export { vip, type VipOptions, type VipResult } from "./infer/centering/vip.js";
 export { type CenteringComparison, type CenteringRow, compareCentering } from "./infer/compare-centering.js";
 export { compile, type CompiledDensity } from "./infer/compile.js";
 export type { Density } from "./infer/density.js";
+export { metropolis, type MetropolisOptions } from "./infer/dynamic/metropolis.js";
 export { chees, meads } from "./infer/ensemble/index.js";
 export type { CheesOptions, MeadsOptions } from "./infer/ensemble/settings.js";
 export { explain, type Explanation } from "./infer/explain.js";

@@ -1,5 +1,5 @@
 import { Option } from "commander";
-import { chees, type Fit, firefly, gist, hmc, laplace, meads, nuts, pathfinder, svi } from "../index.js";
+import { chees, type Fit, firefly, gist, hmc, laplace, meads, metropolis, nuts, pathfinder, svi } from "../index.js";
 import type { Data } from "../io/read-data.js";
 import { chainFlags, numberFlag } from "./flags.js";
 
@@ -61,6 +61,14 @@ export const methods: Readonly<Record<string, Method>> = {
   },
   meads: { fit: meads, flags: ensembleFlags(), reportsProgress: true },
   chees: { fit: chees, flags: ensembleFlags("targetAccept"), reportsProgress: true },
+  metropolis: {
+    fit: metropolis,
+    flags: [
+      ...chainFlagsNamed("chains", "warmup", "thin"),
+      numberFlag("--moves <n>", "metropolis: single-site moves in one iteration"),
+    ],
+    reportsProgress: true,
+  },
   svi: {
     fit: svi,
     flags: [

@@ -7,3 +7,8 @@ export interface Warning {
   /** The sites or scalars concerned, worst first. */
   readonly variables: readonly string[];
 }
+
+/** Narrows the warnings of earlier runs of a model to those that one more also gave. A value that one branch leaves unused is no mistake. */
+export function sharedWarnings(earlier: readonly Warning[] | undefined, own: readonly Warning[]): readonly Warning[] {
+  return earlier?.filter(({ code }) => own.some((other) => other.code === code)) ?? own;
+}

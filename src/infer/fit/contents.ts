@@ -7,6 +7,8 @@ import type { SiteDraws } from "./site-draws.js";
 export interface SummaryRow extends ScalarSummary {
   /** `mu`, `theta[0]`, `L[1,0]`, or `m[AITKIN]` along an axis with labels. */
   readonly name: string;
+  /** For a site that only some draws have: their share. The other figures are then over those draws. */
+  readonly present?: number;
 }
 
 /** What every method reports. */
@@ -43,6 +45,13 @@ export interface HamiltonianDiagnostics extends CommonDiagnostics {
   readonly chains: readonly ChainDiagnostics[];
 }
 
+export interface MetropolisDiagnostics extends CommonDiagnostics {
+  readonly method: "metropolis";
+  /** The moves in one iteration. */
+  readonly moves: number;
+  readonly chains: readonly { readonly meanAcceptance: number }[];
+}
+
 export interface PredictDiagnostics extends CommonDiagnostics {
   readonly method: "predict";
 }
@@ -61,7 +70,8 @@ export interface FireflyDiagnostics extends CommonDiagnostics {
   readonly likelihoodTerms: { readonly tuning: number; readonly sampling: number };
 }
 
-export type Diagnostics = FireflyDiagnostics | HamiltonianDiagnostics | ApproximationDiagnostics | PredictDiagnostics;
+export type Diagnostics =
+  FireflyDiagnostics | HamiltonianDiagnostics | ApproximationDiagnostics | MetropolisDiagnostics | PredictDiagnostics;
 
 /** What the warnings need to know about a run of Markov chains, beyond its diagnostics. */
 export interface SamplerRecord {

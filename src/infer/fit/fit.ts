@@ -5,6 +5,7 @@ import { constant } from "../../tensor/apply.js";
 import type { Tensor } from "../../tensor/tensor.js";
 import type { DrawStatistics } from "../mcmc/chain-result.js";
 import type { Diagnostics, FitContents, SiteSummary, SummaryRow } from "./contents.js";
+import { summarizePresent } from "./partial-summary.js";
 import { formatReport } from "./report.js";
 import { mapScalars, type SiteDraws } from "./site-draws.js";
 import { stackSteps } from "./stack-steps.js";
@@ -142,9 +143,11 @@ export class Fit<Name extends string = string> {
       const summarizer = (this.#summarizer ??= new Summarizer(this.chains, this.drawsPerChain, this.superchains));
       // An approximation has no chains to compare, and an R-hat near 1 would pass for a clean bill of health.
       const unjudged = "paretoK" in this.#contents.diagnostics ? { rhat: NaN } : {};
+      const figures = (draws: Float64Array): Omit<SummaryRow, "name"> =>
+        site.varies ? summarizePresent(draws, summarizer) : summarizer.summarize(draws);
       summary = {
         site,
-        rows: mapScalars(site, (name, draws) => ({ name, ...summarizer.summarize(draws), ...unjudged })),
+        rows: mapScalars(site, (name, draws) => ({ name, ...figures(draws), ...unjudged })),
       };
       this.#summaries.set(site, summary);
     }

@@ -7,6 +7,8 @@ import { count, listWorst } from "./phrases.js";
 const leastEssPerChain = 100;
 /** No chain of an ensemble is judged alone, so together they need only what four long chains would. */
 const leastEnsembleEss = 400;
+/** A deep recursion always has sites that hardly any draw reaches. */
+const leastPresence = 0.1;
 
 export function mixingWarnings(
   summaries: readonly SiteSummary[],
@@ -19,7 +21,9 @@ export function mixingWarnings(
     return [{ code: "few-draws", message, variables: [] }];
   }
   // R-hat is NaN for a constant and for NaN draws. Stuck chains and NaN draws have warnings of their own.
-  const rows = summaries.flatMap(({ rows }) => rows).filter((row) => !Number.isNaN(row.rhat));
+  const rows = summaries
+    .flatMap(({ rows }) => rows)
+    .filter(({ rhat, present = 1 }) => !Number.isNaN(rhat) && present >= leastPresence);
   if (superchains !== undefined) {
     const high = rows.filter((row) => row.rhat > nestedRhatLimit(chains, superchains, leastEss(row), rows.length));
     const finding = "The superchains disagree: nested R-hat is above what noise explains";
@@ -34,8 +38,9 @@ export function mixingWarnings(
   return [...highRhat(high, finding), ...lowEss(rows, leastEssPerChain * chains, ` (${leastEssPerChain} per chain)`)];
 }
 
+/** A site that is often absent has fewer effective draws for that reason alone, which is no fault of the chains. */
 function leastEss(row: SummaryRow): number {
-  return Math.min(row.essBulk, row.essTail);
+  return Math.min(row.essBulk, row.essTail) / (row.present ?? 1);
 }
 
 function highRhat(high: readonly SummaryRow[], finding: string): Warning[] {

@@ -11,6 +11,8 @@ export interface SiteDraws {
   readonly discrete: boolean;
   /** Whether `predict` keeps these values instead of drawing new ones. */
   readonly held: boolean;
+  /** Whether some draws lack the site, or part of it. What they lack is NaN. */
+  readonly varies?: boolean;
   /** `[chains, draws, ...shape]`, row-major. */
   readonly values: Float64Array;
 }

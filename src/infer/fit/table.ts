@@ -13,7 +13,8 @@ export function formatTable(summaries: readonly SiteSummary[], whereAllAre: stri
   const rows = lines.filter((line) => typeof line !== "string");
   const names = ["", ...rows.map(([name]) => name)];
   const nameWidth = Math.max(...names.map((name) => name.length));
-  const columns = headings.map((heading, k) =>
+  const someVary = summaries.some(({ site }) => site.varies);
+  const columns = [...headings, ...(someVary ? ["present"] : [])].map((heading, k) =>
     alignColumn(
       heading,
       rows.map((cells) => cells[k + 1]),
@@ -64,6 +65,7 @@ function formatRow(row: SummaryRow, discrete: boolean): string[] {
     formatPlain(Math.floor(essBulk), 6),
     formatPlain(Math.floor(essTail), 6),
     formatEstimate(rhat, rhat < 10 ? 0.001 : 1),
+    formatPlain(row.present ?? 1, 2),
   ];
 }
 

@@ -16,16 +16,18 @@ export function warningsAbout(contents: FitContents, summarize: (site: SiteDraws
   return [...warnings, ...noted, ...mixingWarnings(judged, contents)];
 }
 
-function countNonFinite(values: Float64Array): number {
+/** In a site that varies, NaN stands for absence. */
+function countNonFinite(values: Float64Array, { varies }: SiteDraws): number {
   let found = 0;
-  for (let i = 0; i < values.length; i++) if (!Number.isFinite(values[i])) found++;
+  for (let i = 0; i < values.length; i++)
+    if (!Number.isFinite(values[i]) && !(varies && Number.isNaN(values[i]))) found++;
   return found;
 }
 
 function nonFiniteDraws(sites: readonly SiteDraws[]): Warning[] {
   const worst = sites
-    .filter((site) => countNonFinite(site.values) > 0)
-    .flatMap((site) => mapScalars(site, (name, draws) => ({ name, found: countNonFinite(draws) })))
+    .filter((site) => countNonFinite(site.values, site) > 0)
+    .flatMap((site) => mapScalars(site, (name, draws) => ({ name, found: countNonFinite(draws, site) })))
     .filter(({ found }) => found > 0)
     .sort((a, b) => b.found - a.found);
   if (worst.length === 0) return [];

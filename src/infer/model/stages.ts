@@ -24,7 +24,7 @@ export interface StagingRequest {
 }
 
 /** Why drawing a latent from its distribution would not be the same as integrating it out. */
-function whyNotDrawable({ effect }: Latent): string | undefined {
+export function whyNotDrawable({ effect }: Pick<Latent, "effect">): string | undefined {
   const family = asFamily(effect.dist);
   if (family.formulas.improper) return "its prior is improper";
   if (effect.constraint) return "its constraint is not normalized";

@@ -42,7 +42,7 @@ export function isLatent(site: TracedSite): site is Latent {
   return "support" in site;
 }
 
-function refuseDraw(effect: Effect): never {
+export function refuseDraw(effect: Effect): never {
   throw new EffigyError(
     effect.kind === "plate"
       ? "It is subsampled, but an exact method needs every observation in every step. Remove the subsample option."

@@ -1,0 +1,133 @@
+// `metropolis`: chains of single-site moves, from any model to a Fit.
+import { EffigyError } from "../../common/errors.js";
+import { checkFunction, checkInteger, checkSignal } from "../../common/options.js";
+import type { Effect, Model, SiteName } from "../../handlers/effect.js";
+import { checkCall } from "../../handlers/run.js";
+import type { TensorLike } from "../../tensor/convert.js";
+import { fetchForeign } from "../../tensor/foreign.js";
+import { foldKey, randomKey, resolveSeed } from "../../tensor/random/key.js";
+import { Rng } from "../../tensor/random/rng.js";
+import { Fit } from "../fit/fit.js";
+import { DrawCollector } from "../fit/varying-draws.js";
+import { Pacer } from "../mcmc/pacer.js";
+import type { McmcOptions } from "../mcmc/settings.js";
+import type { FitName } from "../sample-posterior.js";
+import { readInit } from "../starts.js";
+import { ChainRecord, recordWarnings } from "./chain-record.js";
+import { recordedSites } from "./execution.js";
+import { firstRun } from "./first-run.js";
+import { SingleSiteKernel } from "./single-site.js";
+import { EvidenceOrder, Tuning } from "./tuning.js";
+
+type Values<Name extends string> = { readonly [Site in Name]?: TensorLike };
+
+export interface MetropolisOptions<Name extends string = string> extends Pick<
+  McmcOptions,
+  "chains" | "draws" | "thin" | "signal" | "onProgress"
+> {
+  /** Iterations for each chain that tune the proposals and are then dropped. Default 500. */
+  readonly warmup?: number;
+  /** The moves in one iteration. By default three for each latent value, as counted in warm-up. */
+  readonly moves?: number;
+  /** Values for some of the latents, or an array of those with one for each chain. The rest come from the prior. */
+  readonly init?: Values<Name> | readonly Values<Name>[];
+  /** The same seed and options give the same draws. By default one is chosen, and kept in `fit.seed`. */
+  readonly seed?: number;
+}
+
+const optionNames = ["chains", "warmup", "draws", "thin", "moves", "init", "seed", "signal", "onProgress"];
+const movesPerValue = 3;
+
+function readSettings(options: MetropolisOptions): Record<"chains" | "warmup" | "draws" | "thin", number> {
+  const { chains = 4, warmup = 500, draws = 1000, thin = 1, moves, signal, onProgress } = options;
+  checkFunction("onProgress", onProgress);
+  checkSignal(signal)?.throwIfAborted();
+  if (moves !== undefined) checkInteger('The option "moves"', moves, 1);
+  return {
+    chains: checkInteger('The option "chains"', chains, 1),
+    warmup: checkInteger('The option "warmup"', warmup, 0),
+    draws: checkInteger('The option "draws"', draws, 1),
+    thin: checkInteger('The option "thin"', thin, 1),
+  };
+}
+
+/**
+ * Draws from the posterior of any model by changing one latent value at a time. It needs no gradients, so the latents
+ * may be discrete and unbounded, and may come and go. A site is NaN in the draws that lack it.
+ */
+export async function metropolis<Data, Yielded extends Effect>(
+  model: Model<Data, Yielded>,
+  data?: Data,
+  given?: MetropolisOptions<NoInfer<SiteName<Yielded, "sample">>>,
+): Promise<Fit<FitName<Yielded>>> {
+  checkCall("metropolis", model, data, given, optionNames);
+  const options: MetropolisOptions = given ?? {};
+  const { chains, warmup, draws, thin } = readSettings(options);
+  await fetchForeign(data, options);
+  const seed = resolveSeed(options.seed);
+  const starts = readInit(options.init, chains);
+  if (starts.some(({ point, radius }) => point ?? radius !== undefined))
+    throw new EffigyError("metropolis has no unconstrained space, so init must give values by name: { name: value }.");
+
+  const total = chains * (warmup + draws * thin);
+  let completed = 0;
+  const pacer = new Pacer(options, () => ({
+    ...{ completed, total, divergences: 0 },
+    phase: completed < chains * warmup ? "warmup" : "sampling",
+  }));
+  const order = new EvidenceOrder();
+  const running = starts.map(({ values }, chain) => {
+    const rng = Rng.from(foldKey(randomKey(seed), chain).words);
+    const tuning = new Tuning(order);
+    const state = firstRun(model, data as Data, values, rng);
+    order.note(state);
+    return { rng, state, kernel: new SingleSiteKernel(model, data as Data, tuning), record: new ChainRecord() };
+  });
+
+  async function iterate(chain: (typeof running)[number], moves: number, learning: boolean): Promise<void> {
+    for (let i = 0; i < moves; i++) {
+      const move = chain.kernel.move(chain.state, chain.rng, learning);
+      if (!learning) chain.record.note(move);
+      chain.state = move.state;
+      if (i % 16 === 0) await pacer.pauseIfDue();
+    }
+    completed++;
+  }
+  const movesFor = (weight: number): number => options.moves ?? Math.ceil(movesPerValue * weight);
+  const weightOf = ({ kernel, state }: (typeof running)[number]): number => kernel.totalWeight(state);
+
+  let meanWeight = running.reduce((sum, chain) => sum + weightOf(chain), 0) / chains;
+  for (let i = 0; i < warmup; i++) {
+    for (const chain of running) {
+      await iterate(chain, movesFor(weightOf(chain)), true);
+      meanWeight += (weightOf(chain) - meanWeight) / (1 + (chains * i) / 2);
+    }
+  }
+
+  // A number of moves that followed the state would favour the runs with many sites.
+  const moves = movesFor(meanWeight);
+  const collector = new DrawCollector(chains * draws);
+  const afterWarmup = new EvidenceOrder();
+  for (const [index, chain] of running.entries()) {
+    for (let draw = 0; draw < draws; draw++) {
+      for (let i = 0; i < thin; i++) await iterate(chain, moves, false);
+      afterWarmup.note(chain.state);
+      collector.set(index * draws + draw, recordedSites(chain.state));
+    }
+  }
+  pacer.report();
+
+  const isInformed = (name: string): boolean => order.informed.has(name) || afterWarmup.informed.has(name);
+  const sites = collector.sites().map((site) => ({ ...site, held: site.held && isInformed(site.name) }));
+  if (sites.length === 0)
+    throw new EffigyError("The model has nothing to infer: it has no sample or deterministic site.");
+  const records = running.map(({ record }) => record);
+  return new Fit({
+    ...{ seed, chains, sites, drawsPerChain: draws },
+    diagnostics: {
+      ...{ method: "metropolis", moves, divergences: 0, gradients: { tuning: 0, warmup: 0, sampling: 0 } },
+      chains: records.map(({ accepted, moves }) => ({ meanAcceptance: accepted / moves })),
+      warnings: recordWarnings(records),
+    },
+  });
+}
