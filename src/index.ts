@@ -63,5 +63,7 @@ export { Fit } from "./infer/fit/fit.js";
 export type { GistOptions, HmcOptions, NutsOptions } from "./infer/mcmc/settings.js";
 export { predict } from "./infer/predict.js";
 export { gist, hmc, type ModelOptions, nuts } from "./infer/sample-posterior.js";
+export type { SmcOptions } from "./infer/smc/settings.js";
+export { smc } from "./infer/smc/smc.js";
 export * from "./infer/optimize/index.js";
 export * from "./infer/vi/index.js";

@@ -1,5 +1,18 @@
 import { Option } from "commander";
-import { chees, type Fit, firefly, gist, hmc, laplace, meads, metropolis, nuts, pathfinder, svi } from "../index.js";
+import {
+  chees,
+  type Fit,
+  firefly,
+  gist,
+  hmc,
+  laplace,
+  meads,
+  metropolis,
+  nuts,
+  pathfinder,
+  smc,
+  svi,
+} from "../index.js";
 import type { Data } from "../io/read-data.js";
 import { chainFlags, numberFlag } from "./flags.js";
 
@@ -14,6 +27,7 @@ interface Method {
 
 const reparam = new Option("--reparam <mode>", "auto (the default), none, noncentered, vip, or for chains interleaved");
 const steps = numberFlag("--steps <n>", "hmc: mean leapfrog steps per transition; svi: optimizer steps");
+const particles = numberFlag("--particles <n>", "number of particles");
 const maxIterations = numberFlag("--max-iterations <n>", "laplace, pathfinder: the most steps of L-BFGS");
 
 export const nutsFlags: readonly Option[] = [
@@ -66,6 +80,16 @@ export const methods: Readonly<Record<string, Method>> = {
     flags: [
       ...chainFlagsNamed("chains", "warmup", "thin"),
       numberFlag("--moves <n>", "metropolis: single-site moves in one iteration"),
+    ],
+    reportsProgress: true,
+  },
+  smc: {
+    fit: smc,
+    flags: [
+      reparam,
+      particles,
+      numberFlag("--target-ess <share>", "smc: the share of the particles' worth that each temperature keeps"),
+      ...chainFlagsNamed("chains", "targetAccept"),
     ],
     reportsProgress: true,
   },

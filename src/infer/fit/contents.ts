@@ -62,6 +62,27 @@ export interface ApproximationDiagnostics extends CommonDiagnostics {
   readonly paretoK: number;
 }
 
+/** What `smc` did at one temperature. */
+export interface SmcStage {
+  /** The power of the likelihood, above 0 and up to 1. */
+  readonly temperature: number;
+  /** The HMC trajectories that each particle made in each form of the model. */
+  readonly moves: number;
+  readonly meanAcceptance: number;
+  /** Of the log likelihood before and after the moves. Near 1, they did nothing. */
+  readonly correlation: number;
+}
+
+export interface SmcDiagnostics extends CommonDiagnostics {
+  readonly method: "smc";
+  /** In each chain. */
+  readonly particles: number;
+  /** For each chain. */
+  readonly stages: readonly (readonly SmcStage[])[];
+  /** The sites that started from a wide stand-in, because their priors are not normalized or cannot be drawn. */
+  readonly standIns: readonly string[];
+}
+
 export interface FireflyDiagnostics extends CommonDiagnostics {
   readonly method: "firefly";
   /** `brightShare` is the mean share of the observations that a step had to read. */
@@ -71,7 +92,12 @@ export interface FireflyDiagnostics extends CommonDiagnostics {
 }
 
 export type Diagnostics =
-  FireflyDiagnostics | HamiltonianDiagnostics | ApproximationDiagnostics | MetropolisDiagnostics | PredictDiagnostics;
+  | FireflyDiagnostics
+  | HamiltonianDiagnostics
+  | ApproximationDiagnostics
+  | MetropolisDiagnostics
+  | PredictDiagnostics
+  | SmcDiagnostics;
 
 /** What the warnings need to know about a run of Markov chains, beyond its diagnostics. */
 export interface SamplerRecord {

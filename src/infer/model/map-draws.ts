@@ -20,27 +20,38 @@ function rowReader(
   };
 }
 
+/** One row a draw. It may come in equal blocks, as from several chains. */
+type Column = Float64Array | readonly Float64Array[];
+
 /**
- * Compiles a graph and runs it on each of `count` draws. Each of `columns` holds one row a draw, and a draw's rows
- * end to end are the graph's inputs. A column may come in equal blocks, as from several chains. Returns a column for
- * each output.
+ * Compiles a graph to run on each of `count` draws. A draw's rows in `columns`, end to end, are the graph's inputs.
+ * There is a column of results for each output.
  */
+export async function compileDrawMap(
+  graph: Graph,
+  backend: Backend,
+): Promise<(columns: readonly Column[], count: number) => Float64Array[]> {
+  const widths = graph.outputs.map(({ size }) => size);
+  if (widths.length === 0) return () => [];
+  const { input, output, run } = await backend.compile(graph);
+  return (columns, count) => {
+    const results = widths.map((width) => new Float64Array(count * width));
+    const readers = columns.map((column) => rowReader(column instanceof Float64Array ? [column] : column, count));
+    for (let draw = 0; draw < count; draw++) {
+      for (let k = 0, at = 0; k < readers.length; k++) at += readers[k](draw, input, at);
+      run();
+      for (let k = 0, at = 0; k < widths.length; at += widths[k++])
+        copy(output, at, results[k], draw * widths[k], widths[k]);
+    }
+    return results;
+  };
+}
+
 export async function mapDraws(
   graph: Graph,
-  columns: readonly (Float64Array | readonly Float64Array[])[],
+  columns: readonly Column[],
   count: number,
   backend: Backend,
 ): Promise<Float64Array[]> {
-  const results = graph.outputs.map(({ size }) => new Float64Array(count * size));
-  if (results.length === 0) return results;
-  const { input, output, run } = await backend.compile(graph);
-  const readers = columns.map((column) => rowReader(column instanceof Float64Array ? [column] : column, count));
-  const widths = graph.outputs.map(({ size }) => size);
-  for (let draw = 0; draw < count; draw++) {
-    for (let k = 0, at = 0; k < readers.length; k++) at += readers[k](draw, input, at);
-    run();
-    for (let k = 0, at = 0; k < widths.length; at += widths[k++])
-      copy(output, at, results[k], draw * widths[k], widths[k]);
-  }
-  return results;
+  return (await compileDrawMap(graph, backend))(columns, count);
 }
