@@ -12,7 +12,7 @@ import {
   sample,
   type Tensor,
 } from "effigy-ppl";
-import { cholesky, type Fit } from "effigy-ppl";
+import { cholesky, type Fit, foldKey } from "effigy-ppl";
 import { Rng, Summarizer } from "../dist/internals.js";
 import { median, printTable, verdict } from "./measure.js";
 
@@ -41,7 +41,7 @@ async function fullMetropolis(data: Data, steps: number, seed: number): Promise<
   const [density, gradient, rng] = [
     await compile(logistic, data),
     new Float64Array(dim),
-    Rng.from(randomKey(-seed).words),
+    Rng.from(foldKey(randomKey(seed), "accept").words),
   ];
   const traces = Array.from({ length: dim }, () => new Float64Array(steps));
   let position = Float64Array.from(draws.gather(0).toFlatArray());
