@@ -286,8 +286,9 @@ describe("the reparam option", () => {
 
   test("late divergences raise the target acceptance, unless the user set it", async () => {
     const acceptance = async (options) => {
-      const { chains } = (await nuts(eightSchoolsLogNormal, schools, { seed: 1, reparam: "noncentered", ...options }))
-        .diagnostics;
+      // One chain's mean acceptance has a deviation of about 0.045.
+      const many = { seed: 1, reparam: "noncentered", chains: 24, ...options };
+      const { chains } = (await nuts(eightSchoolsLogNormal, schools, many)).diagnostics;
       return chains.reduce((sum, { meanAcceptance }) => sum + meanAcceptance / chains.length, 0);
     };
     expect(await acceptance({})).toBeGreaterThan(0.88);
@@ -325,9 +326,9 @@ describe("interleaving", () => {
   });
 
   test("is not far behind the better fixed form on eight schools", async () => {
-    const efficiency = async (reparam) => {
+    const efficiencyOf = async (reparam, seed) => {
       const fit = await hmc(eightSchoolsLogNormal, schools, {
-        seed: 1,
+        seed,
         reparam,
         steps: 4,
         draws: 4000,
@@ -337,6 +338,9 @@ describe("interleaving", () => {
       const steps = fit.drawStatistics.flatMap(({ leapfrogSteps }) => [...leapfrogSteps]).reduce((a, b) => a + b);
       return Math.min(...fit.summary().map(({ essBulk }) => essBulk)) / steps;
     };
+    // A median, since a chain now and then sticks in the funnel.
+    const efficiency = async (reparam) =>
+      (await Promise.all([1, 2, 3].map((seed) => efficiencyOf(reparam, seed)))).sort((a, b) => a - b)[1];
     expect(await efficiency("interleaved")).toBeGreaterThan(0.4 * (await efficiency("noncentered")));
   });
 
