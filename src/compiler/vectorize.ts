@@ -1,5 +1,6 @@
 // The pass `vectorizeLoops`: each set of repeats is done once, on its leaves stacked. This is superword-level
 // parallelism (Larsen and Amarasinghe 2000), with vectors as long as the loop was.
+import { groupBy } from "../common/group.js";
 import { apply, constant, scalar, uniformValue, variable } from "../tensor/apply.js";
 import { tensor } from "../tensor/convert.js";
 import { type Graph, withInputs } from "../tensor/graph.js";
@@ -18,16 +19,6 @@ import { stackSums } from "./stack-sums.js";
 interface Home {
   readonly table: Tensor;
   readonly row: number;
-}
-
-function groupBy<Key, Item>(items: readonly Item[], keyOf: (item: Item) => Key): Map<Key, Item[]> {
-  const groups = new Map<Key, Item[]>();
-  for (const item of items) {
-    const key = keyOf(item);
-    if (!groups.has(key)) groups.set(key, []);
-    groups.get(key)!.push(item);
-  }
-  return groups;
 }
 
 /** Cuts a list wherever two neighbours do not belong together. */

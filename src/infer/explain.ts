@@ -4,11 +4,13 @@ import { checkBoolean } from "../common/options.js";
 import type { Warning } from "../common/warning.js";
 import { type Passes, type PassesOption, type PassReport, readPasses } from "../compiler/passes.js";
 import { prepareForRunning } from "../compiler/running.js";
+import { isDiscrete } from "../distributions/constraints/constraint.js";
 import type { Model } from "../handlers/effect.js";
 import { checkCall } from "../handlers/run.js";
 import { fetchForeign } from "../tensor/foreign.js";
 import { type Graph, sortNodes } from "../tensor/graph.js";
 import { formatShape, type Shape } from "../tensor/shape.js";
+import { type EliminationReport, explainElimination, formatElimination } from "./exact/report.js";
 import { withGradient } from "./graph-density.js";
 import { FreeSpace } from "./model/free-space.js";
 import { optimizeTerms } from "./model/optimize-terms.js";
@@ -21,8 +23,8 @@ export interface SiteExplanation {
   readonly kind: TracedSite["effect"]["kind"];
   readonly distribution?: string;
   readonly shape: Shape;
-  /** When the site's work is done: once, at every gradient, or once for each kept draw. */
-  readonly stage: "data" | "sampler" | "afterwards";
+  /** When the site's work is done: once, at every gradient, or once for each kept draw. A discrete latent is summed at every gradient. */
+  readonly stage: "data" | "sampler" | "summed" | "afterwards";
   readonly reason: string;
   /** What the passes that read the data did to its log density. */
   readonly passes: readonly PassReport[];
@@ -34,6 +36,8 @@ export interface Explanation {
   readonly dim: number;
   /** The tensor operations in one log density with its gradient. Absent if gradients cannot move every latent. */
   readonly operations?: number;
+  /** How the discrete latents are summed out, or why they cannot be. Absent if none needs to be. */
+  readonly elimination?: EliminationReport;
   /** What passes did to the gradient as a whole. */
   readonly passes: readonly PassReport[];
   readonly warnings: readonly Warning[];
@@ -41,10 +45,11 @@ export interface Explanation {
   toString(): string;
 }
 
-function placeOf(site: TracedSite, { sampled }: Stages): Pick<SiteExplanation, "stage" | "reason"> {
+function placeOf(site: TracedSite, { sampled }: Stages, isSummed: boolean): Pick<SiteExplanation, "stage" | "reason"> {
   if (isLatent(site)) {
     const reason = sampled.get(site);
     if (reason === undefined) return { stage: "afterwards", reason: "no observation or factor depends on it" };
+    if (isSummed && isDiscrete(site.support)) return { stage: "summed", reason };
     return { stage: "sampler", reason: site.support.bijector ? reason : `${reason}, but it is not continuous` };
   }
   if (site.effect.kind === "param") return { stage: "data", reason: "a parameter is fixed while sampling" };
@@ -63,7 +68,7 @@ function explainGradient(logDensity: Graph, passes: Passes): Pick<Explanation, "
   };
 }
 
-function format({ sites, dim, operations, passes, warnings }: Explanation): string {
+function format({ sites, dim, operations, elimination, passes, warnings }: Explanation): string {
   const rows = [
     ["site", "kind", "distribution", "shape", "stage", "reason"],
     ...sites.map((site) => [
@@ -83,6 +88,7 @@ function format({ sites, dim, operations, passes, warnings }: Explanation): stri
     ...alignRows(rows),
     "",
     ...sites.flatMap((site) => tell(`Site "${site.name}"`, site.passes)),
+    ...(elimination ? [formatElimination(elimination)] : []),
     ...tell("The gradient", passes),
     `The sampler has ${dim} continuous dimension${dim === 1 ? "" : "s"}${cost}.`,
     ...notes,
@@ -99,11 +105,13 @@ export async function explain<Data>(
   await fetchForeign(data);
   const written = traceModel(model, data as Data);
   const passes = readPasses(options?.passes);
-  const traced = optimizeTerms(written, { passes, isDevice: false });
   const stages = stage(written, { staging: checkBoolean('The option "staging"', options?.staging ?? true) });
-  const space = new FreeSpace([...stages.sampled.keys()].filter(({ support }) => support.bijector));
+  const { marginal, elimination } = explainElimination(written, stages);
+  const traced = optimizeTerms(marginal.traced, { passes, isDevice: false });
+  const reports = new Map(traced.sites.map(({ effect, reports }) => [effect.name, reports]));
+  const space = new FreeSpace([...marginal.stages.sampled.keys()].filter(({ support }) => support.bijector));
   const explanation: Explanation = {
-    sites: written.sites.map((site, i) => {
+    sites: written.sites.map((site) => {
       const { effect, value } = site;
       const distribution = "dist" in effect ? effect.dist.name : undefined;
       return {
@@ -111,12 +119,13 @@ export async function explain<Data>(
         kind: effect.kind,
         distribution,
         shape: value.shape,
-        ...placeOf(site, stages),
-        passes: traced.sites[i].reports ?? [],
+        ...placeOf(site, stages, marginal.sums.length > 0),
+        passes: reports.get(effect.name) ?? [],
       };
     }),
     dim: space.dim,
-    ...(space.parts.length === stages.sampled.size
+    ...(elimination && { elimination }),
+    ...(space.parts.length === marginal.stages.sampled.size
       ? explainGradient(space.logDensityGraph(traced), passes)
       : { passes: [] }),
     warnings: traced.warnings,

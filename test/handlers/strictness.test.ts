@@ -275,15 +275,15 @@ test.each([
     /the latent "mu".*cond or where/,
   ],
   [
-    "a discrete latent",
+    "a discrete latent with no upper bound",
     () =>
       nuts(
         only(function* () {
-          yield* observe("y", Normal(yield* sample("z", Bernoulli(0.5)), 1), 1);
+          yield* observe("y", Normal(yield* sample("z", Poisson(3)), 1), 1);
         }),
         {},
       ),
-    /"z".*observation "y".*Mixture/,
+    /"z".*unbounded.*gibbs/,
   ],
 ])("%s is refused", (_, call, message) => expect(call()).rejects.toThrow(message));
 

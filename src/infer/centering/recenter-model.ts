@@ -1,4 +1,5 @@
 // Learnt centering as a model, for the methods that work on models rather than on densities.
+import { isDiscrete } from "../../distributions/constraints/constraint.js";
 import type { Backend } from "../../backends/backend.js";
 import type { Warning } from "../../common/warning.js";
 import type { Effect, Model, Plate, Program } from "../../handlers/effect.js";
@@ -15,6 +16,7 @@ import { foldKey, type Key } from "../../tensor/random/key.js";
 import { Rng } from "../../tensor/random/rng.js";
 import type { Tensor } from "../../tensor/tensor.js";
 import type { FitContents } from "../fit/contents.js";
+import { discreteLatents, obstacleTo } from "../exact/sum-out.js";
 import { FreeSpace } from "../model/free-space.js";
 import { type ModelTarget, stagedTarget, stageModel } from "../model/target.js";
 import { type Candidate, findCandidates, recenteredSpace } from "./candidates.js";
@@ -117,7 +119,7 @@ export function startOf(
 
 /**
  * The posterior on which to make a mean-field fit, if its space `isWorthIt`. There is none for a model with a discrete
- * latent to infer, or with a latent in too large a subsampled plate.
+ * latent that cannot be summed out, or with a latent in too large a subsampled plate.
  */
 export async function learnableTarget<Data>(
   model: Model<Data>,
@@ -127,11 +129,13 @@ export async function learnableTarget<Data>(
   isWorthIt: (space: FreeSpace) => boolean,
 ): Promise<ModelTarget | undefined> {
   const staged = stageModel(withFixedRows(model, key), data, { staging, initialized });
-  const sampled = [...staged.stages.sampled.keys()];
-  const isLearnable = sampled.every(
+  const { written, stages } = staged;
+  const moved = [...stages.sampled.keys()].filter(({ support }) => !isDiscrete(support));
+  const isLearnable = moved.every(
     ({ effect, support }) => support.bijector && !effect.plates.some(({ subsample }) => subsample),
   );
-  return isLearnable && isWorthIt(new FreeSpace(sampled)) ? stagedTarget(staged, backend) : undefined;
+  const isWanted = isLearnable && isWorthIt(new FreeSpace(moved));
+  return isWanted && !obstacleTo(written, stages, discreteLatents(stages)) ? stagedTarget(staged, backend) : undefined;
 }
 
 /** The model stays as it is written if no weight can be learnt. */

@@ -73,16 +73,22 @@ export function stage({ sites, latents }: TracedModel, { staging, initialized }:
   return { sampled, held, heldValues: new Set(sites.filter(isHeldValue).map(({ effect }) => effect.name)) };
 }
 
+export function refuseDiscreteStarts({ latents }: TracedModel, { initialized }: StagingRequest): void {
+  const started = latents.find(({ effect, support }) => isDiscrete(support) && initialized?.has(effect.name));
+  if (!started) return;
+  throw new EffigyError(
+    `init names "${started.effect.name}", which is discrete, so gradients do not move it and it has no start. Leave it out.`,
+  );
+}
+
 /** Refuses a latent that a gradient-based method would have to move but cannot. */
 export function checkContinuous({ sampled }: Stages): void {
   for (const [{ effect, support }, reason] of sampled) {
     if (support.bijector) continue;
-    const mend = isDiscrete(support)
-      ? "Sum it out, with Mixture or ZeroInflated or a factor of logSumExp, or fix it with condition."
-      : "Use deterministic for a fixed value, or sample the continuous quantity behind it.";
     throw new EffigyError(
       `Site "${effect.name}" (${effect.dist.name}) is not continuous, so gradients cannot move it, and it cannot be ` +
-        `drawn afterwards because ${reason}. ${mend}`,
+        `drawn afterwards because ${reason}. Use deterministic for a fixed value, or sample the continuous ` +
+        "quantity behind it.",
     );
   }
 }

@@ -5,6 +5,7 @@ import { checkBoolean } from "../../common/options.js";
 import type { Model } from "../../handlers/effect.js";
 import type { Key } from "../../tensor/random/key.js";
 import type { Tensor } from "../../tensor/tensor.js";
+import { sumOut } from "../exact/sum-out.js";
 import type { SiteDraws } from "../fit/site-draws.js";
 import { densityOfGraph } from "../graph-density.js";
 import type { Target } from "../target.js";
@@ -13,11 +14,13 @@ import { FreeSpace } from "./free-space.js";
 import { mapDraws } from "./map-draws.js";
 import { optimizeTerms } from "./optimize-terms.js";
 import { labelsOf, simulate } from "./simulate.js";
-import { checkContinuous, stage, type Stages, type StagingRequest } from "./stages.js";
+import { checkContinuous, refuseDiscreteStarts, stage, type Stages, type StagingRequest } from "./stages.js";
 import { type TracedModel, traceModel } from "./traced-model.js";
 import { pinValues } from "./unconstrain.js";
 
 export interface ModelTarget extends Target {
+  readonly written: TracedModel;
+  /** With its discrete latents summed out, and its terms made cheaper. */
   readonly traced: TracedModel;
   readonly space: FreeSpace;
   readonly backend: Backend;
@@ -60,6 +63,7 @@ export function stageModel<Data>(model: Model<Data>, data: Data, request: Stagin
   return compiling(() => {
     const written = traceModel(model, data);
     written.names.checkKnown("init", request.initialized ?? [], ["sample"]);
+    refuseDiscreteStarts(written, request);
     return { model, data, written, stages: stage(written, request) };
   });
 }
@@ -74,16 +78,17 @@ export async function modelTarget<Data>(
 }
 
 export async function stagedTarget<Data>(
-  { model, data, written, stages }: StagedModel<Data>,
+  { model, data, written, stages: asStaged }: StagedModel<Data>,
   backend: Backend,
   jacobian?: boolean,
 ): Promise<ModelTarget> {
+  const { stages, recover, ...marginal } = compiling(() => sumOut(written, asStaged));
   checkContinuous(stages);
-  const traced = compiling(() => optimizeTerms(written, backend));
+  const traced = compiling(() => optimizeTerms(marginal.traced, backend));
 
   async function over(space: FreeSpace): Promise<ModelTarget> {
     const target: ModelTarget = {
-      ...{ traced, space, backend, over },
+      ...{ written, traced, space, backend, over },
       density: await compiling(() => densityOfGraph(space.logDensityGraph(traced, jacobian), backend)),
       warnings: traced.warnings,
       pin(values: ReadonlyMap<string, Tensor>, owner: string) {
@@ -92,11 +97,13 @@ export async function stagedTarget<Data>(
       },
       diagnose: (x, gradient) => diagnosePoint({ model, data, traced, space }, x, gradient),
       async draws(positions: readonly Float64Array[], count: number, key: Key) {
-        const given = await sampledDraws(target, stages, positions, count);
-        const recorded = traced.sites.filter(
+        const moved = await sampledDraws(target, stages, positions, count);
+        const given = [...moved, ...(await recover(moved, count, key, backend))];
+        const recorded = written.sites.filter(
           ({ effect }) => effect.kind === "sample" || effect.kind === "deterministic",
         );
-        if (recorded.length === given.length) return given;
+        const byName = new Map(given.map((site) => [site.name, site]));
+        if (recorded.length === given.length) return recorded.map(({ effect }) => byName.get(effect.name)!);
         const { sites } = await simulate({ model, data, given, count, predicting: false, key, backend });
         // A prediction from the model as it was before `reparameterize` needs these as it needs any latent.
         return sites.map((site) => (stages.heldValues.has(site.name) ? { ...site, held: true } : site));

@@ -21,10 +21,10 @@ export interface OptimizeOptions<Name extends string = string> extends SearchOpt
 /** Up to this many dimensions, the Hessian checks the mode and sharpens it. */
 const mostForHessian = 500;
 
-/** Discrete latents that nothing observed depends on are summed out, so they and what follows have no value. */
+/** Discrete latents are summed out, so they and what follows have no value. */
 function sitesWithoutValue(target: Target): string[] {
   if (!isModelTarget(target)) return [];
-  const { latents, sites } = target.traced;
+  const { latents, sites } = target.written;
   const inputs = latents.filter(({ support }) => !support.bijector).map(({ value }) => value);
   const random = new Set([...inputs, ...dependentNodes({ inputs, outputs: sites.map(({ value }) => value) })]);
   return sites.filter(({ value }) => random.has(value)).map(({ effect }) => effect.name);

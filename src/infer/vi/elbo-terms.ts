@@ -47,7 +47,7 @@ function hasFixedSupport({ dist }: SampleEffect): boolean {
 }
 
 export function elboTerms(joint: Joint, analyticKl: boolean): Terms {
-  const priors = new Map(joint.traced.latents.map(({ effect }) => [effect.name, effect]));
+  const priors = new Map([...joint.stages.sampled.keys()].map(({ effect }) => [effect.name, effect]));
   const ofModel = new Map(joint.modelTerms);
   const [ofGuide, controls]: Tensor[][] = [[], []];
   for (const [name, site] of joint.guideSites) {

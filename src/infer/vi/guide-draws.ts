@@ -99,7 +99,7 @@ export async function drawFromGuide<Data>(
   const { sites } = await simulate({
     model,
     data,
-    given,
+    given: [...given, ...(await joint.recover(given, draws, key, backend))],
     count: draws,
     predicting: false,
     key: foldKey(key, "afterwards"),

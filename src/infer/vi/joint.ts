@@ -12,6 +12,7 @@ import { variable } from "../../tensor/apply.js";
 import { range } from "../../tensor/convert.js";
 import { foldKey, type Key } from "../../tensor/random/key.js";
 import type { Tensor } from "../../tensor/tensor.js";
+import type { Marginal } from "../exact/sum-out.js";
 import type { Stages } from "../model/stages.js";
 import { isLatent, refuseHiddenDraw, type TracedModel, traceModel } from "../model/traced-model.js";
 import { checkGuideEffect, isPointMass, isReparameterized, matchSites } from "./match.js";
@@ -43,6 +44,7 @@ export interface Joint {
   readonly guideSites: ReadonlyMap<string, GuideSite>;
   readonly traced: TracedModel;
   readonly stages: Stages;
+  readonly recover: Marginal["recover"];
   /** The log density of each element of each model site, save those that integrate to 1. */
   readonly modelTerms: ReadonlyMap<string, Tensor>;
   /** The guide's values in terms of random draws, and the model's latents in terms of the guide's values. */
@@ -108,15 +110,16 @@ export function traceJoint<Data>({ model, guide, data, staging }: Problem<Data>,
   const traced = traceModel(shared(model), data);
   withContext("In the guide", () => drive(shared(guide), data, { value, key: refuseHiddenDraw }));
 
-  const stages = matchSites(traced, guideSites, staging);
+  const marginal = matchSites(traced, guideSites, staging);
+  const { stages, recover } = marginal;
   const modelTerms = new Map<string, Tensor>();
-  for (const site of traced.sites) {
+  for (const site of marginal.traced.sites) {
     const { effect, value } = site;
-    if (!isWeighted(effect) || (isLatent(site) && !stages.sampled.has(site))) continue;
+    if (!isWeighted(effect) || !site.term || (isLatent(site) && !stages.sampled.has(site))) continue;
     if (isLatent(site)) definitions.set(value, guideSites.get(effect.name)!.value);
     const constrained = effect.kind !== "factor" && effect.constraint;
     modelTerms.set(effect.name, constrained ? logDensityOf(effect, value) : pointwiseLogDensity(effect, value));
   }
   const { warnings } = traced;
-  return { guideSites, traced, stages, modelTerms, definitions, minibatches: [...minibatches.values()], warnings };
+  return { guideSites, traced, stages, recover, modelTerms, definitions, minibatches: [...minibatches.values()], warnings };
 }

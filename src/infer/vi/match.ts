@@ -11,7 +11,8 @@ import { uniformValue } from "../../tensor/apply.js";
 import { tensor } from "../../tensor/convert.js";
 import { formatShape, sameShape, type Shape, sizeOf } from "../../tensor/shape.js";
 import type { Tensor } from "../../tensor/tensor.js";
-import { stage, type Stages } from "../model/stages.js";
+import { discreteLatents, type Marginal, sumOut } from "../exact/sum-out.js";
+import { stage } from "../model/stages.js";
 import type { Latent, TracedModel } from "../model/traced-model.js";
 import type { GuideSite } from "./joint.js";
 
@@ -122,20 +123,24 @@ function checkAgainst({ effect, value }: GuideSite, latent: Latent): void {
   );
 }
 
-/** The latents that the guide draws are the sampled ones. The others integrate to 1, and are drawn afterwards. */
-export function matchSites(traced: TracedModel, sites: ReadonlyMap<string, GuideSite>, staging: boolean): Stages {
+/**
+ * The latents that the guide draws are the sampled ones. Discrete ones that it leaves out are summed out. The others
+ * integrate to 1, and are drawn afterwards.
+ */
+export function matchSites(traced: TracedModel, sites: ReadonlyMap<string, GuideSite>, staging: boolean): Marginal {
   const latents = new Map(traced.latents.map((latent) => [latent.effect.name, latent]));
   for (const [name, site] of sites) {
     if (latents.has(name)) checkAgainst(site, latents.get(name)!);
     else checkName(site.effect, traced);
   }
   const stages = stage(traced, { staging, initialized: new Set(sites.keys()) });
-  for (const [{ effect }, reason] of stages.sampled) {
-    if (sites.has(effect.name)) continue;
+  for (const [{ effect, support }, reason] of stages.sampled) {
+    if (sites.has(effect.name) || isDiscrete(support)) continue;
     throw new EffigyError(
       `The guide does not draw "${effect.name}", but must, because ${reason}. Add it, or have an automatic guide ` +
         'cover the rest: guide(model, "meanField", { partial: yourGuide }).',
     );
   }
-  return stages;
+  const unnamed = discreteLatents(stages).filter(({ effect }) => !sites.has(effect.name));
+  return sumOut(traced, stages, unnamed);
 }

@@ -6,7 +6,7 @@ import { isUsableFit, learnQuickly, prepareLearning } from "../centering/learn.j
 import { learnableTarget, type Recentered, type RecenterRequest, startOf } from "../centering/recenter-model.js";
 import { findStarts } from "../starts.js";
 
-/** There is no start for a model with a discrete latent, or with a latent for each of too many rows. */
+/** There is no start for a model with a discrete latent that stays, or with a latent for each of too many rows. */
 export async function warmStart<Data>(
   model: Model<Data>,
   data: Data,

@@ -163,13 +163,16 @@ describe("conjugate posteriors", () => {
     expectRatio(params.shapes.concat(params.alpha), [14, 4, 4, 2, 7, 4, 2], 0.11);
   });
 
-  test("a discrete latent for each row", async () => {
+  test("a discrete latent for each row, drawn by the guide", async () => {
     const y = noise(1, [30]);
     function* model() {
       const z = yield* sample("z", Bernoulli(0.3), { shape: [30] });
       yield* observe("y", Normal(z.mul(2).sub(1), 1), y);
     }
-    const { params } = await svi(model, {}, { seed: 1 });
+    function* guide() {
+      yield* sample("z", Bernoulli({ logits: yield* param("z.logits", y.mul(0)) }));
+    }
+    const { params } = await svi(model, {}, { guide, seed: 1 });
     expectWithin(
       params["z.logits"].sigmoid(),
       y

@@ -1,13 +1,13 @@
 // Which of a model's latents a guide must draw, found by tracing the model once.
 import { EffigyError } from "../../../common/errors.js";
-import { isDiscrete } from "../../../distributions/constraints/constraint.js";
 import type { Model } from "../../../handlers/effect.js";
 import { handle } from "../../../handlers/handle.js";
 import { perform } from "../../../handlers/perform.js";
 import { variable } from "../../../tensor/apply.js";
 import { range } from "../../../tensor/convert.js";
 import { formatShape, sameShape } from "../../../tensor/shape.js";
-import { stage } from "../../model/stages.js";
+import { discreteLatents, obstacleTo } from "../../exact/sum-out.js";
+import { stage, type Stages } from "../../model/stages.js";
 import { type Latent, type TracedModel, traceModel } from "../../model/traced-model.js";
 import { takesLogits } from "./discrete.js";
 import type { Settings } from "./settings.js";
@@ -17,6 +17,8 @@ export interface Coverage {
   readonly automatic: ReadonlyMap<string, Latent>;
   /** Those that the partial guide draws. */
   readonly byHand: ReadonlySet<string>;
+  /** The discrete latents that it leaves to be summed out. */
+  readonly summed: ReadonlySet<string>;
 }
 
 /** Answers subsampled plates with unknown indices, so that nothing is done for each row of the data, or with all. */
@@ -63,12 +65,9 @@ function sitesByHand(partial: Model<void>, model: TracedModel): Set<string> {
 function checkDrawable(latent: Latent, reason: string): void {
   const { effect, support, value } = latent;
   if (!support.bijector && !takesLogits(effect)) {
-    const mend = isDiscrete(support)
-      ? "Sum it out, fix it with condition, or draw it in a hand-written guide given as the option partial."
-      : "Use deterministic for a fixed value, or sample the continuous quantity behind it.";
     throw new EffigyError(
       `Site "${effect.name}" (${effect.dist.name}) must be in the guide because ${reason}, but an automatic guide ` +
-        `draws only continuous, Bernoulli and Categorical latents. ${mend}`,
+        "cannot draw it. Use deterministic for a fixed value, or sample the continuous quantity behind it.",
     );
   }
   const spanned = effect.plates.slice(value.rank - support.eventRank).find(({ subsample }) => subsample);
@@ -77,6 +76,14 @@ function checkDrawable(latent: Latent, reason: string): void {
     `The constraint of site "${effect.name}" ties together the elements of plate "${spanned.name}", which therefore ` +
       "cannot be subsampled. Move the site out of the plate, and gather it with the indices.",
   );
+}
+
+/** Where the sum is out of reach, the guide draws the discrete latents after all, if it can. */
+function toSumOut(traced: TracedModel, stages: Stages, drawn: ReadonlySet<string>): Set<string> {
+  const left = discreteLatents(stages).filter(({ effect }) => !drawn.has(effect.name));
+  const obstacle = obstacleTo(traced, stages, left);
+  if (obstacle && !left.every(({ effect }) => takesLogits(effect))) throw obstacle;
+  return new Set(obstacle ? [] : left.map(({ effect }) => effect.name));
 }
 
 export function coverageOf(model: Model<void>, partial: Model<void> | undefined, settings: Settings): Coverage {
@@ -102,10 +109,12 @@ export function coverageOf(model: Model<void>, partial: Model<void> | undefined,
     : traced.latents.filter(({ effect }) => takesLogits(effect)).map(({ effect }) => effect.name);
   const initialized = new Set([...byHand, ...discrete, ...settings.init.keys(), ...settings.initScales.keys()]);
   const automatic = new Map<string, Latent>();
-  for (const [latent, reason] of stage(traced, { staging, initialized }).sampled) {
-    if (byHand.has(latent.effect.name)) continue;
+  const stages = stage(traced, { staging, initialized });
+  const summed = toSumOut(traced, stages, new Set([...byHand, ...discrete]));
+  for (const [latent, reason] of stages.sampled) {
+    if (byHand.has(latent.effect.name) || summed.has(latent.effect.name)) continue;
     checkDrawable(latent, reason);
     automatic.set(latent.effect.name, latent);
   }
-  return { automatic, byHand };
+  return { automatic, byHand, summed };
 }

@@ -19,7 +19,7 @@ import { coverageOf, isLocal } from "./coverage.js";
 import { guideSite } from "./guide-site.js";
 import { initialParameters } from "./initial-parameters.js";
 import { drawJointly } from "./joint.js";
-import { latentsOnly, leftOut, quietly } from "./latents-only.js";
+import { latentsOnly, leftOut, quietly, summedOut } from "./latents-only.js";
 import { around, declare, type Parts } from "./parameters.js";
 import { type GuideFamily, type GuideOptions, readSettings, type Settings } from "./settings.js";
 import { correctionUnit } from "./structured.js";
@@ -77,6 +77,7 @@ function* runGuide(model: Model<void>, partial: Model<void> | undefined, setting
 
   function* latent(site: SampleEffect): Program {
     const parts = parameters.get(site.name);
+    if (coverage.summed.has(site.name)) return summedOut(site);
     if (!parts) return values.get(site.name) ?? leftOut(site);
     return yield* record(guideSite(site, visited(parts, site, subsamples), standardized.get(site.name)));
   }

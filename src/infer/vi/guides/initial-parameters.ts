@@ -19,7 +19,7 @@ import { outsideSupport } from "../../model/unconstrain.js";
 import { type Coverage, isLocal, withIndices } from "./coverage.js";
 import { initialLogits } from "./discrete.js";
 import { FreeSite } from "../../model/free-site.js";
-import { latentsOnly, leftOut } from "./latents-only.js";
+import { latentsOnly, leftOut, summedOut } from "./latents-only.js";
 import type { Parts } from "./parameters.js";
 import { priorOutline } from "../../model/prior-outline.js";
 import type { Settings } from "./settings.js";
@@ -70,11 +70,12 @@ function someValue(site: SampleEffect): Tensor {
     : (prior.support.low ?? tensor(0)).broadcastTo(valueShapeOf(site));
 }
 
-function partsBySite(model: Model<void>, { automatic, byHand }: Coverage, settings: Settings): Map<string, Parts> {
+function partsBySite(model: Model<void>, { automatic, byHand, summed }: Coverage, settings: Settings): Map<string, Parts> {
   const bySite = new Map<string, Parts>();
   function start(effect: SampleEffect): Tensor {
     const { name } = effect;
     const latent = automatic.get(name);
+    if (summed.has(name)) return summedOut(effect);
     if (!latent && !byHand.has(name)) return leftOut(effect);
     withContext(`Site "${name}", at the guide's start`, () => checkSite(effect));
     if (!supportOf(effect).bijector) {

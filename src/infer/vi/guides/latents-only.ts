@@ -1,5 +1,6 @@
 import type { Effect, Program, SampleEffect } from "../../../handlers/effect.js";
 import type { Clauses } from "../../../handlers/handle.js";
+import { supportOf } from "../../../handlers/site-density.js";
 import { fitValue, valueShapeOf } from "../../../handlers/site-shape.js";
 import { variable } from "../../../tensor/apply.js";
 import { unwatched } from "../../../tensor/conditions.js";
@@ -25,6 +26,11 @@ export function latentsOnly(latent: (site: SampleEffect) => Program): Omit<Claus
 /** The value of a latent that the guide leaves out. No site that the guide draws depends on it. */
 export function leftOut(site: SampleEffect): Tensor {
   return variable(valueShapeOf(site), `the latent "${site.name}", which the guide leaves out`);
+}
+
+/** The value of a latent that will be summed out. Later sites may read it, but only for a rough idea of their priors. */
+export function summedOut(site: SampleEffect): Tensor {
+  return supportOf(site).low!.broadcastTo(valueShapeOf(site));
 }
 
 /** Runs a program whose unused comparisons are no mistake: they are the library's, or only an observation reads them. */
