@@ -1,6 +1,7 @@
 import { Option } from "commander";
 import {
   chees,
+  enumerate,
   type Fit,
   firefly,
   gist,
@@ -108,6 +109,7 @@ export const methods: Readonly<Record<string, Method>> = {
     ],
     reportsProgress: true,
   },
+  enumerate: { fit: enumerate, flags: [], reportsProgress: false },
   laplace: { fit: laplace, flags: [maxIterations], reportsProgress: false },
   pathfinder: {
     fit: pathfinder,

@@ -85,7 +85,9 @@ export function contract(runs: readonly Run[], factors: readonly Factor[], keepJ
     const [table, ...own] = run.entry ? runLoop(run, messages, keepJoints) : runOnce(run, messages);
     own.forEach((joint, s) => joints.set(run.stages[s], joint));
     const last = run.stages.at(-1)!.steps.slice(-run.width);
-    last.forEach((step, row) => (step.parent ? messages.set(step, { table, row }) : finished.push({ table, row, target: 0 })));
+    last.forEach((step, row) =>
+      step.parent ? messages.set(step, { table, row }) : finished.push({ table, row, target: 0 }),
+    );
   }
   return { logTotal: restoreNaN(addAll([scalar(0), ...deliver(finished, 1)]).reshape([])), joints };
 }

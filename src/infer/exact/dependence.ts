@@ -40,7 +40,8 @@ export class Dependence implements RuleContext {
     const current = (node: Tensor): Tensor => this.replaced.get(node) ?? node;
     for (const node of sortNodes([root], (node) => (isNew(node) ? node.inputs : []))) {
       if (!isNew(node)) continue;
-      const written = node.op.kind === "result" ? this.unrolled.get(current(node.inputs[0]))?.[node.op.index] : undefined;
+      const written =
+        node.op.kind === "result" ? this.unrolled.get(current(node.inputs[0]))?.[node.op.index] : undefined;
       const copy = written ? this.follow(written) : withInputs(node, node.inputs.map(current));
       if (copy !== node) this.replaced.set(node, copy);
       if (isNew(copy)) this.visit(copy);
@@ -68,7 +69,9 @@ export class Dependence implements RuleContext {
 
   widest(node: Tensor): Scope {
     const [marks, { table }] = [this.marksOf(node), this];
-    return table.members(typeof marks === "number" ? marks : marks.reduce((a, b) => (table.width(b) > table.width(a) ? b : a)));
+    return table.members(
+      typeof marks === "number" ? marks : marks.reduce((a, b) => (table.width(b) > table.width(a) ? b : a)),
+    );
   }
 
   colouringOf(node: Tensor): Colouring {
@@ -117,7 +120,8 @@ export class Dependence implements RuleContext {
 
   private visit(node: Tensor): void {
     const { op, inputs } = node;
-    if (!inputs.some((input) => this.depends(input)) || (node.size === 0 && op.kind !== "loop")) return this.mark(node, 0);
+    if (!inputs.some((input) => this.depends(input)) || (node.size === 0 && op.kind !== "loop"))
+      return this.mark(node, 0);
     const isPick = op.kind === "gather" && inputs[1].isConcrete;
     if (isPick ? this.isView(inputs[0]) : rearranging.has(op.kind) && inputs.every((input) => this.isView(input))) {
       this.views.add(node);

@@ -52,7 +52,8 @@ function padding(variables: readonly Variable[]): Factor[] {
     if (high - low + 1 === size) return [];
     const key = `${high - low} ${size}`;
     let table: Tensor | undefined;
-    if (!tables.has(key)) tables.set(key, () => (table ??= where(range(size).greater(high - low), -Infinity, 0).expandDims(1)));
+    if (!tables.has(key))
+      tables.set(key, () => (table ??= where(range(size).greater(high - low), -Infinity, 0).expandDims(1)));
     return { scope: [v], table: tables.get(key)!, row: 0 };
   });
 }
@@ -107,7 +108,9 @@ export class Elimination {
   tilted(): { logTotal: Tensor; weights: Map<Tensor, number[]> } {
     const bySize = groupBy([...this.variables.keys()], (v) => this.variables[v].size);
     const weights = new Map([...bySize].map(([size, own]) => [variable([size, own.length], "a weight"), own]));
-    const added = [...weights].flatMap(([table, own]) => own.map((v, row) => ({ scope: [v], table: () => table, row })));
+    const added = [...weights].flatMap(([table, own]) =>
+      own.map((v, row) => ({ scope: [v], table: () => table, row })),
+    );
     const factors = [...this.factors, ...added];
     const { logTotal } = contract(schedule(stepsOf(this.cliques, factors), this.variables), factors, false);
     return { logTotal: addAll([logTotal, ...this.independent.map((part) => part.sum())]), weights };

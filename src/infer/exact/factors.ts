@@ -39,7 +39,11 @@ function tabulate(repeats: Repeats, dependence: Dependence, budget: Budget, fact
   const { colours, sizes } = colouring;
   const widest = dependence.widest(first.root);
   const largest = [...first.interior, ...first.views.keys()].reduce((most, { size }) => Math.max(most, size), 1);
-  budget.spend(sizeOf(sizes) * largest * (differ ? variables.length : 1), dependence.variables[widest[0]], sizes.length);
+  budget.spend(
+    sizeOf(sizes) * largest * (differ ? variables.length : 1),
+    dependence.variables[widest[0]],
+    sizes.length,
+  );
   const whole = once(() => {
     const values = evaluateOnGrid(expression, colouring, dependence.variables);
     return where(values.equal(values), values, undefinedTerm);
@@ -47,10 +51,12 @@ function tabulate(repeats: Repeats, dependence: Dependence, budget: Budget, fact
 
   // An element that lacks some colours is the same all along their axes.
   const tables = new Map<string, Table>();
-  const over = (kept: readonly number[]): Table => () =>
-    sizes
-      .reduce((rest, _, c) => (kept.includes(c) ? rest : sliceAxis(rest, c, 0, 1)), whole())
-      .reshape([...kept.map((c) => sizes[c]), expression.root.size]);
+  const over =
+    (kept: readonly number[]): Table =>
+    () =>
+      sizes
+        .reduce((rest, _, c) => (kept.includes(c) ? rest : sliceAxis(rest, c, 0, 1)), whole())
+        .reshape([...kept.map((c) => sizes[c]), expression.root.size]);
   const places = new Map(variables.length > 1 ? variables[0].map((v, i) => [v, i]) : []);
   const { size } = first.root;
   for (let element = 0; element < size; element++) {

@@ -54,7 +54,8 @@ export function evaluateOnGrid(
     for (let i = 0; i < size; i++) {
       const [{ low, high }, c] = [variables[members[i]], colours.get(members[i])];
       for (let cell = 0; cell < cells; cell++) {
-        values[cell * size + i] = c === undefined ? low : Math.min(low + (Math.floor(cell / strides[c]) % sizes[c]), high);
+        values[cell * size + i] =
+          c === undefined ? low : Math.min(low + (Math.floor(cell / strides[c]) % sizes[c]), high);
       }
     }
     return { value: constant(values, [cells, ...shape]), batched: true };

@@ -18,7 +18,10 @@ function drawFirst(joint: Tensor, rest: readonly Tensor[], uniform: Tensor): Ten
   const logWeights = rest.length > 0 ? apply({ kind: "gather", axis: 1 }, [joint.reshape([size, -1]), column]) : joint;
   const below = logWeights.sub(logWeights.max(0, true)).exp().cumsum(0);
   const threshold = uniform.mul(below.gather(size - 1));
-  return below.slice(0, size - 1).lessEqual(threshold).sum(0);
+  return below
+    .slice(0, size - 1)
+    .lessEqual(threshold)
+    .sum(0);
 }
 
 /** Each stage's positions, given those of the rest of the last cliques. */

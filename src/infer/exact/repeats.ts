@@ -47,14 +47,19 @@ function separate(roots: readonly Tensor[], dependence: Dependence): Summand[] {
     const weigh = (node: Tensor): number => (dependence.isUniform(node) ? 1 : Math.ceil(node.size / root.size));
     const summand = summandOf(root, dependence, (node) => {
       if (claimed.has(node)) shared += weigh(node);
-      else for (const input of node.inputs) if (dependence.isView(input) && claimed.has(input)) shared += weigh(input) - 1;
+      else
+        for (const input of node.inputs) if (dependence.isView(input) && claimed.has(input)) shared += weigh(input) - 1;
       return shared <= 200;
     });
     if (shared > 200) entangled.push(root);
     else summands.push(summand);
     for (const node of [...summand.interior, ...summand.views.keys()]) claimed.add(node);
   }
-  const sizes = (root: Tensor): string => dependence.widest(root).map((v) => dependence.variables[v].size).join();
+  const sizes = (root: Tensor): string =>
+    dependence
+      .widest(root)
+      .map((v) => dependence.variables[v].size)
+      .join();
   for (const group of groupBy(entangled, sizes).values()) {
     summands.push(summandOf(dependence.follow(concat(group.map((root) => root.flatten()))), dependence));
   }
@@ -122,6 +127,8 @@ function roll(summands: readonly Summand[], nodes: NodeTable): Repeats {
 export function findRepeats(roots: readonly Tensor[], dependence: Dependence): Repeats[] {
   const nodes = new NodeTable();
   return [...groupBy(separate(roots, dependence), (summand) => formOf(summand, nodes)).values()]
-    .flatMap((alike) => (alike.length === 1 ? [alike] : [...groupBy(alike, (each) => patternOf(each, dependence)).values()]))
+    .flatMap((alike) =>
+      alike.length === 1 ? [alike] : [...groupBy(alike, (each) => patternOf(each, dependence)).values()],
+    )
     .map((summands) => roll(summands, nodes));
 }

@@ -84,7 +84,7 @@ function runsOf(line: readonly Stage[]): Run[] {
   const forms = line.map(({ shape, incoming }) => `${shape.join()} ${incoming?.join()}`);
   const width = line[0].steps.length;
   const runs: Run[] = [];
-  for (let start = 0; start < line.length; ) {
+  for (let start = 0; start < line.length;) {
     let [period, turns] = [1, 1];
     for (let p = 1; start > 0 && p <= longestPattern; p++) {
       let end = start + p;

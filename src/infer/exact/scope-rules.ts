@@ -25,7 +25,9 @@ function unite(shape: Shape, marks: readonly Tensor[], table: ScopeTable): Tenso
 
 /** Keeps the axes, with length 1. */
 function uniteAlong(marks: Tensor, axes: readonly number[], table: ScopeTable): Tensor {
-  const shape = marks.shape.map((length, axis) => (axes.includes(axis) || axes.includes(axis - marks.rank) ? 1 : length));
+  const shape = marks.shape.map((length, axis) =>
+    axes.includes(axis) || axes.includes(axis - marks.rank) ? 1 : length,
+  );
   const [{ values }, out] = [marks, new Float64Array(sizeOf(shape))];
   eachOffset(marks.shape, broadcastStrides(shape, marks.shape), (i, at) => (out[at] = table.union(out[at], values[i])));
   return constant(out, shape);
@@ -59,7 +61,8 @@ function timesKnown(marks: Tensor, known: Tensor, table: ScopeTable): Tensor {
   const out = new Float64Array((marks.size / inner) * columns);
   for (let at = 0; at < out.length; at++) {
     const [row, column] = [Math.floor(at / columns) * inner, at % columns];
-    for (let k = 0; k < inner; k++) if (values[k * columns + column] !== 0) out[at] = table.union(out[at], ids[row + k]);
+    for (let k = 0; k < inner; k++)
+      if (values[k * columns + column] !== 0) out[at] = table.union(out[at], ids[row + k]);
   }
   return constant(out, marks.shape.with(-1, columns));
 }
@@ -110,10 +113,29 @@ export const scopeRules: Rules<Args, Tensor, Exclude<DerivedKind, "loop" | "resu
     const picks = values.some((id) => id !== values[0]) ? context.possibleValues(indices) : undefined;
     if (!picks) {
       const anyRow = uniteAlong(ofTable, [axis], table);
-      return unite(node.shape, [own, anyRow.reshape(replaceAxes(shape, axis, 1, indices.shape.map(() => 1)))], table);
+      return unite(
+        node.shape,
+        [
+          own,
+          anyRow.reshape(
+            replaceAxes(
+              shape,
+              axis,
+              1,
+              indices.shape.map(() => 1),
+            ),
+          ),
+        ],
+        table,
+      );
     }
     const out = own.broadcastTo(node.shape).toFlatArray();
-    eachPossiblePick(splitAround(shape, axis), indices.size, picks, (i, at) => (out[i] = table.union(out[i], values[at])));
+    eachPossiblePick(
+      splitAround(shape, axis),
+      indices.size,
+      picks,
+      (i, at) => (out[i] = table.union(out[i], values[at])),
+    );
     return constant(out, node.shape);
   },
   scatter({ axis }, node, [ofUpdates, ofIndices], { table }) {

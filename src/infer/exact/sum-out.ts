@@ -101,9 +101,23 @@ function withoutPrior(latent: Latent, extremes: () => readonly ReadonlyMap<Tenso
 }
 
 function extremesOf(sums: readonly Sum[]): Map<Tensor, Tensor>[] {
-  const bySite = [...groupBy(sums.flatMap(({ elimination }) => elimination.variables), ({ latent }) => latent.value)];
+  const bySite = [
+    ...groupBy(
+      sums.flatMap(({ elimination }) => elimination.variables),
+      ({ latent }) => latent.value,
+    ),
+  ];
   return (["low", "high"] as const).map(
-    (side) => new Map(bySite.map(([value, own]) => [value, tensor(own.map((each) => each[side]), value.shape)])),
+    (side) =>
+      new Map(
+        bySite.map(([value, own]) => [
+          value,
+          tensor(
+            own.map((each) => each[side]),
+            value.shape,
+          ),
+        ]),
+      ),
   );
 }
 
@@ -154,16 +168,25 @@ export function obstacleTo(...args: Parameters<typeof planSums>): CannotSumOut |
 }
 
 /** Throws `CannotSumOut` before any large table is made. */
-export function sumOut(written: TracedModel, stages: Stages, latents: readonly Latent[] = discreteLatents(stages)): Marginal {
+export function sumOut(
+  written: TracedModel,
+  stages: Stages,
+  latents: readonly Latent[] = discreteLatents(stages),
+): Marginal {
   if (latents.length === 0) return { traced: written, stages, sums: [], recover: async () => [] };
   const sums = planSums(written, stages, latents);
   let extremes: Map<Tensor, Tensor>[] | undefined;
   const gone = new Set<TracedSite>(latents);
   const changed = new Map<TracedSite, TracedSite>();
   for (const site of sums.flatMap(({ sites }) => sites)) {
-    if (!gone.has(site)) changed.set(site, isLatent(site) ? withoutPrior(site, () => (extremes ??= extremesOf(sums))) : { ...site, term: undefined });
+    if (!gone.has(site))
+      changed.set(
+        site,
+        isLatent(site) ? withoutPrior(site, () => (extremes ??= extremesOf(sums))) : { ...site, term: undefined },
+      );
   }
-  const now = <Site extends TracedSite>(site: Site): Site[] => (gone.has(site) ? [] : [(changed.get(site) ?? site) as Site]);
+  const now = <Site extends TracedSite>(site: Site): Site[] =>
+    gone.has(site) ? [] : [(changed.get(site) ?? site) as Site];
   const sites = [...written.sites.flatMap(now), ...sums.map(factorOf)];
   return {
     sums,

@@ -84,7 +84,7 @@ export function summandsOf(terms: readonly Tensor[], dependence: Dependence): Te
 
   const summands: Tensor[] = [];
   const visits = new Map<Tensor, number>();
-  for (const pending = terms.map((node): Part => ({ node })).reverse(); pending.length > 0; ) {
+  for (const pending = terms.map((node): Part => ({ node })).reverse(); pending.length > 0;) {
     const part = pending.pop()!;
     const { node, weight, mask } = part;
     if (!narrowest.has(node)) study([node]);

@@ -56,6 +56,10 @@ export interface PredictDiagnostics extends CommonDiagnostics {
   readonly method: "predict";
 }
 
+export interface ExactDiagnostics extends CommonDiagnostics {
+  readonly method: "enumerate";
+}
+
 export interface ApproximationDiagnostics extends CommonDiagnostics {
   readonly method: "svi" | "laplace" | "pathfinder";
   /** The tail shape of the importance weights: good below 0.5, unreliable above 0.7, and NaN if not estimated. */
@@ -96,6 +100,7 @@ export type Diagnostics =
   | HamiltonianDiagnostics
   | ApproximationDiagnostics
   | MetropolisDiagnostics
+  | ExactDiagnostics
   | PredictDiagnostics
   | SmcDiagnostics;
 
@@ -124,6 +129,8 @@ export interface FitContents {
   readonly logEvidenceError?: number;
   /** The particles that the draws were resampled from. Their weights sum to 1. */
   readonly weighted?: { readonly sites: readonly SiteDraws[]; readonly weights: Float64Array };
+  /** For the sites whose marginals are known, a summary of each scalar that owes nothing to the draws. */
+  readonly exact?: ReadonlyMap<string, readonly ScalarSummary[]>;
   /** For each site that the method reparameterized, the weight of each element. */
   readonly centering?: ReadonlyMap<string, Float64Array>;
 }

@@ -7,7 +7,7 @@ import type { DrawStatistics } from "../mcmc/chain-result.js";
 import type { Diagnostics, FitContents, SiteSummary, SummaryRow } from "./contents.js";
 import { summarizePresent } from "./partial-summary.js";
 import { formatReport } from "./report.js";
-import { mapScalars, type SiteDraws } from "./site-draws.js";
+import { mapScalars, scalarName, type SiteDraws } from "./site-draws.js";
 import { stackSteps } from "./stack-steps.js";
 import { warningsAbout } from "./warnings.js";
 
@@ -145,9 +145,10 @@ export class Fit<Name extends string = string> {
       const unjudged = "paretoK" in this.#contents.diagnostics ? { rhat: NaN } : {};
       const figures = (draws: Float64Array): Omit<SummaryRow, "name"> =>
         site.varies ? summarizePresent(draws, summarizer) : summarizer.summarize(draws);
+      const exact = this.#contents.exact?.get(site.name)?.map((row, i) => ({ name: scalarName(site, i), ...row }));
       summary = {
         site,
-        rows: mapScalars(site, (name, draws) => ({ name, ...figures(draws), ...unjudged })),
+        rows: exact ?? mapScalars(site, (name, draws) => ({ name, ...figures(draws), ...unjudged })),
       };
       this.#summaries.set(site, summary);
     }

@@ -121,5 +121,14 @@ export function traceJoint<Data>({ model, guide, data, staging }: Problem<Data>,
     modelTerms.set(effect.name, constrained ? logDensityOf(effect, value) : pointwiseLogDensity(effect, value));
   }
   const { warnings } = traced;
-  return { guideSites, traced, stages, recover, modelTerms, definitions, minibatches: [...minibatches.values()], warnings };
+  return {
+    guideSites,
+    traced,
+    stages,
+    recover,
+    modelTerms,
+    definitions,
+    minibatches: [...minibatches.values()],
+    warnings,
+  };
 }

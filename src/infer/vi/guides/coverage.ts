@@ -82,7 +82,9 @@ function checkDrawable(latent: Latent, reason: string): void {
 function toSumOut(traced: TracedModel, stages: Stages, drawn: ReadonlySet<string>): Set<string> {
   const left = discreteLatents(stages).filter(({ effect }) => !drawn.has(effect.name));
   const obstacle = obstacleTo(traced, stages, left);
-  if (obstacle && !left.every(({ effect }) => takesLogits(effect))) throw obstacle;
+  if (obstacle && !left.every(({ effect }) => takesLogits(effect))) {
+    throw new EffigyError(`${obstacle.message} For svi, draw it in a hand-written guide given as the option partial.`);
+  }
   return new Set(obstacle ? [] : left.map(({ effect }) => effect.name));
 }
 

@@ -70,7 +70,11 @@ function someValue(site: SampleEffect): Tensor {
     : (prior.support.low ?? tensor(0)).broadcastTo(valueShapeOf(site));
 }
 
-function partsBySite(model: Model<void>, { automatic, byHand, summed }: Coverage, settings: Settings): Map<string, Parts> {
+function partsBySite(
+  model: Model<void>,
+  { automatic, byHand, summed }: Coverage,
+  settings: Settings,
+): Map<string, Parts> {
   const bySite = new Map<string, Parts>();
   function start(effect: SampleEffect): Tensor {
     const { name } = effect;

@@ -123,10 +123,10 @@ test("local latents are learnt from subsamples", async () => {
   );
 });
 
-test("a Bernoulli latent learns its posterior odds", async () => {
+test("a Bernoulli latent that is kept in the guide learns its posterior odds", async () => {
   function* switched() {
     yield* observe("y", Normal(yield* sample("on", Bernoulli(0.3), { shape: [2] }), 1), [2, 0]);
   }
-  const { params } = await train(switched, {}, guide(switched));
+  const { params } = await train(switched, {}, guide(switched, "meanField", { staging: false }));
   expectClose(params["on.logits"], tensor([1.5, -0.5]).add(Math.log(3 / 7)), 0.1);
 });

@@ -1,0 +1,125 @@
+// `enumerate`: the exact posterior of a model whose unknowns are all discrete.
+import type { Backend } from "../../backends/backend.js";
+import { compiling } from "../../common/compiling.js";
+import { EffigyError } from "../../common/errors.js";
+import { checkInteger, checkSignal } from "../../common/options.js";
+import { isDiscrete } from "../../distributions/constraints/constraint.js";
+import type { Effect, Model } from "../../handlers/effect.js";
+import { checkCall } from "../../handlers/run.js";
+import { uniformValue } from "../../tensor/apply.js";
+import { fetchForeign } from "../../tensor/foreign.js";
+import { sortNodes } from "../../tensor/graph.js";
+import { foldKey, randomKey, resolveSeed } from "../../tensor/random/key.js";
+import type { Tensor } from "../../tensor/tensor.js";
+import { resolveBackend } from "../backend-option.js";
+import type { CallOptions } from "../call.js";
+import { withGradient } from "../graph-density.js";
+import { simulate } from "../model/simulate.js";
+import { stage, type Stages } from "../model/stages.js";
+import { type TracedModel, traceModel } from "../model/traced-model.js";
+import type { FitName } from "../sample-posterior.js";
+import { ExactFit, type Probabilities } from "./exact-fit.js";
+import { discreteLatents, type Marginal, obstacleTo, type Sum, sumOut } from "./sum-out.js";
+
+export interface EnumerateOptions extends CallOptions {
+  /** How many independent draws to make. Default 4,000. */
+  readonly draws?: number;
+}
+
+function refuseContinuous({ sampled }: Stages): void {
+  for (const [{ effect, support }, reason] of sampled) {
+    if (isDiscrete(support)) continue;
+    throw new EffigyError(
+      `Site "${effect.name}" (${effect.dist.name}) is not discrete, and ${reason}, so enumerate cannot list its values. ` +
+        "Use nuts, svi or smc, which sum the discrete sites out by themselves, or fix it with condition.",
+    );
+  }
+}
+
+/** The latents that are bounded and discrete, as are all their ancestors. */
+function listable({ latents }: TracedModel): Set<string> {
+  const names = new Set<string>();
+  const [seen, spoilt] = [new Set<Tensor>(), new Set<Tensor>()];
+  for (const { effect, support, term, value } of latents) {
+    for (const node of sortNodes([term], (node) => (seen.has(node) ? [] : node.inputs))) {
+      if (node.inputs.some((input) => spoilt.has(input))) spoilt.add(node);
+      seen.add(node);
+    }
+    const isBounded = [support.low, support.high].every((end) => end && uniformValue(end.abs()) !== Infinity);
+    if (isDiscrete(support) && isBounded && !spoilt.has(term)) names.add(effect.name);
+    else spoilt.add(value);
+  }
+  return names;
+}
+
+/** Latents that no observation depends on get exact marginals too, unless that would be too much. */
+function sumEverything(written: TracedModel): Marginal {
+  const needed = stage(written, { staging: true });
+  refuseContinuous(needed);
+  const all = stage(written, { staging: true, initialized: listable(written) });
+  const isAffordable = all.sampled.size > needed.sampled.size && !obstacleTo(written, all, discreteLatents(all));
+  return sumOut(written, isAffordable ? all : needed);
+}
+
+async function probabilitiesOf({ elimination }: Sum, backend: Backend): Promise<Probabilities[]> {
+  const { logTotal, weights } = compiling(() => elimination.tilted());
+  const graph = compiling(() => withGradient({ inputs: [...weights.keys()], outputs: [logTotal] }));
+  const { input, output, run } = await backend.compile(graph);
+  input.fill(0);
+  run();
+  const all = new Array<Probabilities>(elimination.variables.length);
+  let offset = 0;
+  for (const [{ size }, members] of weights) {
+    members.forEach((v, row) => {
+      const variable = elimination.variables[v];
+      const length = variable.high - variable.low + 1;
+      all[v] = { variable, probs: Array.from({ length }, (_, k) => output[offset + k * members.length + row]) };
+    });
+    offset += size;
+  }
+  return all;
+}
+
+function evidenceOf({ traced, stages }: Marginal): number {
+  const scored = traced.sites.filter((site) => site.term && site.effect.kind !== "sample");
+  const fixed = traced.sites.filter(({ effect }) => effect.kind === "sample" && effect.value);
+  const terms = [...scored, ...fixed, ...stages.sampled.keys()];
+  const bad = terms.find(({ term }) => !Number.isFinite(term!.item()));
+  if (!bad) return terms.reduce((total, { term }) => total + term!.item(), 0);
+  throw new EffigyError(
+    bad.term!.item() === -Infinity
+      ? `The observations are impossible under the model: "${bad.effect.name}" has probability 0. Check the data and the tables.`
+      : `The log density of "${bad.effect.name}" is ${bad.term!.item()} for some possible setting of the latents. Look for ` +
+          "an index out of range or an invalid parameter, such as probabilities that do not sum to 1.",
+  );
+}
+
+/**
+ * The exact marginals and evidence of a model whose latents are discrete, with independent draws from its posterior.
+ * Sites that no observation depends on may be of any kind.
+ */
+export async function enumerate<Data, Yielded extends Effect>(
+  model: Model<Data, Yielded>,
+  data?: Data,
+  options?: EnumerateOptions,
+): Promise<ExactFit<FitName<Yielded>>> {
+  checkCall("enumerate", model, data, options, ["draws", "seed", "signal", "backend", "passes"]);
+  const signal = checkSignal(options?.signal);
+  const count = checkInteger('The option "draws"', options?.draws ?? 4000, 1);
+  const [seed, backend] = [resolveSeed(options?.seed), resolveBackend(options ?? {})];
+  signal?.throwIfAborted();
+  await fetchForeign(data);
+  const written = traceModel(model, data as Data);
+  const marginal = compiling(() => sumEverything(written));
+  const logEvidence = evidenceOf(marginal);
+  const probabilities = (await Promise.all(marginal.sums.map((sum) => probabilitiesOf(sum, backend)))).flat();
+  signal?.throwIfAborted();
+  const key = foldKey(randomKey(seed), "afterwards");
+  const given = await marginal.recover([], count, key, backend);
+  const { sites } = await simulate({ model, data: data as Data, given, count, predicting: false, key, backend });
+  if (sites.length === 0)
+    throw new EffigyError("The model has nothing to infer: it has no sample or deterministic site.");
+  const gradients = { tuning: 0, warmup: 0, sampling: 0 };
+  const diagnostics = { method: "enumerate", divergences: 0, gradients, warnings: written.warnings } as const;
+  return new ExactFit({ seed, chains: 1, drawsPerChain: count, sites, diagnostics, logEvidence }, probabilities);
+}
