@@ -2,7 +2,7 @@
 // scalar arithmetic and leaves one code path.
 import type { Formula } from "../../tensor/formula.js";
 import { type Graph, sortNodes } from "../../tensor/graph.js";
-import { type ElementwiseName, isElementwise, type Loop, type Op } from "../../tensor/primitives.js";
+import type { ElementwiseName, Loop, Op } from "../../tensor/primitives.js";
 import type { Tensor } from "../../tensor/tensor.js";
 import { type Context, splat } from "./context.js";
 import { expansions } from "./elementary.js";
@@ -173,11 +173,16 @@ function emitScalarGraph(context: LaneContext, graph: Graph, args: Lanes[]): Lan
   return graph.outputs.map((output) => values.get(output)!);
 }
 
-const paired = ["exp", "log", "log1p"] as const;
+/** What a node computes, if that takes many instructions. */
+function longFunctionOf({ op }: Tensor): Formula | ElementwiseName | undefined {
+  if (op.kind === "formula") return op.formula;
+  const isLong = op.kind === "elementwise" && (["exp", "log", "log1p"].includes(op.name) || op.name in expansions);
+  return isLong ? op.name : undefined;
+}
 
 /**
- * As `emitScalarGraph`, for a graph without loops whose arguments are the same in both lanes. Two exponentials, or two
- * logarithms, of which neither needs the other are then taken at once, one in each lane.
+ * As `emitScalarGraph`, for a graph without loops whose arguments are the same in both lanes. Two calls of a long
+ * function, such as exp, of which neither needs the other are then made at once, one in each lane.
  */
 export function emitPairedScalars(context: LaneContext, graph: Graph, args: Lanes[]): Lanes[] {
   const { fn } = context;
@@ -185,7 +190,7 @@ export function emitPairedScalars(context: LaneContext, graph: Graph, args: Lane
   const stageOf = new Map<Tensor, number>();
   const stages: Tensor[][] = [];
   for (const node of sortNodes(graph.outputs)) {
-    const own = Number(paired.some((name) => isElementwise(node, name)));
+    const own = longFunctionOf(node) ? 1 : 0;
     const stage = own + Math.max(0, ...node.inputs.map((input) => stageOf.get(input)!));
     stageOf.set(node, stage);
     (stages[stage] ??= []).push(node);
@@ -193,14 +198,13 @@ export function emitPairedScalars(context: LaneContext, graph: Graph, args: Lane
   const values = new Map(graph.inputs.map((input, i) => [input, args[i]]));
   const operandsOf = ({ inputs }: Tensor): Lanes[] => inputs.map((input) => values.get(input)!);
   for (const nodes of stages) {
-    for (const name of paired) {
-      const alike = nodes.filter((node) => isElementwise(node, name));
+    for (const kind of new Set(nodes.map(longFunctionOf))) {
+      const alike = kind ? nodes.filter((node) => longFunctionOf(node) === kind) : [];
       while (alike.length > 1) {
         const pair = alike.splice(0, 2);
-        const [low, high] = pair.map((node) => asNumber(context, operandsOf(node)[0]));
-        const { code } = emitPointwise(context, { kind: "elementwise", name }, [
-          { code: fn.keep(v128.zip(low, high, 0)) },
-        ]);
+        const [low, high] = pair.map((node) => operandsOf(node).map((lanes) => asNumber(context, lanes)));
+        const operands = low.map((first, i) => ({ code: fn.keep(v128.zip(first, high[i], 0)) }));
+        const { code } = emitPointwise(context, pair[0].op as Op<"elementwise" | "formula">, operands);
         pair.forEach((node, lane) => values.set(node, { code: fn.keep(v128.zip(code, code, lane)) }));
       }
     }
