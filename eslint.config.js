@@ -15,6 +15,7 @@ const layers = [
   ["diagnostics"],
   ["infer"],
   ["io", "tfjs"],
+  ["stan"],
   ["cli"],
 ];
 const edges = ["io", "cli"];

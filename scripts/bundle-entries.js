@@ -26,11 +26,12 @@ const entries = [
   "tfjs/index",
   "tfjs/packages",
   "tfjs/packages.node",
+  "stan/index",
   "cli/main",
   "internals",
 ];
 // A chunk holds what the same entries reach. When those that share tensors all reach the index, it is a single chunk.
-for (const entry of ["autodiff/index", "tfjs/index", "cli/main", "internals"]) {
+for (const entry of ["autodiff/index", "tfjs/index", "stan/index", "cli/main", "internals"]) {
   const index = entry.includes("/") ? "../index.js" : "./index.js";
   appendFileSync(`dist/${entry}.js`, `\nimport "${index}";\n`);
 }

@@ -1,0 +1,1 @@
+export { StanError } from "./syntax/location.js";
