@@ -52,6 +52,7 @@ export { type Reparameterizer, reparameterize } from "./reparam/reparameterize.j
 export { vip, type VipOptions, type VipResult } from "./infer/centering/vip.js";
 export { type CenteringComparison, type CenteringRow, compareCentering } from "./infer/compare-centering.js";
 export { compile, type CompiledDensity } from "./infer/compile.js";
+export { collapse } from "./infer/conjugate/collapse.js";
 export type { Density } from "./infer/density.js";
 export { metropolis, type MetropolisOptions } from "./infer/dynamic/metropolis.js";
 export { chees, meads } from "./infer/ensemble/index.js";

@@ -37,11 +37,15 @@ interface Random extends Weighted {
   readonly value?: Tensor;
   /** What to draw with, if a handler has chosen. */
   readonly key?: Key;
+  /** @internal On a site whose parent `collapse` integrated out: the site as written, if `valueOf` knows the parent. */
+  uncollapse?(site: RandomEffect, valueOf: (name: string) => Tensor | undefined): RandomEffect;
 }
 
 export interface SampleEffect<Name extends string = string> extends Named<"sample", Name>, Random {
   /** A means to other sites: in a guide, one that the model lacks; in a model, one to be left as it is written. */
   readonly auxiliary?: boolean;
+  /** @internal `collapse` has integrated it out, and its distribution is its conditional given all other sites. */
+  readonly collapsed?: boolean;
 }
 
 export interface ObserveEffect<Name extends string = string> extends Named<"observe", Name>, Random {}

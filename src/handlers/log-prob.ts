@@ -36,6 +36,9 @@ export function logProb<Args extends unknown[], Yielded extends Effect>(
     const seen = new SiteNames();
     let total = scalar(0);
     function score(effect: RandomEffect | FactorEffect): Tensor {
+      // Without a value, a collapsed site stays integrated out. No other term reads what it is answered with.
+      if (effect.kind === "sample" && effect.collapsed && !effect.value && !given.has(effect.name))
+        return effect.dist.mean;
       const site = effect.kind === "factor" ? effect : withValue(effect);
       const value = fitValue(site, site.value);
       // Past a value outside its support, later sites may well have invalid parameters. The answer is known.

@@ -62,14 +62,21 @@ function forwardPass<Data>(
   const note = (effect: Effect, role: SiteHeader["role"], value: Tensor): Tensor => {
     const { shape } = value;
     const discrete = "dist" in effect && isDiscrete(effect.dist.support);
+    const held = effect.kind === "sample" && effect.collapsed === true;
     sites.push({
-      header: { name: effect.name, labels: labelsOf(effect, shape), role, discrete, held: false },
+      header: { name: effect.name, labels: labelsOf(effect, shape), role, discrete, held },
       value,
     });
     return value;
   };
 
-  function value(effect: Effect): Tensor {
+  function heldValue(name: string): Tensor | undefined {
+    const site = known.get(name);
+    return site && valueOf(site, site.shape);
+  }
+
+  function value(asked: Effect): Tensor {
+    const effect = ("dist" in asked && predicting && asked.uncollapse?.(asked, heldValue)) || asked;
     // Draws cover a whole plate, whatever subsample a fit used.
     if (effect.kind === "plate") return range(effect.size);
     const held = known.get(effect.name);

@@ -48,7 +48,7 @@ export function stage({ sites, latents }: TracedModel, { staging, initialized }:
   const whyAsked = ({ effect, support }: Latent): string | undefined =>
     initialized?.has(effect.name)
       ? "init gives it a start"
-      : !staging && support.bijector
+      : !staging && support.bijector && !effect.collapsed
         ? "staging is off"
         : undefined;
   const required = new Set([...sites.filter((site) => !isLatent(site)), ...latents.filter(whyNotDrawable)]);
