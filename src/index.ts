@@ -63,6 +63,8 @@ export { explain, type Explanation } from "./infer/explain.js";
 export { firefly, type FireflyOptions } from "./infer/firefly/index.js";
 export type { Diagnostics, SummaryRow } from "./infer/fit/contents.js";
 export { Fit } from "./infer/fit/fit.js";
+export { gibbs, type GibbsOptions } from "./infer/gibbs/gibbs.js";
+export type { GibbsUpdate } from "./infer/gibbs/requests.js";
 export type { GistOptions, HmcOptions, NutsOptions } from "./infer/mcmc/settings.js";
 export { predict } from "./infer/predict.js";
 export { gist, hmc, type ModelOptions, nuts } from "./infer/sample-posterior.js";

@@ -4,6 +4,7 @@ import {
   enumerate,
   type Fit,
   firefly,
+  gibbs,
   gist,
   hmc,
   laplace,
@@ -69,6 +70,7 @@ export const methods: Readonly<Record<string, Method>> = {
     ],
     reportsProgress: true,
   },
+  gibbs: { fit: gibbs, flags: nutsFlags, reportsProgress: true },
   firefly: {
     fit: firefly,
     flags: [maxIterations, ...chainFlagsNamed("chains", "warmup", "thin")],

@@ -95,8 +95,27 @@ export interface FireflyDiagnostics extends CommonDiagnostics {
   readonly likelihoodTerms: { readonly tuning: number; readonly sampling: number };
 }
 
+export interface UpdateDiagnostics {
+  /** `"collapsed"` is enumeration with conjugate latents integrated out, and `"proposal"` is the user's own step. */
+  readonly method: "collapsed" | "enumerate" | "metropolis" | "proposal" | "nuts" | "conjugate";
+  readonly sites: readonly string[];
+  /** The latents that it integrates out. */
+  readonly integrated: readonly string[];
+  /** For `"metropolis"` and `"proposal"`, the share of proposals accepted after warm-up. Otherwise NaN. */
+  readonly acceptance: number;
+}
+
+export interface GibbsDiagnostics extends CommonDiagnostics {
+  readonly method: "gibbs";
+  /** The steps of one sweep, in order. */
+  readonly updates: readonly UpdateDiagnostics[];
+  /** Of the NUTS updates, and empty if there are none. */
+  readonly chains: readonly ChainDiagnostics[];
+}
+
 export type Diagnostics =
   | FireflyDiagnostics
+  | GibbsDiagnostics
   | HamiltonianDiagnostics
   | ApproximationDiagnostics
   | MetropolisDiagnostics

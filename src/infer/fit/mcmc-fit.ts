@@ -55,7 +55,7 @@ export function mcmcFit<Name extends string = string>(run: McmcRun): Fit<Name> {
   });
 }
 
-function diagnoseChain({
+export function diagnoseChain({
   statistics,
   stepSize,
   transitions,
@@ -88,7 +88,7 @@ function mean(values: ArrayLike<number>): number {
  * Whether some coordinate moved in fewer than one draw in twenty. This looks at the sampler's own coordinates, since
  * none of those is constant by construction, while an element of a site may be.
  */
-function isStuck({ positions, statistics }: ChainResult): boolean {
+export function isStuck({ positions, statistics }: ChainResult): boolean {
   const draws = statistics.energy.length;
   const dim = positions.length / draws;
   const needed = (draws - 1) / 20;

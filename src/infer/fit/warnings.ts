@@ -9,7 +9,8 @@ import { mapScalars, type SiteDraws } from "./site-draws.js";
 export function warningsAbout(contents: FitContents, summarize: (site: SiteDraws) => SiteSummary): Warning[] {
   const { diagnostics, sampler, sites } = contents;
   const warnings = [...diagnostics.warnings, ...nonFiniteDraws(sites)];
-  if (!("chains" in diagnostics) || diagnostics.chains.length === 0) return warnings;
+  const steps = "updates" in diagnostics ? diagnostics.updates : "chains" in diagnostics ? diagnostics.chains : [];
+  if (steps.length === 0) return warnings;
   // Sites drawn afterwards add only independent noise, which says nothing about the chains.
   const judged = sites.filter((site) => site.role !== "drawn").map(summarize);
   const noted = sampler ? samplerWarnings(diagnostics as HamiltonianDiagnostics, sampler, judged) : [];

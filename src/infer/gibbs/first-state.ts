@@ -1,0 +1,123 @@
+// Where a chain starts: continuous latents at random in free space, as for NUTS, and discrete ones from their priors.
+// Data often rule such a state out, as a count above its population does, so discrete updates then mend it.
+import { EffigyError, withContext } from "../../common/errors.js";
+import { findViolation, isDiscrete } from "../../distributions/constraints/constraint.js";
+import { asFamily } from "../../distributions/custom.js";
+import { batchShapeOf, fitValue } from "../../handlers/site-shape.js";
+import { zeros } from "../../tensor/convert.js";
+import { inlineDefinitions } from "../../tensor/graph.js";
+import { foldKey, type Key } from "../../tensor/random/key.js";
+import { Rng } from "../../tensor/random/rng.js";
+import { where } from "../../tensor/select.js";
+import type { Tensor } from "../../tensor/tensor.js";
+import { draw } from "../../tensor/random/draw.js";
+import type { Conjugate } from "../conjugate/conjugacy.js";
+import { FreeSite } from "../model/free-site.js";
+import type { Latent } from "../model/traced-model.js";
+import type { StartRequest } from "../starts.js";
+import { integrate, sitesBeside } from "./conjugate-draw.js";
+import { limitsOf } from "./index-range.js";
+import { plainUpdates } from "./plan.js";
+import { compileOnState, type Joint, type State, termOf, type Update } from "./update.js";
+
+const attempts = 30;
+const mendingSweeps = 100;
+
+/** It may read earlier latents. */
+function randomStart({ effect, support, value }: Latent, radius: number, key: Key): Tensor {
+  if (support.bijector) {
+    const site = new FreeSite(effect);
+    return site.constrain(
+      draw("uniform", key, site.freeShape)
+        .mul(2 * radius)
+        .sub(radius),
+    ).value;
+  }
+  const [low, high] = limitsOf(support);
+  const fallback = zeros(value.shape).clipByValue(low, high);
+  if (!asFamily(effect.dist).has("sample")) return fallback;
+  const drawn = effect.dist.sample(key, batchShapeOf(effect));
+  return where(drawn.isFinite(), drawn, fallback).clipByValue(low, high);
+}
+
+function givenStart({ effect, support }: Latent, given: Tensor): Tensor {
+  return withContext(`The value of "${effect.name}" given to init`, () => {
+    const value = fitValue(effect, given);
+    const violation = findViolation(support, value);
+    if (violation) throw new EffigyError(`It must be ${support.description}, but ${violation}.`);
+    return value;
+  });
+}
+
+function drawState({ latents }: Joint, values: StartRequest["values"], radius: number, key: Key): State {
+  const known = new Map<Tensor, Tensor>();
+  for (const latent of latents) {
+    const { name } = latent.effect;
+    const given = values.get(name);
+    const start = given ? givenStart(latent, given) : randomStart(latent, radius, foldKey(key, name));
+    known.set(latent.value, inlineDefinitions([start], known)[0]);
+  }
+  return new Map([...known].map(([unknown, value]) => [unknown, value.toFlatArray()]));
+}
+
+export async function firstStates(
+  joint: Joint,
+  collapsible: readonly Conjugate[],
+  requests: readonly StartRequest[],
+  key: Key,
+): Promise<State[]> {
+  if (requests.some(({ point }) => point))
+    throw new EffigyError("gibbs has no single unconstrained space, so init must give values by site name: { mu: 0 }.");
+  // With the conjugate latents integrated out, no large table is gathered for every row.
+  const plain = sitesBeside(joint.sites, collapsible);
+  const names = [
+    ...plain.map(({ effect }) => `site "${effect.name}"`),
+    ...collapsible.map(
+      ({ latent, uses }) =>
+        `site ${[...uses.slice(0, 3), latent].map(({ effect }) => `"${effect.name}"`).join(" or ")}`,
+    ),
+  ];
+  const terms = await compileOnState(joint.backend, [
+    ...plain.map(termOf),
+    ...collapsible.map((conjugate) => integrate(conjugate).term),
+  ]);
+  function impossibleTerm(state: State): number {
+    terms.load(state);
+    terms.run();
+    return terms.output.findIndex((term) => !Number.isFinite(term));
+  }
+
+  const menders = new Map<string, Promise<Update[]>>();
+  function mendersFor({ values }: StartRequest): Promise<Update[]> {
+    const loose = joint.latents.filter(({ effect, support }) => isDiscrete(support) && !values.has(effect.name));
+    const id = JSON.stringify([...values.keys()]);
+    if (!menders.has(id)) menders.set(id, plainUpdates(joint, loose));
+    return menders.get(id)!;
+  }
+
+  async function firstState(request: StartRequest, own: Key): Promise<State> {
+    let failure: string | undefined;
+    for (let attempt = 0; attempt < attempts; attempt++) {
+      const attemptKey = foldKey(own, attempt);
+      const state = drawState(joint, request.values, request.radius ?? [2, 2, 0.5, 4, 8][attempt % 5], attemptKey);
+      if (request.values.size === 0 && impossibleTerm(state) < 0) return state;
+      // One sweep also lets the labels follow what init gave, which a collapsed update would never look at.
+      const rng = Rng.from(attemptKey.words);
+      const movers = (await mendersFor(request)).map((update) => update.start(state, rng));
+      for (let sweep = 0; sweep < (movers.length > 0 ? mendingSweeps : 1); sweep++) {
+        for (const mover of movers) mover.move(true);
+        if (impossibleTerm(state) < 0) return state;
+      }
+      const at = impossibleTerm(state);
+      failure ??= `the log density of ${names[at]} is ${terms.output[at]}`;
+    }
+    throw new EffigyError(
+      `Found no starting state with a finite log density. At the first one tried, ${failure}. ` +
+        "If the data are possible under the model, give a valid start with the init option.",
+    );
+  }
+
+  const states: State[] = [];
+  for (const [chain, request] of requests.entries()) states.push(await firstState(request, foldKey(key, chain)));
+  return states;
+}

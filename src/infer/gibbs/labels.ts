@@ -1,0 +1,195 @@
+// Collapsed Gibbs updates of class labels (Liu 1994; for topics, Griffiths and Steyvers 2004). A label's rows are taken
+// out of the running sums, each class is weighed by how well the other rows predict them, and they are put back under
+// the class drawn. That costs one step for each class and row, however many labels there are.
+import { zeros } from "../../tensor/convert.js";
+import { concat } from "../../tensor/join.js";
+import type { Rng } from "../../tensor/random/rng.js";
+import type { Tensor } from "../../tensor/tensor.js";
+import type { Conjugate } from "../conjugate/conjugacy.js";
+import type { Latent } from "../model/traced-model.js";
+import { type Buckets, bucketsOf } from "./buckets.js";
+import { type ClassTable, tabulate } from "./class-table.js";
+import { evidenceAbout, sitesBeside } from "./conjugate-draw.js";
+import { Footprints, none } from "./footprint.js";
+import { limitsOf } from "./index-range.js";
+import { summandsOf } from "./summands.js";
+import { createTally, type Tally } from "./tallies.js";
+import { bounded, drawIndex, type Joint, sitesAround, store, termOf, type Update } from "./update.js";
+
+/** An integrated latent, and its rows by the label that they read. Those that read none come last. */
+class LabelledRows {
+  private readonly tally: Tally;
+  private readonly prior: readonly Float64Array[];
+  private readonly group: ClassTable;
+  private readonly a: ClassTable;
+  private readonly b: ClassTable;
+  private readonly starts: Int32Array;
+  private readonly rows: Int32Array;
+
+  constructor(tally: Tally, [group, a, b, ...prior]: readonly ClassTable[], { starts, items }: Buckets) {
+    this.tally = tally;
+    this.prior = prior.map(({ ofRow }) => ofRow);
+    this.group = group;
+    this.a = a;
+    this.b = b;
+    this.starts = starts;
+    this.rows = items;
+  }
+
+  recount(classes: Int32Array): void {
+    this.tally.reset(this.prior);
+    for (let label = 0; label <= classes.length; label++)
+      this.add(label, label < classes.length ? classes[label] : 0, 1);
+  }
+
+  add(label: number, k: number, sign: number): void {
+    for (let at = this.starts[label]; at < this.starts[label + 1]; at++) this.addRow(this.rows[at], k, sign);
+  }
+
+  /** Multiplies each class's weight, `factors[k] * exp(logs[k])`, by the density of the label's rows. */
+  weigh(label: number, factors: Float64Array, logs: Float64Array): void {
+    const { tally, rows } = this;
+    const first = this.starts[label];
+    const last = this.starts[label + 1] - 1;
+    for (let k = 0; k < factors.length && first <= last; k++) {
+      let factor = factors[k];
+      tally.log = 0;
+      for (let at = first; at <= last; at++) {
+        const row = rows[at];
+        const group = this.group.at(row, k);
+        const a = this.a.at(row, k);
+        const b = this.b.at(row, k);
+        if (!isPossible(group, a, b)) tally.log = -Infinity;
+        else if (a !== 0 || b !== 0) {
+          factor *= tally.predict(group | 0, a, b);
+          if (at < last) tally.add(group | 0, a, b, 1);
+        }
+        if (factor > 1e-50) continue;
+        tally.log += Math.log(factor);
+        factor = 1;
+      }
+      for (let at = first; at < last; at++) this.addRow(rows[at], k, -1);
+      factors[k] = factor;
+      logs[k] += tally.log;
+    }
+  }
+
+  private addRow(row: number, k: number, sign: number): void {
+    const group = this.group.at(row, k);
+    const a = this.a.at(row, k);
+    const b = this.b.at(row, k);
+    if (isPossible(group, a, b) && (a !== 0 || b !== 0)) this.tally.add(group | 0, a, b, sign);
+  }
+}
+
+/** A class may lead to an index out of range, or a scale of 0. */
+function isPossible(group: number, a: number, b: number): boolean {
+  return Number.isFinite(group + a + b);
+}
+
+/** Turns `factors` into the weights, and returns their sum. */
+function combine(factors: Float64Array, logs: Float64Array): number {
+  let [top, total] = [-Infinity, 0];
+  for (let k = 0; k < logs.length; k++) if (logs[k] > top) top = logs[k];
+  for (let k = 0; k < logs.length; k++) total += factors[k] *= logs[k] === top ? 1 : Math.exp(logs[k] - top) || 0;
+  return total;
+}
+
+/** The rows of a latent, if it can be integrated out of the update: each must read at most one label. */
+function readRows(
+  joint: Joint,
+  block: readonly Latent[],
+  conjugate: Conjugate,
+): { fields: Tensor[]; base: Tensor[]; owners: Float64Array } | undefined {
+  const { group, a, b, unit, base: sum } = evidenceAbout(conjugate);
+  const fields = conjugate.pair.kind === "normal" ? [group, a.div(unit), b.div(unit)] : [group, a, b];
+  const base = summandsOf(
+    [sum],
+    block.map(({ value }) => value),
+  );
+  const row = group.add(a).add(b).add(unit);
+  const footprints = new Footprints(block, joint.latents, [row, ...base, ...conjugate.prior]);
+  if (conjugate.prior.some((node) => footprints.reaches(node))) return undefined;
+  if (![row, ...base].every((node) => footprints.isSeparate(node))) return undefined;
+  return { fields: [...fields, ...conjugate.prior], base, owners: footprints.of(row) };
+}
+
+/**
+ * Integrates out what it can of `collapsible`. Returns nothing if that is none, or if some other term reads two labels.
+ * The latents of the block have the same limits.
+ */
+export async function labelUpdate(
+  joint: Joint,
+  block: readonly Latent[],
+  collapsible: readonly Conjugate[],
+): Promise<Update | undefined> {
+  const labels = block.map(({ value }) => value);
+  const around = sitesAround(joint, block);
+  const isNear = new Set(around);
+  const parts = collapsible
+    .filter(({ uses }) => uses.some(({ site }) => isNear.has(site)))
+    .flatMap((conjugate) => {
+      const rows = readRows(joint, block, conjugate);
+      return rows ? [{ conjugate, ...rows }] : [];
+    });
+  if (parts.length === 0) return undefined;
+  const integrated = parts.map(({ conjugate }) => conjugate);
+  const summands = [
+    ...summandsOf(sitesBeside(around, integrated).map(termOf), labels),
+    ...parts.flatMap(({ base }) => base),
+  ];
+  const rest = concat([zeros([0]), ...summands.map((node) => node.flatten())]);
+  const footprints = new Footprints(block, joint.latents, [rest]);
+  if (!footprints.isSeparate(rest)) return undefined;
+
+  const { size } = footprints;
+  const [low, high] = limitsOf(block[0].support);
+  const count = high - low + 1;
+  const nodes = [rest, ...parts.flatMap(({ fields }) => fields)];
+  const { tableOf, reads, refresh } = await tabulate(joint.backend, nodes, { labels, low, count });
+  const byLabel = (owners: Float64Array): Buckets =>
+    bucketsOf(size + 1, owners.length, (row) => [owners[row] === none ? size : owners[row]]);
+  const latents = parts.map(
+    ({ conjugate, fields, owners }) =>
+      new LabelledRows(
+        createTally(conjugate),
+        fields.map((node) => tableOf.get(node)!),
+        byLabel(owners),
+      ),
+  );
+  const [otherTerms, { starts, items }] = [tableOf.get(rest)!, byLabel(footprints.of(rest))];
+  const [factors, logs] = [new Float64Array(count), new Float64Array(count)];
+  const [classes, values] = [new Int32Array(size), new Float64Array(size)];
+
+  function redraw(label: number, rng: Rng): void {
+    for (let k = 0; k < count; k++) {
+      let log = 0;
+      for (let at = starts[label]; at < starts[label + 1]; at++) log += bounded(otherTerms.at(items[at], k));
+      logs[k] = log;
+      factors[k] = 1;
+    }
+    for (const rows of latents) {
+      rows.add(label, classes[label], -1);
+      rows.weigh(label, factors, logs);
+    }
+    classes[label] = drawIndex(factors, combine(factors, logs), rng);
+    for (const rows of latents) rows.add(label, classes[label], 1);
+  }
+
+  return {
+    ...{ method: "collapsed", sites: block, integrated, reads },
+    start: (state, rng) => ({
+      move() {
+        refresh(state);
+        let at = 0;
+        for (const label of labels) for (const value of state.get(label)!) classes[at++] = value - low;
+        for (const rows of latents) rows.recount(classes);
+        for (let label = 0; label < size; label++) {
+          redraw(label, rng);
+          values[label] = low + classes[label];
+        }
+        store(state, block, values);
+      },
+    }),
+  };
+}

@@ -1,0 +1,134 @@
+// A conjugate latent's sums for each group, kept up to date as single rows come and go. See `Rows` for `a` and `b`.
+import { scalarProgram } from "../../tensor/evaluate-scalar.js";
+import { type Graph, traceGraph } from "../../tensor/graph.js";
+import { logRising } from "../../tensor/special/gamma.js";
+import type { Conjugate } from "../conjugate/conjugacy.js";
+
+export interface Tally {
+  /** What `predict` has added to. */
+  log: number;
+  /** Forgets every row. The prior has the layout of the latent's `Belief`. */
+  reset(prior: readonly Float64Array[]): void;
+  /** A `sign` of −1 takes the row out again. */
+  add(group: number, a: number, b: number, sign: number): void;
+  /** The row's density given the others, less its base: the factor returned, times e to what it adds to `log`. */
+  predict(group: number, a: number, b: number): number;
+}
+
+let risingGraph: Graph | undefined;
+
+function logRisingOf(x: number, n: number): number {
+  if (n <= 16 && x < 1e15) {
+    let product = 1;
+    for (let i = 0; i < n; i++) product *= x + i;
+    return Math.log(product);
+  }
+  const { inputs, run } = scalarProgram(
+    (risingGraph ??= traceGraph([[], []], "a count", ([a, b]) => [logRising(a, b)])),
+  );
+  inputs[0] = x;
+  inputs[1] = n;
+  return run();
+}
+
+/** The counts are kept apart from the prior, so that taking one out leaves no rounding behind. */
+class DirichletTally implements Tally {
+  log: number = 0;
+  private readonly categories: number;
+  private prior: Float64Array;
+  private readonly priorTotals: Float64Array;
+  private readonly counts: Float64Array;
+  private readonly totals: Float64Array;
+
+  constructor(groups: number, categories: number) {
+    this.categories = categories;
+    this.prior = this.counts = new Float64Array(groups * categories);
+    this.priorTotals = new Float64Array(groups);
+    this.totals = new Float64Array(groups);
+  }
+
+  reset([prior]: readonly Float64Array[]): void {
+    const { categories, priorTotals } = this;
+    this.prior = prior;
+    for (const sums of [this.counts, this.totals, priorTotals]) sums.fill(0);
+    for (let group = 0, at = 0; group < priorTotals.length; group++) {
+      for (let k = 0; k < categories; k++) priorTotals[group] += prior[at++];
+    }
+  }
+
+  add(group: number, count: number, category: number, sign: number): void {
+    this.counts[group * this.categories + (category | 0)] += sign * count;
+    this.totals[group] += sign * count;
+  }
+
+  predict(group: number, count: number, category: number): number {
+    const at = group * this.categories + (category | 0);
+    const own = this.prior[at] + this.counts[at];
+    const total = this.priorTotals[group] + this.totals[group];
+    if (count === 1) return own / total;
+    this.log += logRisingOf(own, count) - logRisingOf(total, count);
+    return 1;
+  }
+}
+
+/** Two running sums for each group, which return to exactly 0 when its last row leaves. */
+abstract class TwoSums {
+  log: number = 0;
+  protected prior: readonly Float64Array[] = [];
+  protected readonly first: Float64Array;
+  protected readonly second: Float64Array;
+  private readonly rows: Int32Array;
+
+  constructor(groups: number) {
+    this.first = new Float64Array(groups);
+    this.second = new Float64Array(groups);
+    this.rows = new Int32Array(groups);
+  }
+
+  reset(prior: readonly Float64Array[]): void {
+    this.prior = prior;
+    for (const sums of [this.first, this.second, this.rows]) sums.fill(0);
+  }
+
+  protected include(group: number, first: number, second: number, sign: number): void {
+    const isEmpty = (this.rows[group] += sign) === 0;
+    this.first[group] = isEmpty ? 0 : this.first[group] + sign * first;
+    this.second[group] = isEmpty ? 0 : this.second[group] + sign * second;
+  }
+}
+
+class GammaTally extends TwoSums implements Tally {
+  add(group: number, exposure: number, events: number, sign: number): void {
+    this.include(group, exposure, events, sign);
+  }
+
+  predict(group: number, exposure: number, events: number): number {
+    const shape = this.prior[0][group] + this.second[group];
+    const rate = this.prior[1][group] + this.first[group];
+    this.log += logRisingOf(shape, events) - shape * Math.log1p(exposure / rate) - events * Math.log(rate + exposure);
+    return 1;
+  }
+}
+
+/** Its rows have a unit of 1. */
+class NormalTally extends TwoSums implements Tally {
+  add(group: number, gain: number, value: number, sign: number): void {
+    this.include(group, gain * gain, gain * value, sign);
+  }
+
+  predict(group: number, gain: number, value: number): number {
+    const priorPrecision = 1 / (this.prior[1][group] * this.prior[1][group]);
+    const variance = 1 / (priorPrecision + this.first[group]);
+    const mean = (priorPrecision * this.prior[0][group] + this.second[group]) * variance;
+    const precision = 1 / (1 + gain * gain * variance);
+    const residual = value - gain * mean;
+    this.log -= 0.5 * residual * residual * precision;
+    return Math.sqrt(precision);
+  }
+}
+
+export function createTally({ pair, prior }: Conjugate): Tally {
+  const [groups, categories] = prior[0].shape;
+  if (pair.kind === "dirichlet") return new DirichletTally(groups, categories);
+  return pair.kind === "gamma" ? new GammaTally(groups) : new NormalTally(groups);
+}
