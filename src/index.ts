@@ -71,4 +71,5 @@ export { gist, hmc, type ModelOptions, nuts } from "./infer/sample-posterior.js"
 export type { SmcOptions } from "./infer/smc/settings.js";
 export { smc } from "./infer/smc/smc.js";
 export * from "./infer/optimize/index.js";
+export * from "./infer/particles/index.js";
 export * from "./infer/vi/index.js";

@@ -7,10 +7,12 @@ import {
   gibbs,
   gist,
   hmc,
+  importance,
   laplace,
   meads,
   metropolis,
   nuts,
+  particleFilter,
   pathfinder,
   smc,
   svi,
@@ -30,6 +32,10 @@ interface Method {
 const reparam = new Option("--reparam <mode>", "auto (the default), none, noncentered, vip, or for chains interleaved");
 const steps = numberFlag("--steps <n>", "hmc: mean leapfrog steps per transition; svi: optimizer steps");
 const particles = numberFlag("--particles <n>", "number of particles");
+const moves = numberFlag(
+  "--moves <n>",
+  "metropolis: single-site moves in one iteration; filter: moves in a rejuvenation",
+);
 const maxIterations = numberFlag("--max-iterations <n>", "laplace, pathfinder: the most steps of L-BFGS");
 
 export const nutsFlags: readonly Option[] = [
@@ -80,10 +86,7 @@ export const methods: Readonly<Record<string, Method>> = {
   chees: { fit: chees, flags: ensembleFlags("targetAccept"), reportsProgress: true },
   metropolis: {
     fit: metropolis,
-    flags: [
-      ...chainFlagsNamed("chains", "warmup", "thin"),
-      numberFlag("--moves <n>", "metropolis: single-site moves in one iteration"),
-    ],
+    flags: [...chainFlagsNamed("chains", "warmup", "thin"), moves],
     reportsProgress: true,
   },
   smc: {
@@ -96,6 +99,16 @@ export const methods: Readonly<Record<string, Method>> = {
     ],
     reportsProgress: true,
   },
+  filter: {
+    fit: particleFilter,
+    flags: [
+      particles,
+      moves,
+      numberFlag("--resample-below <share>", "filter: the effective share of the particles that is too low"),
+    ],
+    reportsProgress: true,
+  },
+  importance: { fit: importance, flags: [particles], reportsProgress: false },
   svi: {
     fit: svi,
     flags: [

@@ -18,8 +18,9 @@ export interface Position {
 
 export interface Course {
   readonly position: Position;
-  /** The inputs of a step, or undefined past the last. */
-  rowAt(index: number): readonly Tensor[] | undefined;
+  /** The number of steps, which grows if rows are fed in. */
+  readonly length: () => number;
+  readonly rowAt: (index: number) => readonly Tensor[];
 }
 
 /** The request. Its answer is the course to take, which by default is its own. */
@@ -39,4 +40,9 @@ export function isBoundary(request: { kind: string }): request is Boundary {
 
 export function* requestCourse(boundary: Boundary): Program<Effect, Course> {
   return (yield boundary as unknown as Effect) as Course;
+}
+
+/** The clause of a handler that hides a sequence from those outside. */
+export function* keepCourse(boundary: Boundary): Program<Effect, Course> {
+  return boundary;
 }

@@ -60,6 +60,17 @@ function* answer<Result, Returned>(
   );
 }
 
+/** Sends the effects of a running program through `clauses`. */
+export function* interpret<Result, Returned = Result>(
+  program: Program<Effect, Result>,
+  clauses: Clauses<Result, Returned>,
+  keepsState: boolean = false,
+): Program<Effect, Returned> {
+  let step = program.next();
+  while (!step.done) step = program.next(yield* answer(clauses, checkEffect(step.value), keepsState));
+  return clauses.return ? yield* finish(clauses.return(step.value)) : (step.value as unknown as Returned);
+}
+
 /**
  * Makes a model whose effects go through `clauses`. To keep state for one run, pass a function that makes the
  * clauses: it is called afresh each time the model starts.
@@ -72,10 +83,7 @@ export function handle<Args extends unknown[], Yielded extends Effect, Result, R
   function* handled(...args: Args): Program<Effect, Returned> {
     const active = typeof clauses === "function" ? clauses() : clauses;
     checkOptions("handle", active, [...clauseNames, ...internalNames.filter((name) => active?.[name])]);
-    const program = start(model, args);
-    let step = program.next();
-    while (!step.done) step = program.next(yield* answer(active, checkEffect(step.value), active !== clauses));
-    return active.return ? yield* finish(active.return(step.value)) : (step.value as unknown as Returned);
+    return yield* interpret(start(model, args), active, active !== clauses);
   }
   // Keeping the arity lets the methods tell when a model takes no data.
   return Object.defineProperty(handled, "length", { value: model.length }) as Submodel<Args, Yielded, Returned>;

@@ -3,6 +3,7 @@ import { nearestName } from "../common/names.js";
 import { scalar } from "../tensor/apply.js";
 import { unwatched } from "../tensor/conditions.js";
 import type { Tensor } from "../tensor/tensor.js";
+import { keepCourse } from "./boundary.js";
 import { readValues, type SiteValues } from "./by-name.js";
 import type { Effect, FactorEffect, RandomEffect, Submodel } from "./effect.js";
 import { handle } from "./handle.js";
@@ -49,9 +50,7 @@ export function logProb<Args extends unknown[], Yielded extends Effect>(
     }
     return {
       // No site of a sequence gets out, so to the methods outside there is none.
-      *boundary(inner) {
-        return inner;
-      },
+      boundary: keepCourse,
       *otherwise(effect: Effect) {
         seen.add(effect);
         if (isWeighted(effect)) return withContext(`Site "${effect.name}"`, () => unwatched(() => score(effect)));

@@ -19,7 +19,14 @@ export function collectUnstarted<T>(into: typeof unstarted, action: () => T): T 
   }
 }
 
-const calls = new WeakMap<object, string>();
+/** A program that knows the call that made it. */
+type Called<Yielded extends Effect, Result> = Program<Yielded, Result> & { call?: string };
+
+// Generator functions are slow to create, so those that run for every effect are made once, here.
+function* runAfter<Yielded extends Effect, Result>(first: () => void, body: Program<Yielded, Result>): typeof body {
+  first();
+  return yield* body;
+}
 
 /** Wraps the program behind `call` so that it is missed if nothing runs it. */
 export function tracked<Yielded extends Effect, Result>(
@@ -27,13 +34,9 @@ export function tracked<Yielded extends Effect, Result>(
   body: Program<Yielded, Result>,
 ): Program<Yielded, Result> {
   const owner = unstarted;
-  function* started(): Program<Yielded, Result> {
-    owner?.delete(program);
-    return yield* body;
-  }
-  const program = started();
+  const program: Called<Yielded, Result> = runAfter(() => owner?.delete(program), body);
+  program.call = call;
   owner?.set(program, call);
-  calls.set(program, call);
   return program;
 }
 
@@ -59,7 +62,7 @@ export function isProgram(value: unknown): value is Program<Effect, unknown> {
 
 export function checkEffect(yielded: unknown): Effect {
   if (isProgram(yielded)) {
-    const call = calls.get(yielded) ?? "subModel(…)";
+    const call = (yielded as Called<Effect, unknown>).call ?? "subModel(…)";
     throw new EffigyError(`The model wrote yield ${call} without the star. Write yield* ${call}.`);
   }
   if (typeof (yielded as Effect | undefined)?.kind === "string") return yielded as Effect;

@@ -1,13 +1,14 @@
 // The effectful scan. Each step's sites go to the handlers outside as ordinary effects, so every method takes it.
 import { describeValue, EffigyError, withContext } from "../common/errors.js";
 import { checkFunctions, checkOptions } from "../common/options.js";
+import { constant } from "../tensor/apply.js";
 import { commonLength, nextState, refusePartialUnpacking } from "../tensor/control.js";
 import { stack } from "../tensor/join.js";
 import type { Tensor } from "../tensor/tensor.js";
-import { flattenTree, type Tensors, type TensorsLike, type Tree } from "../tensor/tree.js";
-import { type Boundary, type Course, type Outputs, requestCourse } from "./boundary.js";
-import type { Effect, PlateEffect, Program, Submodel } from "./effect.js";
-import { handle, requestKey } from "./handle.js";
+import { type FlatTree, flattenTree, type Tensors, type TensorsLike, type Tree } from "../tensor/tree.js";
+import { type Boundary, keepCourse, type Outputs, requestCourse } from "./boundary.js";
+import type { Effect, PlateEffect, Program } from "./effect.js";
+import { interpret, requestKey } from "./handle.js";
 import { isProgram, perform, tracked } from "./perform.js";
 import { nameAtStep } from "./step-names.js";
 
@@ -19,17 +20,12 @@ type Stepped<Yielded extends Effect> = Yielded extends PlateEffect
 const usage = "sequence(function* (state, row) { …; return [nextState, output]; }, start, inputs)";
 
 /** Names the sites of `step` after step number `index`. A sequence inside it is a part of that one step. */
-export function atStep<Args extends unknown[], Result>(
-  step: Submodel<Args, Effect, Result>,
-  index: number,
-): Submodel<Args, Effect, Result> {
-  return handle(step, {
+export function atStep<Result>(step: Program<Effect, Result>, index: number): Program<Effect, Result> {
+  return interpret(step, {
     otherwise: (effect) =>
       perform(effect.kind === "plate" ? effect : { ...effect, name: nameAtStep(effect.name, index) }),
     key: (name) => requestKey(nameAtStep(name, index)),
-    *boundary(inner) {
-      return inner;
-    },
+    boundary: keepCourse,
   });
 }
 
@@ -39,6 +35,38 @@ function stackOutputs(latest: Outputs | undefined): unknown {
   const first = flattenTree(outputs.reverse()[0]);
   const rows = outputs.map((output, index) => first.leavesOf(output, `The output of step ${index}`));
   return first.rebuild(first.leaves.map((_, i) => stack(rows.map((row) => row[i]))));
+}
+
+function rowOf(inputs: Tensor, index: number): Tensor {
+  if (!inputs.isConcrete) return inputs.gather(index);
+  const size = inputs.size / inputs.length;
+  return constant(inputs.values.subarray(index * size, (index + 1) * size), inputs.shape.slice(1));
+}
+
+type Step = (state: unknown, row: unknown, index: number) => unknown;
+
+function* takeSteps<State>(step: Step, start: FlatTree<State>, first: Boundary): Program<Effect, unknown> {
+  for (let boundary = first; ;) {
+    const { position, length, rowAt } = yield* requestCourse(boundary);
+    const { index, state, outputs } = position;
+    if (index >= length()) return [start.rebuild(state), withContext("sequence", () => stackOutputs(outputs))];
+    const program = step(...first.argumentsOf(state, rowAt(index)), index);
+    if (!isProgram(program))
+      throw new EffigyError(`The step of sequence must be a generator function. Write ${usage}, or use scan.`);
+    const pair = yield* atStep(program, index);
+    if (!Array.isArray(pair) || pair.length !== 2) {
+      throw new EffigyError(
+        `The step of sequence must return [nextState, output], but returned ${describeValue(pair)}. ` +
+          "With no output, return [nextState, null].",
+      );
+    }
+    const next = nextState("sequence", start, pair[0]);
+    for (const leaf of next) leaf.used = true;
+    boundary = {
+      ...first,
+      position: { index: index + 1, state: next, outputs: { output: pair[1], earlier: outputs } },
+    };
+  }
 }
 
 /**
@@ -69,39 +97,14 @@ export function sequence<State extends Tree, Inputs extends Tree, Yielded extend
   };
   const readRow: Boundary["readRow"] = (row) => rows.leavesOf(row, "A row of the sequence's inputs");
 
-  function checkedStep(...args: Parameters<typeof step>): ReturnType<typeof step> {
-    const program = step(...args);
-    if (isProgram(program)) return program;
-    throw new EffigyError(`The step of sequence must be a generator function. Write ${usage}, or use scan.`);
-  }
-
-  function* program(): Program<Effect, unknown> {
-    let course: Course = {
-      position: { index: 0, state: state.leaves, outputs: undefined },
-      rowAt: (index) => (index < length ? rows.leaves.map((leaf) => leaf.gather(index)) : undefined),
-    };
-    for (;;) {
-      const { position, rowAt } = yield* requestCourse({
-        ...course,
-        kind: "boundary",
-        canSkip: true,
-        argumentsOf,
-        readRow,
-      });
-      const { index, outputs } = position;
-      const row = rowAt(index);
-      if (!row) return [state.rebuild(position.state), withContext("sequence", () => stackOutputs(outputs))];
-      const pair: unknown = yield* atStep(checkedStep, index)(...argumentsOf(position.state, row), index);
-      if (!Array.isArray(pair) || pair.length !== 2) {
-        throw new EffigyError(
-          `The step of sequence must return [nextState, output], but returned ${describeValue(pair)}. ` +
-            "With no output, return [nextState, null].",
-        );
-      }
-      const next = nextState("sequence", state, pair[0]);
-      for (const leaf of next) leaf.used = true;
-      course = { position: { index: index + 1, state: next, outputs: { output: pair[1], earlier: outputs } }, rowAt };
-    }
-  }
-  return tracked("sequence(…)", program()) as Program<Stepped<Yielded>, [Tensors<State>, Tensors<Output>]>;
+  const boundary: Boundary = {
+    ...{ kind: "boundary", canSkip: true, argumentsOf, readRow },
+    position: { index: 0, state: state.leaves, outputs: undefined },
+    length: () => length,
+    rowAt: (index) => rows.leaves.map((leaf) => rowOf(leaf, index)),
+  };
+  return tracked("sequence(…)", takeSteps(step as Step, state, boundary)) as Program<
+    Stepped<Yielded>,
+    [Tensors<State>, Tensors<Output>]
+  >;
 }

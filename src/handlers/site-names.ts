@@ -2,7 +2,7 @@ import { EffigyError } from "../common/errors.js";
 import { suggestName } from "../common/names.js";
 import { Tensor } from "../tensor/tensor.js";
 import type { Effect } from "./effect.js";
-import { splitName } from "./step-names.js";
+import { baseName, splitName } from "./step-names.js";
 
 /** The sites that one run of a model has met. */
 export class SiteNames {
@@ -31,7 +31,7 @@ export class SiteNames {
     const wanted = [...names];
     const steps = new Map(wanted.filter((name) => !this.kinds.has(name)).map((name) => [name, [] as string[]]));
     if (steps.size === 0) return wanted;
-    for (const name of this.kinds.keys()) steps.get(splitName(name)?.base ?? "")?.push(name);
+    for (const name of this.kinds.keys()) steps.get(baseName(name))?.push(name);
     return wanted.flatMap((name) => (steps.get(name)?.length ? steps.get(name)! : name));
   }
 

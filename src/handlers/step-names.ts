@@ -10,6 +10,11 @@ export function splitName(name: string): { base: string; indices: number[] } | u
   return match ? { base: match[1], indices: match[2].split(",").map(Number) } : undefined;
 }
 
+/** `x`, for both `x[3]` and `x`. */
+export function baseName(name: string): string {
+  return splitName(name)?.base ?? name;
+}
+
 /** `x` at step 3 is `x[3]`, and `x[1]` is `x[3,1]`. */
 export function nameAtStep(name: string, step: number): string {
   const inner = splitName(name);

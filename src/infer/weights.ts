@@ -1,5 +1,4 @@
 // Arithmetic on the weights of particles, for every method that has them.
-import { logSumExp } from "../diagnostics/pareto.js";
 import type { Rng } from "../tensor/random/rng.js";
 
 export interface Normalized {
@@ -11,15 +10,21 @@ export interface Normalized {
 
 /** NaN counts as a weight of 0. */
 export function normalizeWeights(logWeights: Float64Array): Normalized {
-  const weights = logWeights.map((value) => (Number.isNaN(value) ? -Infinity : value));
-  const total = logSumExp(weights);
-  for (let i = 0; i < weights.length; i++) weights[i] = total === -Infinity ? 0 : Math.exp(weights[i] - total);
-  return { weights, logMean: total - Math.log(weights.length) };
+  const count = logWeights.length;
+  const weights = new Float64Array(count);
+  let top = -Infinity;
+  let total = 0;
+  for (let i = 0; i < count; i++) if (logWeights[i] > top) top = logWeights[i];
+  if (top === -Infinity) return { weights, logMean: top };
+  for (let i = 0; i < count; i++) if (logWeights[i] > -Infinity) total += weights[i] = Math.exp(logWeights[i] - top);
+  for (let i = 0; i < count; i++) weights[i] /= total;
+  return { weights, logMean: top + Math.log(total / count) };
 }
 
 /** How many equally weighted particles the weights are worth (Kong, Liu and Wong 1994). They need not sum to 1. */
 export function effectiveSize(weights: Float64Array): number {
-  let [sum, squares] = [0, 0];
+  let sum = 0;
+  let squares = 0;
   for (let i = 0; i < weights.length; i++) {
     sum += weights[i];
     squares += weights[i] * weights[i];
@@ -42,9 +47,19 @@ export function systematicResample(weights: Float64Array, count: number, rng: Rn
   return parents;
 }
 
+export function pickIndices(table: Int32Array, rows: Int32Array): Int32Array {
+  const picked = new Int32Array(rows.length);
+  for (let i = 0; i < rows.length; i++) picked[i] = table[rows[i]];
+  return picked;
+}
+
 /** The given rows of a row-major matrix. */
 export function pickRows(matrix: Float64Array, width: number, rows: Int32Array): Float64Array {
   const picked = new Float64Array(rows.length * width);
+  if (width === 1) {
+    for (let i = 0; i < rows.length; i++) picked[i] = matrix[rows[i]];
+    return picked;
+  }
   for (let i = 0; i < rows.length; i++) {
     for (let k = 0, from = rows[i] * width; k < width; k++) picked[i * width + k] = matrix[from + k];
   }
@@ -69,12 +84,12 @@ export class Genealogy {
   /** Notes a resampling that kept the number of particles. `weights` sum to 1. */
   record(weights: Float64Array, parents: Int32Array): void {
     const count = parents.length;
-    const surplus = weights.map((weight) => -weight);
-    for (let child = 0; child < count; child++) surplus[parents[child]] += 1 / count;
+    const surplus = this.byFamily(weights);
+    this.founders = pickIndices(this.founders, parents);
     // Neighbours' roundings cancel, so they are added up within each family before they are squared.
-    this.resamplingNoise += sumOfSquares(this.byFamily(surplus));
+    for (let child = 0; child < count; child++) surplus[this.founders[child]] -= 1 / count;
+    this.resamplingNoise += sumOfSquares(surplus);
     this.leastVariance += sumOfSquares(weights) - 1 / count;
-    this.founders = parents.map((parent) => this.founders[parent]);
   }
 
   /** The standard error of the log evidence. `weights` are those gained since the last resampling, and sum to 1. */
@@ -99,5 +114,7 @@ export class Genealogy {
 }
 
 function sumOfSquares(values: Float64Array): number {
-  return values.reduce((sum, value) => sum + value * value, 0);
+  let sum = 0;
+  for (let i = 0; i < values.length; i++) sum += values[i] * values[i];
+  return sum;
 }

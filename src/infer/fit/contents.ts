@@ -113,7 +113,34 @@ export interface GibbsDiagnostics extends CommonDiagnostics {
   readonly chains: readonly ChainDiagnostics[];
 }
 
+export interface ParticleDiagnostics extends CommonDiagnostics {
+  readonly particles: number;
+  /** False if the model is dynamic, and so was run once for each particle. */
+  readonly compiled: boolean;
+}
+
+export interface ImportanceDiagnostics extends ParticleDiagnostics {
+  readonly method: "importance";
+  /** NaN if the weights take too few values to have a tail. */
+  readonly paretoK: number;
+  /** How many equally weighted particles the weights are worth. */
+  readonly ess: number;
+}
+
+export interface FilterDiagnostics extends ParticleDiagnostics {
+  readonly method: "particleFilter";
+  /** The effective sample size at each step, before resampling. */
+  readonly ess: readonly number[];
+  readonly resamplings: number;
+  /** The effective number of first particles that still have descendants. */
+  readonly ancestors: number;
+  /** For each rejuvenation, the share of moves that were accepted. */
+  readonly acceptance: readonly number[];
+}
+
 export type Diagnostics =
+  | FilterDiagnostics
+  | ImportanceDiagnostics
   | FireflyDiagnostics
   | GibbsDiagnostics
   | HamiltonianDiagnostics

@@ -10,10 +10,9 @@ export function formatReport(contents: FitContents, summaries: readonly SiteSumm
   const { chains, drawsPerChain, seed, diagnostics, logEvidence, sampler } = contents;
   const draws = count(drawsPerChain, "draw");
   const isApproximate = "paretoK" in diagnostics;
-  const facts = [
-    isApproximate ? `${draws} from an approximation` : `${count(chains, "chain")} of ${draws}`,
-    `seed ${seed}`,
-  ];
+  const source =
+    "compiled" in diagnostics ? count(diagnostics.particles, "particle") : isApproximate && "an approximation";
+  const facts = [source ? `${draws} from ${source}` : `${count(chains, "chain")} of ${draws}`, `seed ${seed}`];
   if (contents.superchains !== undefined) facts.splice(1, 0, `nested R-hat over ${contents.superchains} superchains`);
   if (isApproximate && !Number.isNaN(diagnostics.paretoK)) facts.push(`Pareto k-hat ${diagnostics.paretoK.toFixed(2)}`);
   if (sampler !== undefined) facts.push(count(diagnostics.divergences, "divergence"));

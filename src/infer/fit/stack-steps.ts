@@ -17,6 +17,7 @@ function stacked({ name, steps, parts }: Stack<SiteDraws>): SiteDraws {
     shape: [...steps, ...first.shape],
     labels: first.labels && [...steps.map(() => undefined), ...first.labels],
     discrete: parts.every(({ discrete }) => discrete),
+    varies: parts.some(({ varies }) => varies),
     values,
   };
 }

@@ -1,0 +1,151 @@
+import { describeValue, EffigyError } from "../../common/errors.js";
+import { checkInteger } from "../../common/options.js";
+import type { Effect, Model, SiteName } from "../../handlers/effect.js";
+import { checkModel } from "../../handlers/perform.js";
+import { baseName, nameAtStep } from "../../handlers/step-names.js";
+import { foldKey } from "../../tensor/random/key.js";
+import { Rng } from "../../tensor/random/rng.js";
+import { UnknownValueError } from "../../tensor/read.js";
+import type { FitContents } from "../fit/contents.js";
+import { Fit } from "../fit/fit.js";
+import { Pacer } from "../mcmc/pacer.js";
+import { systematicResample } from "../weights.js";
+import { FilterRun } from "./filter-run.js";
+import { type Proposal, withProposal } from "./guided.js";
+import { type Launch, launch, type ParticleOptions, refuseEmpty } from "./launch.js";
+import { type Moments, refuseName, type SiteMoments, stackMoments } from "./moments.js";
+import { degeneratePaths } from "./particle-warnings.js";
+
+export interface FilterOptions<Data = never> extends ParticleOptions<Data> {
+  /** Draws latents of a step in place of their priors, as in `function* (state, row, index, latents) { … }`. */
+  readonly proposal?: Proposal;
+  /** Resamples when the effective sample size is below this share of the particles. Default 0.5. */
+  readonly resampleBelow?: number;
+  /** Metropolis moves of the static latents in each rejuvenation. Default 3, or for a dynamic model 1. */
+  readonly moves?: number;
+  /** `total` counts the steps that are known to come, and so may grow. */
+  readonly onProgress?: (progress: { phase: "filtering"; completed: number; total: number }) => void;
+}
+
+/** The draws are whole paths given all the data, and so smoothed. */
+export class FilterFit<Name extends string = string> extends Fit<Name> {
+  readonly #filtered: readonly SiteMoments[];
+
+  /** @internal */
+  constructor(contents: FitContents, filtered: readonly SiteMoments[]) {
+    super(contents);
+    this.#filtered = filtered;
+  }
+
+  /** A site's moments at each step, given the data up to that step, with shape `[steps, ...its own]`. */
+  filtered(name: Name): Moments {
+    const steps = this.#filtered.filter((site) => site.name !== name && baseName(site.name) === name);
+    if (steps.length > 0) return stackMoments(steps);
+    const { mean, sd } =
+      this.#filtered.findLast((site) => site.name === name) ?? refuseName("The fit", name, this.#filtered);
+    return { mean, sd };
+  }
+}
+
+/** A static has no steps of its own, so it is given those of the filter. */
+function filteredMoments({ filtered, staticsByStep }: FilterRun, statics: ReadonlySet<string>): SiteMoments[] {
+  const stepped = new Set(filtered.filter(({ name }) => !statics.has(name)).map(({ name }) => baseName(name)));
+  const isTracked = ({ name }: SiteMoments): boolean => statics.has(name) && !stepped.has(baseName(name));
+  const tracked = staticsByStep.flatMap((step, index) =>
+    step.filter(isTracked).map((site) => ({ ...site, name: nameAtStep(site.name, index) })),
+  );
+  return [...filtered.filter((site) => !isTracked(site)), ...tracked];
+}
+
+/** Starts a filter on a model as compiled particles, and again as eager ones if the model turns out to be dynamic. */
+export class Filtering {
+  readonly launch: Launch;
+  private readonly options: FilterOptions;
+  private kind: "compiled" | "eager" = "compiled";
+
+  private constructor(started: Launch, options: FilterOptions) {
+    this.launch = started;
+    this.options = options;
+  }
+
+  static async read(method: string, model: Model<never>, data: unknown, given?: FilterOptions): Promise<Filtering> {
+    const started = await launch(method, ["proposal", "resampleBelow", "moves", "onProgress"], [model, data, given]);
+    const { proposal, resampleBelow = 0, moves = 0 } = given ?? {};
+    if (proposal !== undefined) checkModel('The option "proposal"', proposal);
+    checkInteger('The option "moves"', moves, 0);
+    if (!(typeof resampleBelow === "number" && resampleBelow >= 0 && resampleBelow <= 1))
+      throw new EffigyError(`The option "resampleBelow" must be from 0 to 1, but is ${describeValue(resampleBelow)}.`);
+    return new Filtering(started, given ?? {});
+  }
+
+  /** Advances `run`, or a new one, until the model ends or `isDone`. */
+  async advance(model: Model<unknown>, isDone: (run: FilterRun) => boolean, given?: FilterRun): Promise<FilterRun> {
+    const run = given ?? this.start(model);
+    const { signal, onProgress } = this.options;
+    const pacer = new Pacer({ signal });
+    try {
+      while (run.population.status !== "ended" && !isDone(run)) {
+        await run.advance();
+        const completed = run.ess.length;
+        onProgress?.({ phase: "filtering", completed, total: completed + run.population.stepsLeft });
+        await pacer.pauseIfDue();
+      }
+      return run;
+    } catch (error) {
+      if (!(error instanceof UnknownValueError) || this.kind === "eager") throw error;
+      this.kind = "eager";
+      return this.advance(model, isDone);
+    }
+  }
+
+  async fit<Name extends string>(model: Model<unknown>): Promise<FilterFit<Name>> {
+    const run = await this.advance(model, () => false);
+    const { population, logEvidence, logEvidenceError, ancestors, ess, resamplings, acceptance } = run;
+    const { seed, key } = this.launch;
+    const draws = this.options.draws ?? Math.min(1000, population.size);
+    const { sites, warnings } = await population.draws(
+      systematicResample(run.weights, draws, Rng.from(foldKey(key, "draws").words)),
+    );
+    refuseEmpty(sites);
+    const statics = new Set(run.staticsByStep.at(-1)?.map(({ name }) => name));
+    const doubts = degeneratePaths(sites, { ancestors, statics, moved: acceptance.length > 0 });
+    return new FilterFit(
+      {
+        ...{ seed, sites, logEvidence, logEvidenceError, chains: 1, drawsPerChain: draws },
+        diagnostics: {
+          ...{ method: "particleFilter", particles: population.size, compiled: population.isCompiled },
+          ...{ ess, ancestors, resamplings, acceptance },
+          ...{ divergences: 0, gradients: { tuning: 0, warmup: 0, sampling: 0 } },
+          warnings: [...warnings, ...run.warnings, ...doubts],
+        },
+      },
+      filteredMoments(run, statics),
+    );
+  }
+
+  private start(model: Model<unknown>): FilterRun {
+    const { kind, launch: started } = this;
+    const isCompiled = kind === "compiled";
+    const {
+      proposal,
+      resampleBelow = 0.5,
+      particles = isCompiled ? 10_000 : 1000,
+      moves = isCompiled ? 3 : 1,
+    } = this.options;
+    const population = started.populate(proposal ? withProposal(model, proposal) : model, kind, particles);
+    return new FilterRun(population, { resampleBelow, moves, key: started.key });
+  }
+}
+
+/**
+ * Runs many copies of a model side by side, weighs them by each observation, and resamples. It needs no gradients, so
+ * latents may be discrete and the model dynamic.
+ */
+export async function particleFilter<Data, Yielded extends Effect>(
+  model: Model<Data, Yielded>,
+  data?: Data,
+  options?: FilterOptions<NoInfer<Data>>,
+): Promise<FilterFit<SiteName<Yielded, "sample" | "deterministic">>> {
+  const filtering = await Filtering.read("particleFilter", model, data, options);
+  return filtering.fit(filtering.launch.model);
+}

@@ -1,0 +1,37 @@
+// Resampling only ever loses values of a static latent. Metropolis moves, which leave the present target as it is, bring
+// new ones (Gilks and Berzuini 2001).
+import type { Rng } from "../../tensor/random/rng.js";
+import { sizeOf } from "../../tensor/shape.js";
+import type { Column, Population } from "./population.js";
+
+/**
+ * Each particle steps along the difference of two others (ter Braak 2006). That is symmetric, has the scales and
+ * correlations of the cloud, and stays on a simplex. Given its path a particle has less room than the cloud, so
+ * lengths range widely; and half the moves change one site, so that a site that will not move holds up no other.
+ */
+function propose(statics: readonly Column[], size: number, rng: Rng): Column[] {
+  const proposed = statics.map((column) => ({ ...column, values: column.values.slice() }));
+  const pick = (count: number): number => Math.floor(rng.uniform() * count);
+  for (let i = 0; i < size; i++) {
+    const [from, to, only] = [pick(size), pick(size), pick(2 * statics.length)];
+    const length = 1.5 * 0.05 ** rng.uniform();
+    statics.forEach(({ shape, discrete, values }, site) => {
+      if (only < statics.length && site !== only) return;
+      for (let k = 0, width = sizeOf(shape); k < width; k++)
+        proposed[site].values[i * width + k] +=
+          (discrete ? 1 : length) * (values[to * width + k] - values[from * width + k]);
+    });
+  }
+  return proposed;
+}
+
+/** Makes `moves` moves of each particle, which must have equal weights. Returns the share that was accepted. */
+export async function rejuvenate(population: Population, moves: number, rng: Rng): Promise<number> {
+  const { size } = population;
+  let accepted = 0;
+  for (let move = 0; move < moves; move++) {
+    const thresholds = Float64Array.from({ length: size }, () => Math.log(rng.uniform()));
+    accepted += await population.tryMove(propose(population.statics(), size, rng), thresholds);
+  }
+  return accepted / (moves * size);
+}

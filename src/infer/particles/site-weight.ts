@@ -1,0 +1,51 @@
+// What a site means to a particle: a latent is drawn from its distribution, and every other term is a weight.
+import { isDiscrete } from "../../distributions/constraints/constraint.js";
+import type { Effect, SampleEffect } from "../../handlers/effect.js";
+import { defaultValue, drawSite } from "../../handlers/site-default.js";
+import { checkSite, logDensityOf } from "../../handlers/site-density.js";
+import { batchShapeOf, fitValue } from "../../handlers/site-shape.js";
+import { isWeighted } from "../../handlers/weights.js";
+import type { Key } from "../../tensor/random/key.js";
+import type { Tensor } from "../../tensor/tensor.js";
+import type { SiteHeader } from "../fit/varying-draws.js";
+import { labelsOf } from "../model/simulate.js";
+import { refuseDraw } from "../model/traced-model.js";
+
+export function isFree(effect: Effect): effect is SampleEffect & { value: undefined } {
+  return effect.kind === "sample" && !effect.value;
+}
+
+/** A constraint does not renormalize, so it is left to the weight. That keeps the evidence right. */
+export function drawLatent(site: SampleEffect, key: Key): Tensor {
+  checkSite(site);
+  return drawSite(site.constraint ? { ...site, shape: batchShapeOf(site), constraint: undefined } : site, key);
+}
+
+/** How far a latent's term is from the density that it was drawn with, if they differ. */
+export function latentWeight(site: SampleEffect, value: Tensor): Tensor | undefined {
+  if (!site.constraint && !site.mask && !site.scale) return undefined;
+  return logDensityOf(site, value).sub(site.dist.logProb(value).sum());
+}
+
+/**
+ * The value of any other effect, and its term if it has one. Where parameters are known, data outside a support that
+ * they set mean only that this particle is impossible, so `checksData` leaves that check out.
+ */
+export function settle(effect: Effect, checksData: boolean): { value: Tensor; term?: Tensor } {
+  if (effect.kind === "plate" && effect.subsample) refuseDraw(effect);
+  const isLenient = !checksData && effect.kind === "observe" && effect.value;
+  if (isLenient) checkSite({ ...effect, kind: "sample" });
+  const value = isLenient ? fitValue(effect, effect.value) : defaultValue(effect, () => refuseDraw(effect));
+  return { value, term: isWeighted(effect) ? logDensityOf(effect, value) : undefined };
+}
+
+export function headerOf(effect: Effect, value: Tensor, held: boolean): SiteHeader {
+  const isLatent = isFree(effect) || (effect.kind === "deterministic" && effect.reparameterized === true);
+  return {
+    name: effect.name,
+    labels: labelsOf(effect, value.shape),
+    role: isFree(effect) ? "sampled" : "deterministic",
+    discrete: "dist" in effect && isDiscrete(effect.dist.support),
+    held: held && isLatent,
+  };
+}
