@@ -1,4 +1,5 @@
 /** What an entry in the table of Stan's built-in functions holds. */
+import type { Distribution } from "../../distributions/distribution.js";
 import type { Key } from "../../tensor/random/key.js";
 import type { Tensor } from "../../tensor/tensor.js";
 import type { StanType } from "../types.js";
@@ -38,13 +39,28 @@ export interface CallContext {
   readonly callback?: (args: readonly Value[]) => Value;
 }
 
+/** A density as one of the library's distributions, which lets a `~` statement be a `sample` or an `observe`. */
+export interface Law {
+  /** How many axes make one value: of the variate, and then of each parameter. `normal` has [0, 0, 0]. */
+  readonly ranks: readonly number[];
+  /** The parameters may have any number of batch axes before their own, and those broadcast. */
+  distribution(parameters: readonly Tensor[]): Distribution;
+  /** What Stan adds to the library's variate: 1 for categories. */
+  readonly shift?: number;
+}
+
 export interface Builtin {
   /** Today's full name: `normal_lpdf`, `normal_rng`, and `multiply` for `*`. `_lupdf` and old names have no entries. */
   readonly name: string;
   /** The one that needs the fewest promotions is chosen, and the first of those. */
   readonly signatures: readonly Signature[];
-  /** Absent if Stan has the function and Effigy does not: a call is then refused by name. */
+  /**
+   * Absent if Stan has the function and Effigy does not: a call is then refused by name. Any argument may be unknown,
+   * ints too. One that must be known, such as a size, is read with `item()`, and the call is then tried again with it.
+   */
   readonly apply?: (args: readonly Value[], call: CallContext) => Value;
+  /** For an `_lpdf` or `_lpmf` that is the sum of this distribution's `logProb`. */
+  readonly law?: Law;
 }
 
 export type BuiltinTable = ReadonlyMap<string, Builtin>;
