@@ -45,7 +45,7 @@ function inUsedMatrices(x: Tensor, cotangent: Tensor, masked: boolean): Tensor {
   return masked ? where(cotangent.any([-2, -1], true), x, 0) : x;
 }
 
-const cotangentRules: Rules<Flow, Pullback, Exclude<DerivedKind, "loop" | "result">> = {
+export const cotangentRules: Rules<Flow, Pullback, Exclude<DerivedKind, "loop" | "result">> = {
   elementwise: pointwise,
   formula: pointwise,
   random: pointwise,

@@ -1,23 +1,35 @@
 // Derivatives of functions. Each call traces the function on fresh variables, transforms the graph, and calls the
-// result on the real argument. Fresh variables are what keep nested derivatives from being confused.
+// result on the real argument. Fresh variables are what keep nested derivatives from being confused. A function
+// that reads its argument in JavaScript cannot be traced, and runs on a tape instead.
 import { EffigyError } from "../common/errors.js";
 import { checkFunctions } from "../common/options.js";
-import { scalar } from "../tensor/apply.js";
+import { scalar, variable } from "../tensor/apply.js";
 import { eye, tensor, type TensorLike, zeros } from "../tensor/convert.js";
 import { scan } from "../tensor/control.js";
-import { callGraph, type Graph, traceGraph } from "../tensor/graph.js";
+import { callGraph, type Graph } from "../tensor/graph.js";
+import { UnknownValueError } from "../tensor/read.js";
 import { formatShape, sameShape } from "../tensor/shape.js";
+import { Taped } from "../tensor/taped.js";
 import type { Tensor } from "../tensor/tensor.js";
 import { type FlatTree, flattenTree, type Tensors, type TensorsLike, type Tree } from "../tensor/tree.js";
 import { type Change, pushForward } from "./forward.js";
 import { pullBack } from "./reverse.js";
+import { Tape, untaped } from "./tape.js";
+import { graphOfTape } from "./tape-graph.js";
+import { sweep } from "./tape-sweep.js";
 
-interface TracedCall<In, Out> {
-  readonly graph: Graph;
+/** A function at one point. Each list holds the leaves of a tree. */
+interface Derivatives {
+  values(): Tensor[];
+  /** The values, and then their tangents. */
+  forward(tangents: readonly Tensor[]): Tensor[];
+  /** The values if they are asked for, and then the cotangents of the argument. */
+  backward(cotangents: readonly Tensor[], withValues: boolean): Tensor[];
+}
+
+interface TracedCall<In, Out> extends Derivatives {
   readonly argument: FlatTree<In>;
   readonly result: FlatTree<Out>;
-  /** Computes nodes of the graph at the real argument. */
-  at(nodes: readonly Tensor[]): Tensor[];
 }
 
 function checkDifferentiable(f: (x: never) => unknown): void {
@@ -29,17 +41,66 @@ function checkDifferentiable(f: (x: never) => unknown): void {
   );
 }
 
-function traceCall<In, Out>(f: (x: In) => Out, x: unknown): TracedCall<In, Out> {
+/** The functions that have been found to read their argument, which need not be traced again. */
+const readers = new WeakSet<object>();
+
+/** Calls `f` on unknowns; or, if it reads them, on a tape. `convert` is applied to what it returns. */
+function traceCall<In, Out>(
+  f: (x: In) => unknown,
+  x: unknown,
+  convert: (returned: never) => Out = (returned) => returned,
+): TracedCall<In, Out> {
   checkDifferentiable(f);
   if (x === undefined) throw new EffigyError("A derivative needs the point at which to take it: grad(f)(x).");
   const argument = flattenTree(x as In);
-  let result!: FlatTree<Out>;
-  const shapes = argument.leaves.map((leaf) => leaf.shape);
-  const graph = traceGraph(shapes, "the argument being differentiated", (inputs) => {
-    result = flattenTree(f(argument.rebuild(inputs) as In));
-    return result.leaves;
-  });
-  return { graph, argument, result, at: (outputs) => callGraph({ inputs: graph.inputs, outputs }, argument.leaves) };
+  const call = (inputs: readonly Tensor[]): FlatTree<Out> =>
+    flattenTree(convert(f(argument.rebuild(inputs) as In) as never));
+  const hasValue = argument.leaves.every((leaf) => leaf.isConcrete || leaf.op instanceof Taped);
+  if (!(hasValue && readers.has(f))) {
+    try {
+      const inputs = argument.leaves.map(({ shape }) => variable(shape, "the argument being differentiated"));
+      const result = call(inputs);
+      return { argument, result, ...onGraph(() => ({ inputs, outputs: result.leaves }), argument.leaves) };
+    } catch (error) {
+      if (!(error instanceof UnknownValueError && hasValue)) throw error;
+      readers.add(f);
+    }
+  }
+  const tape = new Tape();
+  const inputs = argument.leaves.map((leaf) => tape.input(leaf));
+  const result = call(inputs);
+  return { argument, result, ...onTape(tape, { inputs, outputs: result.leaves }, argument.leaves) };
+}
+
+function onGraph(graphOf: () => Graph, point: readonly Tensor[]): Derivatives {
+  let made: Graph | undefined;
+  function at(nodesOf: (graph: Graph) => readonly Tensor[]): Tensor[] {
+    const graph = (made ??= graphOf());
+    return callGraph({ inputs: graph.inputs, outputs: nodesOf(graph) }, point);
+  }
+  return {
+    values: () => at(({ outputs }) => outputs),
+    forward: (tangents) => at((graph) => [...graph.outputs, ...filled(pushForward(graph, tangents), graph.outputs)]),
+    backward: (cotangents, withValues) =>
+      at((graph) => [...(withValues ? graph.outputs : []), ...filled(pullBack(graph, cotangents), graph.inputs)]),
+  };
+}
+
+/** A sweep gives numbers. A derivative that will itself be differentiated or traced needs the tape as a graph. */
+function onTape(tape: Tape, recorded: Graph, point: readonly Tensor[]): Derivatives {
+  const { inputs, outputs } = recorded;
+  const general = onGraph(() => graphOfTape(tape, recorded), point);
+  if (tape.isNested || !outputs.every((output) => output.isConcrete || tape.owns(output))) return general;
+  const values = (): Tensor[] => outputs.map(untaped);
+  return {
+    values,
+    forward: general.forward,
+    backward(cotangents, withValues) {
+      if (!cotangents.every(({ isConcrete }) => isConcrete)) return general.backward(cotangents, withValues);
+      const seeds = outputs.map((output, i) => [output, cotangents[i]] as const);
+      return [...(withValues ? values() : []), ...sweep(tape, seeds, inputs)];
+    },
+  };
 }
 
 function filled(changes: readonly Change[], like: readonly Tensor[]): Tensor[] {
@@ -61,10 +122,9 @@ export function jvp<Out extends Tree, In extends Tree = Tensor>(
   x: TensorsLike<NoInfer<In>>,
   tangent: TensorsLike<NoInfer<In>>,
 ): [value: Tensors<Out>, tangent: Tensors<Out>] {
-  const { graph, argument, result, at } = traceCall(f, x);
-  const changes = filled(pushForward(graph, matching(argument, tangent, "The tangent")), graph.outputs);
-  const values = at([...graph.outputs, ...changes]);
-  return [result.rebuild(values), result.rebuild(values.slice(changes.length))];
+  const { argument, result, forward } = traceCall<In, Out>(f, x);
+  const values = forward(matching(argument, tangent, "The tangent"));
+  return [result.rebuild(values), result.rebuild(values.slice(result.leaves.length))];
 }
 
 /** Reverse mode: `f(x)`, and a function from a cotangent of the result to the cotangent of `x`. */
@@ -72,10 +132,10 @@ export function vjp<Out extends Tree, In extends Tree = Tensor>(
   f: (x: In) => Out,
   x: TensorsLike<NoInfer<In>>,
 ): [value: Tensors<Out>, pullback: (cotangent: TensorsLike<Out>) => Tensors<In>] {
-  const { graph, argument, result, at } = traceCall(f, x);
+  const { argument, result, values, backward } = traceCall<In, Out>(f, x);
   const pullback = (cotangent: unknown): Tensors<In> =>
-    argument.rebuild(at(filled(pullBack(graph, matching(result, cotangent, "The cotangent")), graph.inputs)));
-  return [result.rebuild(at(graph.outputs)), pullback];
+    argument.rebuild(backward(matching(result, cotangent, "The cotangent"), false));
+  return [result.rebuild(values()), pullback];
 }
 
 /** The gradient of a graph's one scalar output in each of its inputs. */
@@ -89,14 +149,14 @@ export function valueAndGrad<In extends Tree = Tensor>(
 ): (x: TensorsLike<NoInfer<In>>) => [value: Tensor, gradient: Tensors<NoInfer<In>>] {
   checkDifferentiable(f);
   return (x) => {
-    const { graph, argument, at } = traceCall((input: In) => tensor(f(input)), x);
-    const [output] = graph.outputs;
+    const { argument, result, backward } = traceCall<In, Tensor>(f, x, tensor);
+    const [output] = result.leaves;
     if (output.rank > 0) {
       throw new EffigyError(
         `A gradient needs a scalar result, not shape ${formatShape(output.shape)}. Sum it, or use jacobian.`,
       );
     }
-    const [value, ...gradients] = at([output, ...gradientNodes(graph)]);
+    const [value, ...gradients] = backward([scalar(1)], true);
     return [value, argument.rebuild(gradients)];
   };
 }

@@ -1,5 +1,5 @@
 // The outermost handler: steps a model to its end, and watches for the mistakes that only a whole run shows.
-import { EffigyError, withContext } from "../common/errors.js";
+import { EffigyError } from "../common/errors.js";
 import { listNames } from "../common/names.js";
 import type { Warning } from "../common/warning.js";
 import { collectComparisons } from "../tensor/conditions.js";
@@ -29,6 +29,20 @@ export interface Run<Result> {
 function neverYielded(calls: Iterable<string>): string {
   const [call] = calls;
   return `${call} was called but never yielded, so it has no effect. Write yield* ${call}.`;
+}
+
+/** Firefox has an error of its own for this. */
+function isStackOverflow({ name, message }: Error): boolean {
+  return (name === "RangeError" && message.includes("call stack")) || name === "InternalError";
+}
+
+function tooDeep(last: Effect | undefined, cause: Error): EffigyError {
+  return new EffigyError(
+    `${last ? `After site "${last.name}", the` : "The"} model's recursion is deeper than JavaScript's stack allows. If it ` +
+      "should have ended, note that a tensor is always true: write if (z.item()), not if (z). If it is meant to go so " +
+      "deep, write it as a loop.",
+    { cause },
+  );
 }
 
 /** Marks every tensor in what a model returned as used. */
@@ -89,6 +103,7 @@ export function* driveInTurns<Data, Result>(
       return collectUnstarted(unstarted, () => collectComparisons(comparisons, action));
     } catch (error) {
       if (!(error instanceof Error)) throw error;
+      if (isStackOverflow(error)) throw tooDeep(last, error);
       if (unstarted.size > 0)
         throw new EffigyError(`${neverYielded(unstarted.values())} It led to: ${error.message}`, { cause: error });
       if (error instanceof TypeError && data === undefined && model.length > 0 && !last)
@@ -103,11 +118,20 @@ export function* driveInTurns<Data, Result>(
     }
   }
 
+  function respondTo(effect: Effect): Tensor {
+    try {
+      return respond.value(effect);
+    } catch (error) {
+      if (error instanceof EffigyError) error.message = `${describeEffect(effect)}: ${error.message}`;
+      throw error;
+    }
+  }
+
   function answer(effect: Effect): Tensor | Key {
     if (isKeyRequest(effect)) return respond.key(effect.name);
     names.add((last = effect));
     if (effect.value) effect.value.used = true;
-    const value = withContext(describeEffect(effect), () => respond.value(effect));
+    const value = respondTo(effect);
     if (!isSwitch(effect, value)) return value;
     // The model gets a node of its own, since the site's density uses the original.
     const own = value.expandDims().squeeze();

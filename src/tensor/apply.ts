@@ -4,6 +4,7 @@ import { evaluateNode } from "./evaluate.js";
 import { dispatch, type ElementwiseName, type Op, type ScalarFunction, scalarFunctions } from "./primitives.js";
 import type { Shape } from "./shape.js";
 import { type DerivedKind, shapeRules } from "./shape-rules.js";
+import { tapeOf } from "./taped.js";
 import { Tensor } from "./tensor.js";
 
 /** Shared, since a large graph has many thousands of leaves and scalars. */
@@ -49,7 +50,7 @@ export function apply(op: Op<DerivedKind>, inputs: readonly Tensor[]): Tensor {
   const node = record(op, inputs);
   if (op.kind === "loop") return node;
   const operands = op.kind === "result" ? inputs[0].inputs : inputs;
-  for (let i = 0; i < operands.length; i++) if (!operands[i].isConcrete) return node;
+  for (let i = 0; i < operands.length; i++) if (!operands[i].isConcrete) return tapeOf(operands)?.add(node) ?? node;
   return constant(evaluateNode(node), node.shape);
 }
 

@@ -3,7 +3,7 @@ import { type Graph, sortNodes } from "./graph.js";
 import { type Loop, type ScalarFunction, scalarFunctions } from "./primitives.js";
 import type { Tensor } from "./tensor.js";
 
-interface ScalarProgram {
+export interface ScalarProgram {
   /** Write the arguments here before each run. */
   readonly inputs: Float64Array;
   /** Returns the graph's first output. */

@@ -14,6 +14,7 @@ import { formatShape, replaceAxes, resolveAxis, type Shape, sizeOf } from "./sha
 import { logSigmoid, sigmoid, softplus, tanh } from "./special/elementary.js";
 import { digamma, lgamma } from "./special/gamma.js";
 import { erf, erfc } from "./special/normal.js";
+import { Taped } from "./taped.js";
 
 let nextId = 0;
 
@@ -54,9 +55,10 @@ export class Tensor {
   }
   /** @internal The storage itself, which must not be written to. */
   get values(): Float64Array {
-    if (this.op.kind !== "constant") throw new UnknownValueError(this);
+    const { op } = this;
+    if (op.kind !== "constant" && !(op instanceof Taped)) throw new UnknownValueError(this);
     this.used = true;
-    return this.op.data;
+    return op.kind === "constant" ? op.data : op.tape.read(op.slot);
   }
 
   // Reading

@@ -116,7 +116,7 @@ export function refuseImpurity(expected: string): never {
 }
 
 /** What a fit records of a run. */
-export function recordedSites({ sites }: Pick<Execution, "sites">): SiteValue[] {
+export function recordedSites({ sites }: { readonly sites: readonly Omit<VisitedSite, "logDensity">[] }): SiteValue[] {
   return sites.flatMap(({ effect, value }) => {
     if (effect.kind !== "sample" && effect.kind !== "deterministic") return [];
     const { name } = effect;

@@ -14,10 +14,11 @@ import type { McmcOptions } from "../mcmc/settings.js";
 import type { FitName } from "../sample-posterior.js";
 import { readInit } from "../starts.js";
 import { ChainRecord, recordWarnings } from "./chain-record.js";
+import { EvidenceOrder } from "./evidence-order.js";
 import { recordedSites } from "./execution.js";
 import { firstRun } from "./first-run.js";
 import { SingleSiteKernel } from "./single-site.js";
-import { EvidenceOrder, Tuning } from "./tuning.js";
+import { Tuning } from "./tuning.js";
 
 type Values<Name extends string> = { readonly [Site in Name]?: TensorLike };
 

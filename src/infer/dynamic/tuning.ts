@@ -1,7 +1,8 @@
 // What single-site Metropolis learns in warm-up. It is kept by site name and never by state, so that a move and its
 // reverse are proposed by the same rule.
 import type { Rng } from "../../tensor/random/rng.js";
-import { type Execution, isEvidence, isLatentEffect } from "./execution.js";
+import { EvidenceOrder } from "./evidence-order.js";
+import type { Execution } from "./execution.js";
 import type { Keeping } from "./reuse.js";
 
 export interface MoveKind {
@@ -81,25 +82,5 @@ export class Tuning {
   /** Keeping a forecast's value would only hold back its parents. */
   isForecast(name: string): boolean {
     return this.evidence.isForecast(name);
-  }
-}
-
-/** Which latents come before some evidence, over any number of runs. */
-export class EvidenceOrder {
-  readonly met = new Set<string>();
-  readonly informed = new Set<string>();
-
-  /** Whether a latent has been met, and never before any evidence. */
-  isForecast(name: string): boolean {
-    return this.met.has(name) && !this.informed.has(name);
-  }
-
-  note({ sites }: Pick<Execution, "sites">): void {
-    const last = sites.findLastIndex(({ effect }) => isEvidence(effect));
-    sites.forEach(({ effect }, i) => {
-      if (!isLatentEffect(effect)) return;
-      this.met.add(effect.name);
-      if (i <= last) this.informed.add(effect.name);
-    });
   }
 }
