@@ -61,7 +61,9 @@ class Sweep {
     }
     const { axis, values: part } = contribution;
     const indices =
-      "indices" in contribution ? contribution.indices : range(contribution.start, contribution.start + part.shape[axis]);
+      "indices" in contribution
+        ? contribution.indices
+        : range(contribution.start, contribution.start + part.shape[axis]);
     const { values } = part;
     eachPick(to.shape, axis, indices.values, (picked, at) => (total[at] += values[picked]));
   }

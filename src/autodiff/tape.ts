@@ -90,7 +90,8 @@ export class Tape implements Recorder {
   eachOperand(slot: number, visit: (operand: number) => void): void {
     const at = slot * slotWidth;
     const code = this.slots[at];
-    for (let k = 1; k <= (code === slotCodes.element ? 1 : 3) && this.slots[at + k] >= 0; k++) visit(this.slots[at + k]);
+    for (let k = 1; k <= (code === slotCodes.element ? 1 : 3) && this.slots[at + k] >= 0; k++)
+      visit(this.slots[at + k]);
     if (code !== slotCodes.general) return;
     for (const input of this.entries.get(slot)!.node.inputs) if (this.owns(input)) visit(slotOf(input));
   }

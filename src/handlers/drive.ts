@@ -1,5 +1,5 @@
 // The outermost handler: steps a model to its end, and watches for the mistakes that only a whole run shows.
-import { EffigyError } from "../common/errors.js";
+import { EffigyError, withContext } from "../common/errors.js";
 import { listNames } from "../common/names.js";
 import type { Warning } from "../common/warning.js";
 import { collectComparisons } from "../tensor/conditions.js";
@@ -118,23 +118,14 @@ export function* driveInTurns<Data, Result>(
     }
   }
 
-  function respondTo(effect: Effect): Tensor {
-    try {
-      return respond.value(effect);
-    } catch (error) {
-      if (error instanceof EffigyError) error.message = `${describeEffect(effect)}: ${error.message}`;
-      throw error;
-    }
-  }
-
   function answer(effect: Effect): Tensor | Key {
     if (isKeyRequest(effect)) return respond.key(effect.name);
     names.add((last = effect));
     if (effect.value) effect.value.used = true;
-    const value = respondTo(effect);
+    const value = withContext(describeEffect(effect), () => respond.value(effect));
     if (!isSwitch(effect, value)) return value;
     // The model gets a node of its own, since the site's density uses the original.
-    const own = value.expandDims().squeeze();
+    const own = value.reshape([1]).reshape([]);
     switches.set(effect.name, own);
     return own;
   }

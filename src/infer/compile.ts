@@ -9,8 +9,9 @@ import { fetchForeign } from "../tensor/foreign.js";
 import type { Tensor } from "../tensor/tensor.js";
 import { type BackendOption, resolveBackend } from "./backend-option.js";
 import type { Density } from "./density.js";
-import type { DensitySite } from "./model/free-space.js";
-import { modelTarget } from "./model/target.js";
+import { targetOfModel } from "./dynamic/target.js";
+import type { DensitySite, FreeSpace } from "./model/free-space.js";
+import { isModelTarget } from "./model/target.js";
 import { outsideSupport } from "./model/unconstrain.js";
 import { plainTarget, type Target } from "./target.js";
 
@@ -29,6 +30,17 @@ export function targetOfDensity(density: Density): Target {
   return compiledTargets.get(density.valueAndGrad) ?? plainTarget(density);
 }
 
+function coordinatesOf(space: FreeSpace): Pick<CompiledDensity, "sites" | "constrain"> {
+  let evaluate: ReturnType<typeof interpret> | undefined;
+  return {
+    sites: space.parts.map(({ name, shape, offset, size }) => ({ name, shape, offset, size })),
+    constrain(x) {
+      const values = (evaluate ??= interpret(space.constrainGraph()))(space.split(x));
+      return Object.fromEntries(space.parts.map(({ name, shape }, i) => [name, constant(values[i], shape)]));
+    },
+  };
+}
+
 /** Compiles the log density of a model as it is written: no latent is reparameterized or staged out. */
 export async function compile<Data, Yielded extends Effect>(
   model: Model<Data, Yielded>,
@@ -37,28 +49,27 @@ export async function compile<Data, Yielded extends Effect>(
 ): Promise<CompiledDensity<SiteName<Yielded, "sample">>> {
   checkCall("compile", model, data, options, ["backend", "passes"]);
   await fetchForeign(data);
-  const target = await modelTarget(model, data as Data, { staging: false }, resolveBackend(options ?? {}));
-  const { space, density } = target;
+  const target = await targetOfModel(model, data as Data, { staging: false }, resolveBackend(options ?? {}));
+  const { density } = target;
+  const { sites, constrain } = isModelTarget(target) ? coordinatesOf(target.space) : target;
   printWarnings(model, target.warnings);
   compiledTargets.set(density.valueAndGrad, target);
-  let evaluate: ReturnType<typeof interpret> | undefined;
   const compiled: CompiledDensity = {
     dim: density.dim,
     valueAndGrad: density.valueAndGrad,
-    sites: space.parts.map(({ name, shape, offset, size }) => ({ name, shape, offset, size })),
+    sites,
     constrain(x) {
-      if (x?.length !== space.dim)
-        throw new EffigyError(`constrain needs a Float64Array of length ${space.dim}, but got ${x?.length}.`);
-      const values = (evaluate ??= interpret(space.constrainGraph()))(space.split(Float64Array.from(x)));
-      return Object.fromEntries(space.parts.map(({ name, shape }, i) => [name, constant(values[i], shape)]));
+      if (x?.length !== density.dim)
+        throw new EffigyError(`constrain needs a Float64Array of length ${density.dim}, but got ${x?.length}.`);
+      return constrain(Float64Array.from(x));
     },
     unconstrain(values) {
       const given = readValues("unconstrain", values);
       const write = target.pin(given, "unconstrain");
-      const missing = space.parts.find(({ name }) => !given.has(name));
+      const missing = sites.find(({ name }) => !given.has(name));
       if (missing)
         throw new EffigyError(`unconstrain needs a value for every site, and has none for "${missing.name}".`);
-      const x = new Float64Array(space.dim);
+      const x = new Float64Array(density.dim);
       const outside = write(x);
       if (outside !== undefined) throw outsideSupport(outside, "unconstrain");
       return x;

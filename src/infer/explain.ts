@@ -9,13 +9,15 @@ import type { Model } from "../handlers/effect.js";
 import { checkCall } from "../handlers/run.js";
 import { fetchForeign } from "../tensor/foreign.js";
 import { type Graph, sortNodes } from "../tensor/graph.js";
+import { UnknownValueError } from "../tensor/read.js";
 import { formatShape, type Shape } from "../tensor/shape.js";
+import { explainDynamic } from "./dynamic/explain.js";
 import { type EliminationReport, explainElimination, formatElimination } from "./exact/report.js";
 import { withGradient } from "./graph-density.js";
 import { FreeSpace } from "./model/free-space.js";
 import { optimizeTerms } from "./model/optimize-terms.js";
 import { stage, type Stages } from "./model/stages.js";
-import { isLatent, type TracedSite, traceModel } from "./model/traced-model.js";
+import { isLatent, type TracedModel, type TracedSite, traceModel } from "./model/traced-model.js";
 import { prepareDensity } from "./prepare-density.js";
 
 export interface SiteExplanation {
@@ -103,9 +105,16 @@ export async function explain<Data>(
 ): Promise<Explanation> {
   checkCall("explain", model, data, options, ["staging", "passes"]);
   await fetchForeign(data);
-  const written = traceModel(model, data as Data);
   const passes = readPasses(options?.passes);
-  const stages = stage(written, { staging: checkBoolean('The option "staging"', options?.staging ?? true) });
+  const staging = checkBoolean('The option "staging"', options?.staging ?? true);
+  let written: TracedModel;
+  try {
+    written = traceModel(model, data as Data);
+  } catch (error) {
+    if (error instanceof UnknownValueError) return shownAs(explainDynamic(model, data as Data, staging), format);
+    throw error;
+  }
+  const stages = stage(written, { staging });
   const { marginal, elimination } = explainElimination(written, stages);
   const traced = optimizeTerms(marginal.traced, { passes, isDevice: false });
   const reports = new Map(traced.sites.map(({ effect, reports }) => [effect.name, reports]));

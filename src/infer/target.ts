@@ -11,6 +11,8 @@ import type { SiteDraws } from "./fit/site-draws.js";
 export interface Target {
   readonly density: Density;
   readonly warnings: readonly Warning[];
+  /** For a dynamic model: the sites that a point does not settle, even with every continuous latent in it. */
+  readonly unvalued?: readonly string[];
   /** A function that writes `values` into a point, and returns the name of a site whose value is out of bounds there. */
   pin(values: ReadonlyMap<string, Tensor>, owner: string): (x: Float64Array) => string | undefined;
   /** Completes the sentence "At the first point tried, …". */

@@ -1,8 +1,8 @@
 // The sites of a dynamic model that come after all its evidence. They need no sampler, and may vary as they like.
 import { EffigyError } from "../../common/errors.js";
-import type { Warning } from "../../common/warning.js";
+import { isBoundary } from "../../handlers/boundary.js";
 import type { Effect, Model, Program } from "../../handlers/effect.js";
-import { handle } from "../../handlers/handle.js";
+import { handle, isKeyRequest } from "../../handlers/handle.js";
 import { perform, start } from "../../handlers/perform.js";
 import type { SiteDraws } from "../fit/site-draws.js";
 import { simulate, type Simulation } from "../model/simulate.js";
@@ -42,19 +42,23 @@ export function prefixOf<Data>(model: Model<Data>, length: number): Model<Data> 
   return function* (data): Program<Effect, void> {
     const program = start(model, [data]);
     let reply: unknown;
-    for (let i = 0; i < length; i++) reply = yield program.next(reply).value as Effect;
+    for (let count = 0; count < length;) {
+      const request = program.next(reply).value as Effect;
+      if (!isKeyRequest(request) && !isBoundary(request)) count++;
+      reply = yield request;
+    }
   };
 }
 
 /** A compiled prefix, whose draws the whole model completes. */
 export function withForecasts<Data>(
   target: ModelTarget,
-  whole: { model: Model<Data>; data: Data; warnings: readonly Warning[] },
+  whole: { model: Model<Data>; data: Data } & Pick<ModelTarget, "warnings" | "unvalued">,
 ): ModelTarget {
-  const { model, data, warnings } = whole;
-  const scored = new Set(target.traced.sites.map(({ effect }) => effect.name));
+  const { model, data, warnings, unvalued } = whole;
+  const scored = new Set(target.written.sites.map(({ effect }) => effect.name));
   return {
-    ...{ ...target, warnings },
+    ...{ ...target, warnings, unvalued },
     over: async (space) => withForecasts(await target.over(space), whole),
     async draws(positions, count, key) {
       const given = await target.draws(positions, count, key);

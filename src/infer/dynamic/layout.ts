@@ -50,7 +50,10 @@ export function freeSiteOf(effect: SampleEffect, part: Part): FreeSite {
   const site = new FreeSite(effect);
   const shape = [...site.batch, ...site.event];
   if (!sameShape(shape, part.shape))
-    refuseVaryingSite(part.name, `has shape ${formatShape(part.shape)} in one run and ${formatShape(shape)} in another`);
+    refuseVaryingSite(
+      part.name,
+      `has shape ${formatShape(part.shape)} in one run and ${formatShape(shape)} in another`,
+    );
   if (sizeOf(site.freeShape) !== part.size) refuseVaryingSite(part.name, "has supports of different dimensions");
   return site;
 }

@@ -30,7 +30,7 @@ import { drawForecasts } from "./forecasts.js";
 import { layOut, type Layout, orderOf } from "./layout.js";
 import { dynamicNotice } from "./notice.js";
 import { allPaths, followPath, type Path, type PathProblem, type Point, sumOverPaths } from "./paths.js";
-import type { Survey } from "./survey.js";
+import { type Survey, unvaluedSites } from "./survey.js";
 
 export interface PathTarget extends Target {
   readonly sites: readonly DensitySite[];
@@ -38,7 +38,7 @@ export interface PathTarget extends Target {
 }
 
 /** Each path is traced once if it can be, and else run for every gradient. */
-const mostPaths = { compiled: 1024, eager: 64 };
+export const mostPaths = { compiled: 1024, eager: 64 };
 const pointsChecked = 16;
 
 interface TracedPaths {
@@ -80,10 +80,17 @@ function eagerDensity<Data>(problem: PathProblem<Data>, survey: Survey): { densi
   const message =
     `A number read from ${listNames(variables)} flows back into the log density, where derivatives cannot follow it. ` +
     "Finite differences stand in for them, which is slow. Compute with the tensor, and use item() only to branch.";
-  return { density, warnings: [notice, ...(variables.length > 0 ? [{ code: "hidden-gradient", message, variables }] : [])] };
+  return {
+    density,
+    warnings: [notice, ...(variables.length > 0 ? [{ code: "hidden-gradient", message, variables }] : [])],
+  };
 }
 
-function pinValues<Data>(problem: PathProblem<Data>, values: ReadonlyMap<string, Tensor>, owner: string): ReturnType<Target["pin"]> {
+function pinValues<Data>(
+  problem: PathProblem<Data>,
+  values: ReadonlyMap<string, Tensor>,
+  owner: string,
+): ReturnType<Target["pin"]> {
   const { parts } = problem.layout;
   const stray = [...values.keys()].find((name) => !parts.has(name));
   if (stray !== undefined) {
@@ -162,6 +169,7 @@ export async function pathTarget<Data>(
   const { informed } = orderOf(survey);
   return {
     density,
+    unvalued: unvaluedSites(survey),
     warnings: [...warnings, ...survey.warnings],
     sites: [...layout.parts.values()].map(({ name, shape, offset, size }) => ({ name, shape, offset, size })),
     pin: (values, owner) => pinValues(problem, values, owner),

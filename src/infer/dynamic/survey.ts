@@ -59,3 +59,15 @@ export function surveyModel<Data>(model: Model<Data>, data: Data): Survey {
   withContext(`Site "${invalid!.name}"`, () => checkSite(invalid!));
   throw new EffigyError(`Site "${invalid!.name}": its draws are not finite. Check its parameters.`);
 }
+
+/** The sites that have no one value at a mode of the continuous latents: the discrete ones, and what may depend on them. */
+export function unvaluedSites({ runs }: Survey): string[] {
+  const isDiscreteLatent = ({ effect }: SurveyedSite): boolean => isLatentEffect(effect) && !supportOf(effect).bijector;
+  const sites = runs.flatMap((run) => {
+    const first = run.findIndex(isDiscreteLatent);
+    return first < 0
+      ? []
+      : run.slice(first).filter((site) => isDiscreteLatent(site) || site.effect.kind === "deterministic");
+  });
+  return [...new Set(sites.map(({ effect }) => effect.name))];
+}

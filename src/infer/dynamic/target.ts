@@ -11,7 +11,7 @@ import { prefixOf, withForecasts } from "./forecasts.js";
 import { isWanted } from "./layout.js";
 import { dynamicNotice } from "./notice.js";
 import { type PathTarget, pathTarget } from "./path-target.js";
-import { type Survey, surveyModel } from "./survey.js";
+import { type Survey, surveyModel, unvaluedSites } from "./survey.js";
 
 /** The effects that a model yields before it first reads a latent. */
 function beforeFirstRead<Data>(model: Model<Data>, data: Data): Effect[] {
@@ -25,7 +25,7 @@ function beforeFirstRead<Data>(model: Model<Data>, data: Data): Effect[] {
 }
 
 /** The part of the model before its first read, if the sampler needs nothing after that. */
-export function staticPrefix<Data>(
+function staticPrefix<Data>(
   { model, data, survey }: { model: Model<Data>; data: Data; survey: Survey },
   request: TargetRequest,
 ): Model<Data> | undefined {
@@ -63,5 +63,10 @@ export async function targetOfModel<Data>(
   }
   const notice = dynamicNotice("the sites after its last observation are drawn eagerly, one draw at a time");
   const warnings = [notice, ...surveyed.survey.warnings];
-  return withForecasts(await modelTarget(prefix, data, request, backend), { model, data, warnings });
+  return withForecasts(await modelTarget(prefix, data, request, backend), {
+    model,
+    data,
+    warnings,
+    unvalued: unvaluedSites(surveyed.survey),
+  });
 }

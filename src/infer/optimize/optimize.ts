@@ -22,8 +22,8 @@ export interface OptimizeOptions<Name extends string = string> extends SearchOpt
 const mostForHessian = 500;
 
 /** Discrete latents are summed out, so they and what follows have no value. */
-function sitesWithoutValue(target: Target): string[] {
-  if (!isModelTarget(target)) return [];
+function sitesWithoutValue(target: Target): readonly string[] {
+  if (target.unvalued || !isModelTarget(target)) return target.unvalued ?? [];
   const { latents, sites } = target.written;
   const inputs = latents.filter(({ support }) => !support.bijector).map(({ value }) => value);
   const random = new Set([...inputs, ...dependentNodes({ inputs, outputs: sites.map(({ value }) => value) })]);

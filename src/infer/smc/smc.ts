@@ -5,7 +5,7 @@ import { foldKey } from "../../tensor/random/key.js";
 import { type Call, readCall, sitesAt } from "../call.js";
 import type { FitContents } from "../fit/contents.js";
 import { Fit } from "../fit/fit.js";
-import type { ModelTarget } from "../model/target.js";
+import { isModelTarget, type ModelTarget } from "../model/target.js";
 import type { FitName } from "../sample-posterior.js";
 import { pickRows } from "../weights.js";
 import { someOf } from "./cloud.js";
@@ -79,6 +79,10 @@ export async function smc<Data, Yielded extends Effect>(
       "smc starts from the prior, which a density does not tell apart. Pass the model, or use nuts.",
     );
   const settings = resolveSmcSettings(call.options);
-  const target = (await call.target({ staging: settings.staging }, [])) as ModelTarget;
+  const target = await call.target({ staging: settings.staging }, []);
+  if (!isModelTarget(target))
+    throw new EffigyError(
+      "smc needs a model that can be traced, and this one reads latents in JavaScript. Use particleFilter or metropolis.",
+    );
   return new Fit(await (target.space.dim === 0 ? untempered : tempered)(target, settings, call));
 }

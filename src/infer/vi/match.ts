@@ -28,7 +28,7 @@ export function isReparameterized(dist: Distribution): boolean {
 }
 
 /** Whether an edge of the density depends on parameters or draws. */
-function hasMovingEdge({ support: { bijector, low, high }, formulas }: Family): boolean {
+export function hasMovingEdge({ support: { bijector, low, high }, formulas }: Family): boolean {
   const moves = bijector !== undefined && [low, high].some((bound) => bound && !bound.isConcrete);
   return moves || (formulas.parts ?? []).some(hasMovingEdge);
 }

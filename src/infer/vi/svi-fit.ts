@@ -24,6 +24,8 @@ export interface Training<Data> {
   readonly gradients: CommonDiagnostics["gradients"];
   readonly warnings: readonly Warning[];
   readonly backend: Backend;
+  /** For a guide that cannot be traced. */
+  readonly draw?: typeof drawFromGuide;
 }
 
 export interface DrawOptions {
@@ -94,9 +96,9 @@ export async function fitOf<Name extends string, Data>(
   options: DrawOptions,
 ): Promise<SviFit<Name, Data>> {
   checkOptions(owner, options, ["draws", "seed"]);
-  const { problem, params, backend } = training;
+  const { problem, params, backend, draw = drawFromGuide } = training;
   const seed = resolveSeed(options.seed);
   const draws = options.draws === undefined ? undefined : checkInteger('The option "draws"', options.draws, 1);
-  const drawn = await drawFromGuide(problem, params, { draws, key: foldKey(randomKey(seed), "draws"), backend });
+  const drawn = await draw(problem, params, { draws, key: foldKey(randomKey(seed), "draws"), backend });
   return new SviFit(training, drawn, seed);
 }

@@ -1,16 +1,15 @@
 // Stochastic variational inference (Hoffman et al. 2013; Ranganath, Gerrish and Blei 2014).
-import type { Warning } from "../../common/warning.js";
 import type { Effect, Model, SiteName } from "../../handlers/effect.js";
 import { checkCall } from "../../handlers/run.js";
 import { fetchForeign } from "../../tensor/foreign.js";
-import { formatPlain } from "../fit/digits.js";
-import { count } from "../fit/phrases.js";
+import { UnknownValueError } from "../../tensor/read.js";
 import type { TracedSite } from "../model/traced-model.js";
+import { trainDynamic } from "./dynamic/train.js";
 import type { Objective } from "./objective.js";
 import { startSession } from "./session.js";
 import { resolveSettings, sviOptionNames, type SviOptions } from "./settings.js";
 import { fitOf, type SviFit } from "./svi-fit.js";
-import { train } from "./train.js";
+import { notConverged, train } from "./train.js";
 
 export type SviName<Yielded extends Effect> = SiteName<Yielded, "sample" | "deterministic" | "param">;
 
@@ -28,17 +27,6 @@ function freedomOf({ parameters, joint }: Objective, wanders: boolean): number {
   return Math.min(parameters.dim, total([...ofLatents, ...ofModel]), observed || Infinity) || 1;
 }
 
-function notConverged(steps: number, change: number, tolerance: number, subsampled: boolean): Warning {
-  const evidence =
-    change > tolerance
-      ? `the guide was still changing by ${formatPlain(change, 2)} standard deviations, above the tolerance of ${tolerance}`
-      : "it is too soon to tell whether the guide has stopped changing";
-  const message =
-    `After ${count(steps, "step")}, ${evidence}. Try more steps, ${subsampled ? "a larger subsample" : "more drawsPerStep"}, ` +
-    "or centering and scaling the predictors.";
-  return { code: "not-converged", message, variables: [] };
-}
-
 /** Fits a guide to the posterior by maximizing the evidence lower bound, and draws from it. */
 export async function svi<Data, Yielded extends Effect>(
   model: Model<Data, Yielded>,
@@ -49,7 +37,15 @@ export async function svi<Data, Yielded extends Effect>(
   await fetchForeign(data, options);
   const given = options ?? {};
   const settings = resolveSettings(given);
-  const { objective, estimator, ascent, outcome } = await startSession(model, data as Data, settings);
+  const session = await startSession(model, data as Data, settings).catch((error: unknown) => {
+    if (!(error instanceof UnknownValueError)) throw error;
+  });
+  if (!session)
+    return fitOf(await trainDynamic(model, data as Data, given, settings), "svi", {
+      draws: given.draws,
+      seed: settings.seed,
+    });
+  const { objective, estimator, ascent, outcome } = session;
   const subsampled = objective.minibatches.length > 0;
   const wanders = [...objective.parameters.byName.values()].some(({ effect }) => effect.inNetwork);
   const { steps = mostSteps, tolerance = wanders ? 0.4 : subsampled ? 0.2 : 0.02, draws, onProgress } = given;

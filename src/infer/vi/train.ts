@@ -1,9 +1,19 @@
 // Trains until the guide stops changing. Steps are grouped in ever longer rounds, each round's iterates are averaged
 // (Polyak and Juditsky 1992), and successive averages are compared. The comparison reads differences alone, so it cannot
 // depend on the density's constants, and it is in nats, so it does not depend on the parameters' units.
+import type { Warning } from "../../common/warning.js";
+import { formatPlain } from "../fit/digits.js";
+import { count } from "../fit/phrases.js";
 import { yieldToEventLoop } from "../threads/event-loop.js";
 import { advance, type Ascent, type Round } from "./ascent.js";
-import type { Estimator } from "./estimator.js";
+
+/** What training needs of an estimator of the objective. Restoring its feeder's state repeats its draws. */
+interface Estimator {
+  readonly feeder: { readonly state: Int32Array };
+  readonly value: Float64Array;
+  readonly gradient: Float64Array;
+  estimate(position: Float64Array): boolean;
+}
 
 export interface SviProgress {
   readonly phase: "training";
@@ -79,6 +89,17 @@ function changeBetween(from: Round, to: Round, estimator: Estimator, { wanders, 
   if (!wanders) return Math.sqrt(squaredDistance(from, to, estimator) / freedom);
   // To reach an optimum from a distance d gains d² / 2.
   return Math.sqrt((2 * Math.abs(meanChange(from, to, estimator, () => estimator.value[0]))) / freedom);
+}
+
+export function notConverged(steps: number, change: number, tolerance: number, subsampled: boolean): Warning {
+  const evidence =
+    change > tolerance
+      ? `the guide was still changing by ${formatPlain(change, 2)} standard deviations, above the tolerance of ${tolerance}`
+      : "it is too soon to tell whether the guide has stopped changing";
+  const message =
+    `After ${count(steps, "step")}, ${evidence}. Try more steps, ${subsampled ? "a larger subsample" : "more drawsPerStep"}, ` +
+    "or centering and scaling the predictors.";
+  return { code: "not-converged", message, variables: [] };
 }
 
 export async function train(ascent: Ascent, estimator: Estimator, plan: TrainingPlan): Promise<Trained> {
