@@ -49,6 +49,8 @@ export { mask, scale } from "./handlers/weights.js";
 export { type Reparameterizer, reparameterize } from "./reparam/reparameterize.js";
 
 // Inference
+export { calibrate, type CalibrateOptions } from "./infer/calibration/calibrate.js";
+export type { Calibration } from "./infer/calibration/calibration.js";
 export { vip, type VipOptions, type VipResult } from "./infer/centering/vip.js";
 export { type CenteringComparison, type CenteringRow, compareCentering } from "./infer/compare-centering.js";
 export { compile, type CompiledDensity } from "./infer/compile.js";
