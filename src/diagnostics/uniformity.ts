@@ -44,7 +44,8 @@ export class UniformityTest {
         if (tail <= level * (1 + 1e-9)) return;
         let chance = 0;
         for (const [before, mass] of inside) {
-          if (before <= count) chance += mass * this.binomial(count - before, this.size - before, (point - last) / (1 - last));
+          if (before <= count)
+            chance += mass * this.binomial(count - before, this.size - before, (point - last) / (1 - last));
         }
         next.set(count, chance);
       });

@@ -104,7 +104,9 @@ export async function calibrate<Data, Yielded extends Effect>(
       // Passing over the data sets that a method cannot fit would bias the ranks.
       if (!(error instanceof EffigyError)) throw error;
       const hint = index > 0 ? " If the simulated data are absurd, use firmer priors." : "";
-      throw new EffigyError(`In simulation ${index + 1} of calibrate, seed ${seed}: ${error.message}${hint}`, { cause: error });
+      throw new EffigyError(`In simulation ${index + 1} of calibrate, seed ${seed}: ${error.message}${hint}`, {
+        cause: error,
+      });
     }
     options?.onProgress?.({ phase: "calibrating", completed: index + 1, total: simulations });
     await yieldToEventLoop();

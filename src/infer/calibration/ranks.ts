@@ -35,7 +35,9 @@ const [fewestDraws, mostDraws] = [5, 40];
 export function asFit(result: Draws, { latents }: World): Fit {
   if (result instanceof Fit) return result as Fit;
   if (typeof (result as Draws | undefined)?.draws !== "function")
-    throw new EffigyError(`The method must return a Fit, or an object with draws(name), but returned ${describeValue(result)}.`);
+    throw new EffigyError(
+      `The method must return a Fit, or an object with draws(name), but returned ${describeValue(result)}.`,
+    );
   let layout: readonly number[] | undefined;
   const sites = [...latents].map(([name, { shape }]): SiteDraws => {
     const draws = tensor(result.draws(name as never));
@@ -51,7 +53,11 @@ export function asFit(result: Draws, { latents }: World): Fit {
 }
 
 /** The truth and the draws go through the same arithmetic, so that equal values stay equal. */
-function quantitiesAt<Data>(model: Model<Data>, data: Data, choose: (site: SampleEffect) => Tensor): Map<string, number> {
+function quantitiesAt<Data>(
+  model: Model<Data>,
+  data: Data,
+  choose: (site: SampleEffect) => Tensor,
+): Map<string, number> {
   const run = execute(model, data, choose);
   const quantities = new Map<string, number>();
   for (const { header, value } of recordedSites(run)) {
@@ -94,7 +100,12 @@ export function rankWorld<Data>(model: Model<Data>, data: Data, world: World, fi
   );
   const truth = quantitiesAt(model, data, ({ name }) => world.latents.get(name)!);
   const names = new Set([truth, ...draws].flatMap((quantities) => [...quantities.keys()]));
-  const rankOf = (name: string): number => fractionalRank(truth.get(name), draws.map((draw) => draw.get(name)), rng);
+  const rankOf = (name: string): number =>
+    fractionalRank(
+      truth.get(name),
+      draws.map((draw) => draw.get(name)),
+      rng,
+    );
   return {
     ranks: new Map([...names].map((name) => [name, rankOf(name)])),
     isCorrelated: independent < fewestDraws / 2,

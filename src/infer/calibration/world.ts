@@ -96,7 +96,9 @@ function drawn(site: RandomEffect, key: Key, isRoot: boolean): Tensor {
   const value = drawSite(isRoot ? site : { ...site, constraint: undefined }, key);
   const { mask, dist } = site;
   // What a mask hides is not data, and stays as the user gave it.
-  return mask && site.value ? where(mask.reshape([...mask.shape, ...dist.eventShape.map(() => 1)]), value, site.value) : value;
+  return mask && site.value
+    ? where(mask.reshape([...mask.shape, ...dist.eventShape.map(() => 1)]), value, site.value)
+    : value;
 }
 
 function survives(effect: Effect, value: Tensor, key: Key): boolean {

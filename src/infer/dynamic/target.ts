@@ -44,12 +44,13 @@ export function refuseDevice(backend: Backend): void {
   );
 }
 
-export async function targetOfModel<Data>(
+/** A compiled target, if all that the sampler needs can be traced. Otherwise, what running the model has shown. */
+export async function tracedTarget<Data>(
   model: Model<Data>,
   data: Data,
   request: TargetRequest,
   backend: Backend,
-): Promise<ModelTarget | PathTarget> {
+): Promise<ModelTarget | { model: Model<Data>; data: Data; survey: Survey }> {
   try {
     return await modelTarget(model, data, request, backend);
   } catch (error) {
@@ -57,10 +58,7 @@ export async function targetOfModel<Data>(
   }
   const surveyed = { model, data, survey: surveyModel(model, data) };
   const prefix = staticPrefix(surveyed, request);
-  if (!prefix) {
-    refuseDevice(backend);
-    return pathTarget(surveyed, request, backend);
-  }
+  if (!prefix) return surveyed;
   const notice = dynamicNotice("the sites after its last observation are drawn eagerly, one draw at a time");
   const warnings = [notice, ...surveyed.survey.warnings];
   return withForecasts(await modelTarget(prefix, data, request, backend), {
@@ -69,4 +67,16 @@ export async function targetOfModel<Data>(
     warnings,
     unvalued: unvaluedSites(surveyed.survey),
   });
+}
+
+export async function targetOfModel<Data>(
+  model: Model<Data>,
+  data: Data,
+  request: TargetRequest,
+  backend: Backend,
+): Promise<ModelTarget | PathTarget> {
+  const found = await tracedTarget(model, data, request, backend);
+  if ("space" in found) return found;
+  refuseDevice(backend);
+  return pathTarget(found, request, backend);
 }

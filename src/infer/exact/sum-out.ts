@@ -16,6 +16,7 @@ import { where } from "../../tensor/select.js";
 import type { Tensor } from "../../tensor/tensor.js";
 import type { SiteDraws } from "../fit/site-draws.js";
 import { mapDraws } from "../model/map-draws.js";
+import { outlineOf } from "../model/prior-outline.js";
 import { labelsOf } from "../model/simulate.js";
 import type { Stages } from "../model/stages.js";
 import { isLatent, type Latent, type TracedModel, type TracedSite } from "../model/traced-model.js";
@@ -82,38 +83,43 @@ function planSum(latents: readonly Latent[], scored: readonly TracedSite[]): Sum
 
 /**
  * A latent whose prior has gone into a sum is not recentered, or drawn from that prior. It keeps its support, and rough
- * moments for methods to start from: those of an even mixture over the lowest and the highest discrete values.
+ * moments for methods to start from: those of an even mixture over the discrete values.
  */
-function withoutPrior(latent: Latent, extremes: () => readonly ReadonlyMap<Tensor, Tensor>[]): Latent {
+function withoutPrior(latent: Latent, levels: () => readonly ReadonlyMap<Tensor, Tensor>[]): Latent {
   const prior = asFamily(latent.effect.dist);
-  const at = (moment: "mean" | "variance"): Tensor[] =>
-    extremes().map((values) => (prior.has(moment) ? inlineDefinitions([prior[moment]], values)[0] : scalar(NaN)));
-  const average = ([low, high]: Tensor[]): Tensor => low.add(high).div(2);
-  const spread = ([low, high]: Tensor[]): Tensor => high.sub(low).div(2).square();
+  const at = (part: "centre" | "width"): Tensor[] =>
+    levels().map((values) => inlineDefinitions([outlineOf(prior)[part]], values)[0]);
+  const average = (parts: Tensor[]): Tensor => parts.reduce((sum, part) => sum.add(part)).div(parts.length);
+  const meanSquare = (parts: Tensor[], around: Tensor): Tensor =>
+    average(parts.map((part) => part.sub(around).square()));
   const dist = new Family(`mixed ${prior.name}`, {}, () => ({
     ...{ support: prior.support, eventShape: prior.eventShape, batchShape: batchShapeOf(latent.effect) },
     improper: prior.formulas.improper,
     logProb: () => scalar(0),
-    mean: () => average(at("mean")),
-    variance: () => average(at("variance")).add(spread(at("mean"))),
+    mean: () => average(at("centre")),
+    variance: () => meanSquare(at("width"), scalar(0)).add(meanSquare(at("centre"), average(at("centre")))),
   }));
   return { ...latent, effect: { ...latent.effect, dist, mask: undefined, scale: undefined }, term: scalar(0) };
 }
 
-function extremesOf(sums: readonly Sum[]): Map<Tensor, Tensor>[] {
+/** Values of all the discrete latents, from their lowest to their highest in a few even steps. */
+function levelsOf(sums: readonly Sum[]): Map<Tensor, Tensor>[] {
   const bySite = [
     ...groupBy(
       sums.flatMap(({ elimination }) => elimination.variables),
       ({ latent }) => latent.value,
     ),
   ];
-  return (["low", "high"] as const).map(
-    (side) =>
+  const widest = bySite.flatMap(([, own]) => own).reduce((most, { low, high }) => Math.max(most, high - low), 1);
+  const steps = Math.min(widest, 15);
+  return Array.from(
+    { length: steps + 1 },
+    (_, step) =>
       new Map(
         bySite.map(([value, own]) => [
           value,
           tensor(
-            own.map((each) => each[side]),
+            own.map(({ low, high }) => Math.round(low + ((high - low) * step) / steps)),
             value.shape,
           ),
         ]),
@@ -175,14 +181,14 @@ export function sumOut(
 ): Marginal {
   if (latents.length === 0) return { traced: written, stages, sums: [], recover: async () => [] };
   const sums = planSums(written, stages, latents);
-  let extremes: Map<Tensor, Tensor>[] | undefined;
+  let levels: Map<Tensor, Tensor>[] | undefined;
   const gone = new Set<TracedSite>(latents);
   const changed = new Map<TracedSite, TracedSite>();
   for (const site of sums.flatMap(({ sites }) => sites)) {
     if (!gone.has(site))
       changed.set(
         site,
-        isLatent(site) ? withoutPrior(site, () => (extremes ??= extremesOf(sums))) : { ...site, term: undefined },
+        isLatent(site) ? withoutPrior(site, () => (levels ??= levelsOf(sums))) : { ...site, term: undefined },
       );
   }
   const now = <Site extends TracedSite>(site: Site): Site[] =>

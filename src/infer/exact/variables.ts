@@ -20,11 +20,14 @@ export type Scope = readonly number[];
 export const mostEntries = 20_000_000;
 
 export class CannotSumOut extends EffigyError {
+  readonly site: string;
+
   constructor({ effect }: Latent, reason: string) {
     super(
       `Site "${effect.name}" (${effect.dist.name}) is discrete, and cannot be summed out because ${reason}. ` +
         "Fit the model with gibbs, metropolis or particleFilter, which draw such sites, or fix the site with condition.",
     );
+    this.site = effect.name;
   }
 }
 

@@ -143,7 +143,8 @@ export class Fit<Name extends string = string> {
       const summarizer = (this.#summarizer ??= new Summarizer(this.chains, this.drawsPerChain, this.superchains));
       // An approximation has no chains to compare, and an R-hat near 1 would pass for a clean bill of health.
       const { diagnostics } = this.#contents;
-      const unjudged = "paretoK" in diagnostics || diagnostics.method === "particleFilter" ? { rhat: NaN } : {};
+      const isOneRun = ["smc", "particleFilter"].includes(diagnostics.method) && this.chains === 1;
+      const unjudged = "paretoK" in diagnostics || isOneRun ? { rhat: NaN } : {};
       const figures = (draws: Float64Array): Omit<SummaryRow, "name"> =>
         site.varies ? summarizePresent(draws, summarizer) : summarizer.summarize(draws);
       const exact = this.#contents.exact?.get(site.name)?.map((row, i) => ({ name: scalarName(site, i), ...row }));

@@ -13,6 +13,10 @@ export function formatReport(contents: FitContents, summaries: readonly SiteSumm
   const source =
     "compiled" in diagnostics ? count(diagnostics.particles, "particle") : isApproximate && "an approximation";
   const facts = [source ? `${draws} from ${source}` : `${count(chains, "chain")} of ${draws}`, `seed ${seed}`];
+  if (diagnostics.method === "smc" && diagnostics.stages.length > 0) {
+    const from = `${chains > 1 ? facts[0] : draws} from ${count(diagnostics.particles, "particle")}`;
+    facts.splice(0, 1, from, count(diagnostics.stages[0].length, "temperature"));
+  }
   if (contents.superchains !== undefined) facts.splice(1, 0, `nested R-hat over ${contents.superchains} superchains`);
   if (isApproximate && !Number.isNaN(diagnostics.paretoK)) facts.push(`Pareto k-hat ${diagnostics.paretoK.toFixed(2)}`);
   if (sampler !== undefined) facts.push(count(diagnostics.divergences, "divergence"));

@@ -5,14 +5,16 @@ import { mixingWarnings } from "./mixing-warnings.js";
 import { count, listWorst } from "./phrases.js";
 import { samplerWarnings } from "./sampler-warnings.js";
 import { mapScalars, type SiteDraws } from "./site-draws.js";
+import { smcWarnings } from "./smc-warnings.js";
 
 export function warningsAbout(contents: FitContents, summarize: (site: SiteDraws) => SiteSummary): Warning[] {
   const { diagnostics, sampler, sites } = contents;
   const warnings = [...diagnostics.warnings, ...nonFiniteDraws(sites)];
   const steps = "updates" in diagnostics ? diagnostics.updates : "chains" in diagnostics ? diagnostics.chains : [];
-  if (steps.length === 0) return warnings;
+  if (steps.length === 0 && diagnostics.method !== "smc") return warnings;
   // Sites drawn afterwards add only independent noise, which says nothing about the chains.
   const judged = sites.filter((site) => site.role !== "drawn").map(summarize);
+  if (diagnostics.method === "smc") return [...warnings, ...smcWarnings(diagnostics, judged)];
   const noted = sampler ? samplerWarnings(diagnostics as HamiltonianDiagnostics, sampler, judged) : [];
   return [...warnings, ...noted, ...mixingWarnings(judged, contents)];
 }

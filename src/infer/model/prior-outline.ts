@@ -17,7 +17,7 @@ interface Outline {
 }
 
 /** A location and a scale come first, since heavy tails drag the moments away or leave none. */
-function outlineOf(family: Family): Outline {
+export function outlineOf(family: Family): Outline {
   const { locationScale } = family.formulas;
   if (locationScale) {
     const { loc, scale } = locationScale;

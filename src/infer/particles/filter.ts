@@ -1,5 +1,6 @@
 import { describeValue, EffigyError } from "../../common/errors.js";
 import { checkInteger } from "../../common/options.js";
+import type { Warning } from "../../common/warning.js";
 import type { Effect, Model, SiteName } from "../../handlers/effect.js";
 import { checkModel } from "../../handlers/perform.js";
 import { baseName, nameAtStep } from "../../handlers/step-names.js";
@@ -98,7 +99,7 @@ export class Filtering {
     }
   }
 
-  async fit<Name extends string>(model: Model<unknown>): Promise<FilterFit<Name>> {
+  async fit<Name extends string>(model: Model<unknown>, known: readonly Warning[] = []): Promise<FilterFit<Name>> {
     const run = await this.advance(model, () => false);
     const { population, logEvidence, logEvidenceError, ancestors, ess, resamplings, acceptance } = run;
     const { seed, key } = this.launch;
@@ -116,7 +117,7 @@ export class Filtering {
           ...{ method: "particleFilter", particles: population.size, compiled: population.isCompiled },
           ...{ ess, ancestors, resamplings, acceptance },
           ...{ divergences: 0, gradients: { tuning: 0, warmup: 0, sampling: 0 } },
-          warnings: [...warnings, ...run.warnings, ...doubts],
+          warnings: [...known, ...warnings, ...run.warnings, ...doubts],
         },
       },
       filteredMoments(run, statics),

@@ -36,6 +36,8 @@ export interface TemperedPath {
   readonly draw: RowMap;
   /** The sites that do not start from their priors. */
   readonly standIns: readonly string[];
+  /** Why the density is not finite at a particle. */
+  diagnose(position: Float64Array): string;
 }
 
 type StandIns = ReadonlyMap<Latent, Distribution>;
@@ -139,11 +141,14 @@ export async function temperedPath(target: ModelTarget, reparam: SmcReparam, key
     const convert = async (from: FreeSpace, to: FreeSpace): Promise<RowMap> =>
       from === to ? (rows) => rows : compileRowMap(conversion(from, to, changes), backend);
     const spaces = space === written || reparam === "noncentered" ? [space] : [space, written];
-    return compiling(async () => ({
-      ...{ dim: space.dim, draw, standIns: [...standIns.keys()].map(({ effect }) => effect.name) },
-      forms: spaces.map((form) => temperedGraph(target, form, standIns)),
-      toWritten: await convert(space, written),
-      fromWritten: await convert(written, space),
-    }));
+    const [toWritten, fromWritten] = await compiling(() =>
+      Promise.all([convert(space, written), convert(written, space)]),
+    );
+    return {
+      ...{ dim: space.dim, draw, toWritten, fromWritten },
+      forms: compiling(() => spaces.map((form) => temperedGraph(target, form, standIns))),
+      standIns: [...standIns.keys()].map(({ effect }) => effect.name),
+      diagnose: (position) => target.diagnose(toWritten(position), new Float64Array(space.dim)),
+    };
   }
 }

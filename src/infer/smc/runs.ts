@@ -21,7 +21,7 @@ export interface Runs {
 const trialParticles = 1000;
 /** A device is for wide work, and its costs are not known. */
 const deviceParticles = 2000;
-const usualDraws = 4000;
+export const usualDraws = 4000;
 const wantedError = 0.025;
 /** What more particles may cost: in estimated nanoseconds, and in numbers held. Neither depends on the clock. */
 const budget = { work: 3e9, coordinates: 4e6, particles: 50_000 };

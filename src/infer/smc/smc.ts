@@ -2,19 +2,21 @@
 import { EffigyError } from "../../common/errors.js";
 import type { Effect, Model } from "../../handlers/effect.js";
 import { foldKey } from "../../tensor/random/key.js";
+import { resolveBackend } from "../backend-option.js";
 import { type Call, readCall, sitesAt } from "../call.js";
+import { tracedTarget } from "../dynamic/target.js";
+import { CannotSumOut } from "../exact/variables.js";
 import type { FitContents } from "../fit/contents.js";
 import { Fit } from "../fit/fit.js";
-import { isModelTarget, type ModelTarget } from "../model/target.js";
+import type { ModelTarget } from "../model/target.js";
+import { Filtering } from "../particles/filter.js";
 import type { FitName } from "../sample-posterior.js";
 import { pickRows } from "../weights.js";
 import { someOf } from "./cloud.js";
 import { temperedPath } from "./path.js";
-import { runTempering } from "./runs.js";
+import { runTempering, usualDraws } from "./runs.js";
 import { resolveSmcSettings, smcOptionNames, type SmcOptions, type SmcSettings } from "./settings.js";
 import { poolEvidence, temperingWarnings } from "./verdict.js";
-
-const usualDraws = 4000;
 
 /** With no latent to temper, the density is a constant, and that is the evidence. */
 async function untempered(
@@ -65,6 +67,28 @@ async function tempered(
 }
 
 /**
+ * Tempering needs gradients in a fixed space. The filter needs neither, and estimates the same evidence. `site` is the
+ * one that could not be summed out, if that was the obstacle.
+ */
+async function filtered<Name extends string>(
+  model: Model<unknown>,
+  data: unknown,
+  { particles, draws = particles, chains, seed, signal, onProgress }: SmcSettings,
+  site: string | undefined,
+): Promise<Fit<Name>> {
+  const filtering = await Filtering.read("smc", model, data, {
+    ...{ seed, signal, particles: particles && chains * particles, draws: draws && chains * draws },
+    onProgress: onProgress && ((progress) => onProgress({ ...progress, phase: "sampling", divergences: 0 })),
+  });
+  const cause = site === undefined ? "it reads a latent's value in JavaScript" : `site "${site}" cannot be summed out`;
+  const message =
+    `The model cannot be tempered, because ${cause}. So smc ran particleFilter, as one chain on the calling thread, ` +
+    "and the options for tempering had no effect. The posterior and the evidence are the same; call particleFilter " +
+    "for its own options.";
+  return filtering.fit(model, [{ code: "not-tempered", message, variables: site === undefined ? [] : [site] }]);
+}
+
+/**
  * Draws from the posterior and estimates the evidence by sequential Monte Carlo: particles from the prior are
  * reweighted, resampled and moved by HMC while the likelihood is brought in by degrees.
  */
@@ -79,10 +103,15 @@ export async function smc<Data, Yielded extends Effect>(
       "smc starts from the prior, which a density does not tell apart. Pass the model, or use nuts.",
     );
   const settings = resolveSmcSettings(call.options);
-  const target = await call.target({ staging: settings.staging }, []);
-  if (!isModelTarget(target))
-    throw new EffigyError(
-      "smc needs a model that can be traced, and this one reads latents in JavaScript. Use particleFilter or metropolis.",
-    );
+  const target = await tracedTarget(model, data as Data, { staging: settings.staging }, resolveBackend(settings)).catch(
+    (error: unknown) => {
+      if (error instanceof CannotSumOut) return error;
+      throw error;
+    },
+  );
+  if (!("space" in target)) {
+    const site = target instanceof CannotSumOut ? target.site : undefined;
+    return filtered(model as Model<unknown>, data, { ...settings, seed: call.seed }, site);
+  }
   return new Fit(await (target.space.dim === 0 ? untempered : tempered)(target, settings, call));
 }

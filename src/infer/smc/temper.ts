@@ -112,11 +112,11 @@ async function rejuvenate(
   };
 }
 
-function refuseImpossible(particles: number): never {
+function refuseImpossible(particles: number, cause: string): never {
   throw new EffigyError(
     `The model's density is zero or undefined at every one of ${count(particles, "draw")} from the prior, so smc ` +
-      "cannot start. State each bound as a site's support or constraint, not as a factor; check that the prior allows " +
-      "the data; or use nuts with init.",
+      `cannot start. At the first, ${cause} If the model is right, state each bound as a site's support or constraint, ` +
+      "not as a factor, or use nuts with init.",
   );
 }
 
@@ -127,7 +127,8 @@ export async function temper(request: TemperRequest): Promise<Tempered> {
   await movers[0].evaluate(cloud, 1);
   // A start that is not finite itself must not pass for a possible one.
   cloud.logRatio.forEach((_, i) => Number.isFinite(cloud.logDensity[i]) || (cloud.logRatio[i] = NaN));
-  if (!cloud.logRatio.some(Number.isFinite)) refuseImpossible(particles);
+  if (!cloud.logRatio.some(Number.isFinite))
+    refuseImpossible(particles, path.diagnose(cloud.position.subarray(0, dim)));
 
   const genealogy = new Genealogy(particles);
   const stages: SmcStage[] = [];

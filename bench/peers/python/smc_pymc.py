@@ -1,0 +1,46 @@
+"""PyMC's tempered SMC, with its default kernel, on the models of bench/smc.ts. One job on stdin, the runs on stdout."""
+
+import json
+import logging
+import sys
+import time
+
+import numpy as np
+import pymc as pm
+from pymc.smc.kernels import IMH
+
+logging.getLogger("pymc").setLevel(logging.ERROR)
+job = json.load(sys.stdin)
+data = {name: np.asarray(value) for name, value in job["data"].items()}
+
+
+def regression():
+    b = pm.Normal("b", 0, 10, shape=data["x"].shape[1])
+    pm.Normal("y", data["x"] @ b, 1, observed=data["y"])
+
+
+def mixture():
+    mu = pm.Normal("mu", 0, 10, shape=2)
+    pm.NormalMixture("y", [0.3, 0.7], mu, 1, observed=data["y"])
+
+
+def schools():
+    tau = pm.HalfCauchy("tau", 5)
+    mu = pm.Normal("mu", 0, 5)
+    z = pm.Normal("z", 0, 1, shape=len(data["y"]))
+    pm.Normal("y", mu + tau * z, data["sigma"], observed=data["y"])
+
+
+def temper(kernel):
+    """The loop of pm.sample_smc, without its compiling, progress bar and trace, so that only sampling is timed."""
+    kernel.setup_kernel()
+    log_evidence = 0.0
+    start = time.process_time()
+    while kernel.beta < 1:
+        before = kernel.log_marginal_likelihood
+        kernel.update_beta_and_weights()
+        log_evidence += kernel.log_marginal_likelihood - before
+        kernel.resample()
+        kernel.tune()
+        kernel.mutate()
+    return {"logEvidence": float(log_evidence), "seconds": time.process_time() - start}
