@@ -96,12 +96,12 @@ export class Tape implements Recorder {
     for (const input of this.entries.get(slot)!.node.inputs) if (this.owns(input)) visit(slotOf(input));
   }
 
-  /** A test of whether a tensor's values reached any of the first `count` reads, by whatever path. */
-  influencing(count: number = this.reads.length): (x: Tensor) => boolean {
-    if (count === 0) return () => false;
+  /** A test of whether a tensor's values reached any of the slots that were `read`, by whatever path. */
+  influencing(read: readonly number[] = this.reads): (x: Tensor) => boolean {
+    if (read.length === 0) return () => false;
     const reached = new Uint8Array(this.length);
     const mark = (slot: number): void => void (reached[slot] = 1);
-    for (let i = 0; i < count; i++) mark(this.reads[i]);
+    read.forEach(mark);
     for (let slot = this.length - 1; slot >= 0; slot--) if (reached[slot]) this.eachOperand(slot, mark);
     return (x) => this.owns(x) && reached[slotOf(x)] === 1;
   }

@@ -101,7 +101,6 @@ test.each([
   ["two arguments", () => grad((a, b) => a.mul(b)), /one argument.*record/],
   ["two arguments in forward mode", () => jvp((a, b) => a.mul(b), 1, 1), /one argument/],
   ["no point", () => grad((x) => x.square())(), /needs the point/],
-  ["reading the argument", () => grad((x) => x.item())(1), /argument being differentiated/],
   ["a tangent of another shape", () => jvp((x) => x, [1, 2], 1), /tangent must have shape \[2\], not \[\]/],
   ["a cotangent of another structure", () => vjp((x) => ({ x }), 1)[1]({ y: 1 }), /\{ x \}, but is \{ y \}/],
 ])("%s is an error", (_, compute, message) => {

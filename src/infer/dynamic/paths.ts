@@ -73,10 +73,13 @@ export function followPath<Data>(problem: PathProblem<Data>, point: Point, decid
     const shape = valueShapeOf(effect);
     const support = supportOf(effect);
     const [low, high] = [support.low!, support.high!].map((bound) => untaped(bound).broadcastTo(shape).values);
+    let combinations = 1;
     const values = low.map((least, i) => {
       const taken = decided[decisions.length]?.taken ?? 0;
       const count = Math.floor(high[i]) - Math.ceil(least) + 1;
-      if (decisions.push({ site: effect.name, taken, count }) > mostPaths) refuseManyPaths(effect.name, mostPaths);
+      decisions.push({ site: effect.name, taken, count });
+      // A recursion on flips may never end along one path, so depth counts too.
+      if (Math.max((combinations *= count), decisions.length) > mostPaths) refuseManyPaths(effect.name, mostPaths);
       return Math.ceil(least) + taken;
     });
     return constant(values, shape);

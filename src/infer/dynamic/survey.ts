@@ -21,8 +21,6 @@ export interface Survey {
   readonly warnings: readonly Warning[];
 }
 
-const surveyRuns = 48;
-
 /** A continuous latent from the box in which chains start. */
 function nearOrigin(effect: SampleEffect, rng: Rng): Tensor {
   const site = new FreeSite(effect);
@@ -31,12 +29,12 @@ function nearOrigin(effect: SampleEffect, rng: Rng): Tensor {
 }
 
 /** Half of the runs are from the prior. The key is not the user's, so that no seed decides how a model is treated. */
-export function surveyModel<Data>(model: Model<Data>, data: Data): Survey {
+export function surveyModel<Data>(model: Model<Data>, data: Data, count: number = 48): Survey {
   const rng = Rng.from(randomKey(0).words);
   const runs: SurveyedSite[][] = [];
   let warnings: readonly Warning[] | undefined;
   let invalid: SampleEffect | undefined;
-  for (let attempt = 0; attempt < 10 * surveyRuns && runs.length < surveyRuns; attempt++) {
+  for (let attempt = 0; attempt < 10 * count && runs.length < count; attempt++) {
     const sites: SurveyedSite[] = [];
     const ended = driveWhileAnswered(model, data, (effect) => {
       if (!isLatentEffect(effect)) {

@@ -24,6 +24,9 @@ function beforeFirstRead<Data>(model: Model<Data>, data: Data): Effect[] {
   return effects;
 }
 
+/** Evidence on a branch that all of these miss ends in a refusal, after the sampling. */
+const runsToBeSure = 1000;
+
 /** The part of the model before its first read, if the sampler needs nothing after that. */
 function staticPrefix<Data>(
   { model, data, survey }: { model: Model<Data>; data: Data; survey: Survey },
@@ -32,8 +35,11 @@ function staticPrefix<Data>(
   const effects = beforeFirstRead(model, data);
   const sites = effects.filter(({ kind }) => kind !== "plate").length;
   const wanted = isWanted(request);
-  const isComplete = survey.runs.every((run) => !run.slice(sites).some(({ effect }) => wanted(effect)));
-  return isComplete ? prefixOf(model, effects.length) : undefined;
+  const endsThere = ({ runs }: Survey): boolean =>
+    runs.every((run) => !run.slice(sites).some(({ effect }) => wanted(effect)));
+  return endsThere(survey) && endsThere(surveyModel(model, data, runsToBeSure))
+    ? prefixOf(model, effects.length)
+    : undefined;
 }
 
 export function refuseDevice(backend: Backend): void {

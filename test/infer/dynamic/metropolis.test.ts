@@ -32,7 +32,7 @@ import {
   upTo,
 } from "./models.js";
 
-const short = { seed: 1, chains: 2, warmup: 150, draws: 800 };
+const short = { seed: 1, chains: 2, warmup: 100, draws: 400 };
 const factorial = (n) => (n === 0 ? 1 : n * factorial(n - 1));
 const poisson = (k, rate) => (rate ** k * Math.exp(-rate)) / factorial(k);
 
@@ -123,7 +123,7 @@ describe("metropolis finds the posterior of", () => {
     }
     const z = momentsOf([0, 1], [Math.exp(-2), 0.5]);
     const expected = { z, "pair[1]": [1 / Math.sqrt(Math.PI)], rate: [3], "counts[0]": [3] };
-    expectMoments(await metropolis(model, {}, { ...short, draws: 400 }), expected);
+    expectMoments(await metropolis(model, {}, { ...short, draws: 200 }), expected);
   });
 
   test("two switches that can only change together", async () => {

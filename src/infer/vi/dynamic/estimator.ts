@@ -92,7 +92,8 @@ export class TapeEstimator<Data> {
     for (; ; this.draws++) {
       const tape = new Tape();
       const inputs = new Map<GrownParameter, { free: Tensor; value: Tensor }>();
-      let readsThatMatter = 0;
+      // Reads after the last term steer only forecasts. Those of an automatic guide are the model's own over again.
+      const reads = { from: 0, to: 0 };
       const run = runJoint(this.problem, {
         ...{ key, subsample: true },
         param: (effect) => {
@@ -104,13 +105,14 @@ export class TapeEstimator<Data> {
           return inputs.get(parameter)!.value;
         },
         drawn: (effect, value) => (this.isScored(effect) ? untaped(value) : value),
-        onTerm: () => (readsThatMatter = tape.reads.length),
+        onModel: () => (reads.from = this.problem.include ? tape.reads.length : 0),
+        onTerm: () => (reads.to = tape.reads.length),
       });
       if (run.missing !== undefined) {
         if (this.problem.include?.(run.missing)) continue;
         refuseMissing(run);
       }
-      if (this.noteReads(run, inputs, tape.influencing(readsThatMatter))) continue;
+      if (this.noteReads(run, inputs, tape.influencing(tape.reads.slice(reads.from, reads.to)))) continue;
       this.draws++;
       for (const name of run.guided.keys()) this.used.set(name, this.used.get(name) ?? false);
       for (const { effect } of run.counted) this.used.set(effect.name, true);

@@ -31,6 +31,8 @@ export interface JointPlan {
   param(effect: ParamEffect): Tensor;
   /** What to go on with, given a draw from the guide. */
   drawn?(effect: SampleEffect, value: Tensor): Tensor;
+  /** Called between the guide and the model. */
+  onModel?(): void;
   /** Called at each site of the model that adds to the objective. */
   onTerm?(): void;
 }
@@ -92,6 +94,7 @@ export function runJoint<Data>({ model, guide, data, staging }: Problem<Data>, p
   if (last && !Number.isFinite(numberOf(last.term)))
     return { guided, sites: [last], counted: [], logModel: scalar(NaN), warnings: undefined };
 
+  plan.onModel?.();
   const sites: ScoredSite[] = [];
   const counted = [...guided.values()].filter(({ effect }) => effect.auxiliary);
   let logModel = scalar(0);
