@@ -18,6 +18,7 @@ export function countVector(total: Tensor): Constraint {
     eventRank: 1,
     check: (value) => nonnegativeInteger.check(value).all(-1).logicalAnd(value.sum(-1).equal(total)),
     low: nonnegativeInteger.low,
+    high: total.rank > 0 ? total.expandDims(-1) : total,
   };
 }
 

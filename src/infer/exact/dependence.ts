@@ -3,7 +3,7 @@
 import { constant } from "../../tensor/apply.js";
 import { fill } from "../../tensor/convert.js";
 import { sortNodes, withInputs } from "../../tensor/graph.js";
-import { dispatch, type Op } from "../../tensor/primitives.js";
+import { dispatch, isElementwise, type Op } from "../../tensor/primitives.js";
 import { sizeOf } from "../../tensor/shape.js";
 import type { Tensor } from "../../tensor/tensor.js";
 import { colour, type Colouring, evaluateOnGrid, type Expression } from "./grid.js";
@@ -24,9 +24,12 @@ export class Dependence implements RuleContext {
   /** The nodes whose elements are themselves variables. */
   private readonly views = new Set<Tensor>();
   private readonly replaced = new Map<Tensor, Tensor>();
+  /** Nodes with every variable at its lowest value. */
+  private readonly lowest = new Map<Tensor, Tensor>();
   private readonly unrolled = new Map<Tensor, Tensor[]>();
 
   declare(value: Tensor, elements: readonly Variable[]): void {
+    if (value.size === 0) this.replaced.set(value, fill(value.shape, 0));
     this.views.add(value);
     this.mark(
       value,
@@ -43,8 +46,9 @@ export class Dependence implements RuleContext {
       const written =
         node.op.kind === "result" ? this.unrolled.get(current(node.inputs[0]))?.[node.op.index] : undefined;
       const copy = written ? this.follow(written) : withInputs(node, node.inputs.map(current));
-      if (copy !== node) this.replaced.set(node, copy);
       if (isNew(copy)) this.visit(copy);
+      const final = this.settled(copy);
+      if (final !== node) this.replaced.set(node, final);
     }
     return current(root);
   }
@@ -102,6 +106,39 @@ export class Dependence implements RuleContext {
       leaves.filter((leaf) => this.isView(leaf)).map((view) => [view, this.membersOf(view)]),
     );
     return evaluateOnGrid({ root, views, others }, colouring, this.variables).values;
+  }
+
+  /** The node without its variables, if none can change it. Otherwise the node itself. */
+  private settled(node: Tensor): Tensor {
+    const { op, inputs } = node;
+    if (!this.depends(node)) return inputs.some((input) => this.depends(input)) ? this.atLowest(node) : node;
+    // A check that a whole vector is in its support would tie the elements together, though it always passes.
+    const isTest = op.kind === "reduce" && isElementwise(inputs[0], "equal") && !this.isUniform(inputs[0]);
+    const answers = isTest ? this.possibleValues(inputs[0]) : undefined;
+    return answers?.every((answer) => answer === answers[0])
+      ? withInputs(node, [fill(inputs[0].shape, answers[0])])
+      : node;
+  }
+
+  private atLowest(root: Tensor): Tensor {
+    const isOpen = (node: Tensor): boolean => (node === root || this.depends(node)) && !this.lowest.has(node);
+    for (const node of sortNodes([root], (node) => (isOpen(node) ? node.inputs : [])).filter(isOpen)) {
+      const lows = (): Tensor =>
+        constant(
+          this.membersOf(node).map((v) => this.variables[v].low),
+          node.shape,
+        );
+      this.lowest.set(
+        node,
+        node.op.kind === "variable"
+          ? lows()
+          : withInputs(
+              node,
+              node.inputs.map((input) => this.lowest.get(input) ?? input),
+            ),
+      );
+    }
+    return this.lowest.get(root)!;
   }
 
   private marksOf(node: Tensor): Marks {

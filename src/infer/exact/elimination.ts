@@ -8,9 +8,11 @@ import { where } from "../../tensor/select.js";
 import { sizeOf } from "../../tensor/shape.js";
 import type { Tensor } from "../../tensor/tensor.js";
 import type { Latent } from "../model/traced-model.js";
+import { sumByRunningTotals } from "./change-point.js";
 import { contract } from "./contract.js";
 import { Dependence } from "./dependence.js";
 import { type Factor, factorsOf } from "./factors.js";
+import { hoistLookups } from "./lookups.js";
 import { minFillCliques } from "./order.js";
 import { recover } from "./recover.js";
 import { addAll } from "./rows.js";
@@ -58,13 +60,6 @@ function padding(variables: readonly Variable[]): Factor[] {
   });
 }
 
-/** `latents` are in program order. */
-export function dependenceOn(latents: readonly Latent[]): Dependence {
-  const dependence = new Dependence();
-  for (const latent of latents) dependence.declare(latent.value, variablesOf(latent, dependence));
-  return dependence;
-}
-
 /** A plan for the sum. Making it is quick, and refuses what would be too large; no table exists until one is asked for. */
 export class Elimination {
   readonly variables: readonly Variable[];
@@ -74,13 +69,22 @@ export class Elimination {
   private readonly runs: readonly Run[];
   private readonly independent: readonly Tensor[];
 
-  constructor(dependence: Dependence, terms: readonly Tensor[]) {
+  /** `latents` are in program order. */
+  constructor(latents: readonly Latent[], written: readonly Tensor[]) {
+    const dependence = new Dependence();
+    for (const latent of latents) dependence.declare(latent.value, variablesOf(latent, dependence));
+    const terms = hoistLookups(
+      written,
+      latents.map(({ value }) => value),
+    );
     const { variables } = dependence;
     const summands = summandsOf(
       terms.map((term) => dependence.follow(term)),
       dependence,
     );
-    const dependent = summands.filter((summand) => dependence.depends(summand));
+    const dependent = summands
+      .filter((summand) => dependence.depends(summand))
+      .map((summand) => sumByRunningTotals(summand, dependence) ?? summand);
     this.independent = summands.filter((summand) => !dependence.depends(summand));
     this.variables = variables;
     this.factors = [...factorsOf(dependent, dependence), ...padding(variables)];

@@ -16,7 +16,7 @@ import type { CallOptions } from "../call.js";
 import { withGradient } from "../graph-density.js";
 import { simulate } from "../model/simulate.js";
 import { stage, type Stages } from "../model/stages.js";
-import { type TracedModel, traceModel } from "../model/traced-model.js";
+import { isLatent, type TracedModel, traceModel } from "../model/traced-model.js";
 import type { FitName } from "../sample-posterior.js";
 import { ExactFit, type Probabilities } from "./exact-fit.js";
 import { discreteLatents, type Marginal, obstacleTo, type Sum, sumOut } from "./sum-out.js";
@@ -80,17 +80,16 @@ async function probabilitiesOf({ elimination }: Sum, backend: Backend): Promise<
   return all;
 }
 
-function evidenceOf({ traced, stages }: Marginal): number {
-  const scored = traced.sites.filter((site) => site.term && site.effect.kind !== "sample");
-  const fixed = traced.sites.filter(({ effect }) => effect.kind === "sample" && effect.value);
-  const terms = [...scored, ...fixed, ...stages.sampled.keys()];
-  const bad = terms.find(({ term }) => !Number.isFinite(term!.item()));
-  if (!bad) return terms.reduce((total, { term }) => total + term!.item(), 0);
+function evidenceOf({ traced }: Marginal): number {
+  const scored = traced.sites.filter((site) => site.term && !isLatent(site));
+  const bad = scored.find(({ term }) => !Number.isFinite(term!.item()));
+  if (!bad) return scored.reduce((total, { term }) => total + term!.item(), 0);
+  const [subject, value] = [bad.isSum ? bad.effect.name : `the density of site "${bad.effect.name}"`, bad.term!.item()];
   throw new EffigyError(
-    bad.term!.item() === -Infinity
-      ? `The observations are impossible under the model: "${bad.effect.name}" has probability 0. Check the data and the tables.`
-      : `The log density of "${bad.effect.name}" is ${bad.term!.item()} for some possible setting of the latents. Look for ` +
-          "an index out of range or an invalid parameter, such as probabilities that do not sum to 1.",
+    value === -Infinity
+      ? `The observations are impossible under the model: ${subject} is 0. Check the data and the probabilities.`
+      : `The evidence is undefined, because ${subject} is ${value}. At some possible value of the latents, an index is ` +
+          "out of range or a parameter is invalid, as when probabilities do not sum to 1. Use run to see a draw's error.",
   );
 }
 

@@ -4,7 +4,10 @@
 import { callBatched } from "../../compiler/batch.js";
 import { rowsOf } from "../../compiler/batch-rules.js";
 import { constant } from "../../tensor/apply.js";
-import { sizeOf, stridesOf } from "../../tensor/shape.js";
+import { sortNodes, withInputs } from "../../tensor/graph.js";
+import { sliceAxis } from "../../tensor/indexing.js";
+import { isElementwise } from "../../tensor/primitives.js";
+import { sizeOf, splitAround, stridesOf } from "../../tensor/shape.js";
 import type { Tensor } from "../../tensor/tensor.js";
 import type { Scope, Variable } from "./variables.js";
 
@@ -42,6 +45,29 @@ export interface Expression {
   readonly others: readonly Tensor[];
 }
 
+/** A known tensor, cut to length 1 along each axis on which it does not change. */
+function compact(known: Tensor): Tensor {
+  return known.shape.reduce((rest, length, axis) => {
+    const [[, , inner], { values }] = [splitAround(rest.shape, axis), rest];
+    const isFlat = length > 1 && values.every((x, i) => x === values[i - (Math.floor(i / inner) % length) * inner]);
+    return isFlat ? sliceAxis(rest, axis, 0, 1) : rest;
+  }, known);
+}
+
+/** In a plate, all the elements of one cell pick the same entry. It is picked once, and broadcast. */
+function shareChoices(result: Tensor, others: ReadonlySet<Tensor>): Tensor {
+  const copies = new Map<Tensor, Tensor>();
+  for (const node of sortNodes([result], (node) => (others.has(node) ? [] : node.inputs))) {
+    if (others.has(node) || node.inputs.length === 0) continue;
+    const inputs = node.inputs.map((input) => copies.get(input) ?? input);
+    const at = node.op.kind === "gather" ? 1 : isElementwise(node, "where") ? 0 : -1;
+    if (inputs[at]?.isConcrete) inputs[at] = compact(inputs[at]);
+    const copy = withInputs(node, inputs);
+    copies.set(node, node.op.kind === "loop" ? copy : copy.broadcastTo(node.shape));
+  }
+  return copies.get(result) ?? result;
+}
+
 /** The result has an axis for each colour, and then one for the elements of the root. */
 export function evaluateOnGrid(
   { root, views, others }: Expression,
@@ -62,5 +88,5 @@ export function evaluateOnGrid(
   });
   const args = [...settings, ...others.map((value) => ({ value, batched: false }))];
   const [result] = callBatched({ inputs: [...views.keys(), ...others], outputs: [root] }, args, cells);
-  return rowsOf(result, cells).reshape([...sizes, root.size]);
+  return shareChoices(rowsOf(result, cells), new Set(others)).reshape([...sizes, root.size]);
 }

@@ -20,7 +20,7 @@ import { outlineOf } from "../model/prior-outline.js";
 import { labelsOf } from "../model/simulate.js";
 import type { Stages } from "../model/stages.js";
 import { isLatent, type Latent, type TracedModel, type TracedSite } from "../model/traced-model.js";
-import { dependenceOn, Elimination } from "./elimination.js";
+import { Elimination } from "./elimination.js";
 import { CannotSumOut } from "./variables.js";
 
 /** Latents that lie in the same subsampled plates, most often none. */
@@ -78,7 +78,7 @@ function planSum(latents: readonly Latent[], scored: readonly TracedSite[]): Sum
   }
   const sites = scored.filter((site) => summed.has(site) || reads.has(site.term!));
   const terms = sites.flatMap((site) => termsOf(site, summed.has(site)));
-  return { latents, sites, elimination: new Elimination(dependenceOn(latents), terms) };
+  return { latents, sites, elimination: new Elimination(latents, terms) };
 }
 
 /**
@@ -130,7 +130,7 @@ function levelsOf(sums: readonly Sum[]): Map<Tensor, Tensor>[] {
 function factorOf({ latents, elimination }: Sum): TracedSite {
   const term = elimination.logTotal().mul(weightOf(latents[0]));
   const name = `the sum over ${latents[0].effect.name}${latents.length > 1 ? " and others" : ""}`;
-  return { effect: { kind: "factor", name, plates: [], value: term }, value: term, term };
+  return { effect: { kind: "factor", name, plates: [], value: term }, value: term, term, isSum: true };
 }
 
 async function drawSum(

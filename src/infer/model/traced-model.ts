@@ -19,6 +19,8 @@ export interface TracedSite {
   readonly value: Tensor;
   /** Its scalar term in the log density, if it has one. */
   readonly term?: Tensor;
+  /** True for the factor that stands for the terms of some discrete latents, summed over their values. */
+  readonly isSum?: boolean;
   /** What passes have done to the term. */
   readonly reports?: readonly PassReport[];
 }

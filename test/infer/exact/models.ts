@@ -9,6 +9,7 @@ import {
   Independent,
   mask,
   type Model,
+  Multinomial,
   MultivariateNormal,
   Normal,
   observe,
@@ -25,7 +26,7 @@ import {
   tensor,
   Truncated,
   where,
-} from "../../../src/index.js";
+} from "effigy-ppl";
 import type { Domains } from "./brute-force.js";
 
 const y = [0.3, -1.2, 0.8, 2.1, -0.4, 1.1, 0.2, -0.9, 1.6];
@@ -276,5 +277,89 @@ export const cases: Record<string, readonly [Model<void>, Domains]> = {
       yield* mask(() => observe("b", Normal(w.at(0), 2), first(3)), z)();
     },
     { z: [[3], 2] },
+  ],
+
+  "a factorial chain of unequal sizes, long enough to be a loop": [
+    function* () {
+      const w = yield* weights(9);
+      let [a, b] = [tensor(0), tensor(1)];
+      for (let t = 0; t < 6; t++) {
+        a = yield* sample(`a${t}`, Categorical(rows(w, 3).gather(a)));
+        b = yield* sample(`b${t}`, Bernoulli(where(b, 0.8, 0.3)));
+        yield* observe(`y${t}`, Normal(a.mul(w.at(4)).add(b.mul(w.at(5))), 1), y[t]);
+      }
+    },
+    { ...scalars((t) => `a${t}`, 6, 3), ...scalars((t) => `b${t}`, 6, 2) },
+  ],
+  "two chains in a plate, with a switch for both and steps that are missing": [
+    function* () {
+      const w = yield* weights(6);
+      const g = yield* sample("g", Bernoulli(0.4));
+      let z = tensor([0, 1]);
+      for (let t = 0; t < 7; t++) {
+        z = yield* sample(`z${t}`, Categorical(rows(w.mul(t % 3), 2).gather(z)));
+        yield* observe(`y${t}`, Normal(w.slice(4).gather(z).add(g), 1), [y[t], y[t + 1]], { mask: [1, t % 2] });
+      }
+    },
+    { g: [[], 2], ...scalars((t) => `z${t}`, 7, 2, [2]) },
+  ],
+  "a chain that emits symbols": [
+    function* () {
+      const w = yield* weights(8);
+      let z = tensor(0);
+      for (const [t, symbol] of [3, 0, 0, 2, 1, 3, 3, 0].entries()) {
+        z = yield* sample(`z${t}`, Categorical(rows(w, 2).gather(z)));
+        yield* observe(`y${t}`, Categorical(w.reshape([2, 4]).softmax().gather(z)), symbol);
+      }
+    },
+    scalars((t) => `z${t}`, 8, 2),
+  ],
+  "topics of words": [
+    function* () {
+      const w = yield* weights(12);
+      const z = yield* sample("z", Categorical(w.slice(0, 6).reshape([2, 3]).softmax().gather([0, 0, 1, 1, 1])));
+      yield* observe("words", Categorical(w.reshape([3, 4]).softmax().gather(z)), [3, 0, 0, 2, 1]);
+      yield* observe("tags", Categorical({ logits: w.reshape([3, 4]).gather(z) }), [1, 1, 0, 2, 3]);
+    },
+    { z: [[5], 3] },
+  ],
+  "a state that a loop carries along": [
+    function* () {
+      const w = yield* weights(2);
+      const z = yield* sample("z", Bernoulli(0.4));
+      let level = tensor(1);
+      for (let t = 0; t < 90; t++) {
+        level = level
+          .mul(w.gather(z))
+          .add(y[t % 9])
+          .tanh();
+        yield* observe(`y${t}`, Normal(level, 9), y[t % 7]);
+      }
+    },
+    { z: [[], 2] },
+  ],
+
+  "a change point, against uneven times and under a mask": [
+    function* () {
+      const w = yield* weights(3);
+      const at = yield* sample("at", DiscreteUniform(1, 8));
+      const times = tensor([0, 4, 2.5, 2, 7, 8, 9, 1, 5]);
+      yield* observe("y", Normal(where(times.less(at), w.at(0), w.at(1)), w.exp().gather(at.lessEqual(times))), y);
+      yield* observe("n", Poisson(w.exp().gather(range(6).greater(at))), [4, 5, NaN, 0, 2, 7], {
+        mask: [1, 1, 0, 1, 1, 1],
+      });
+      yield* observe("both", Normal(w.gather(times.less(at).add(times.lessEqual(at))), 1), y);
+      yield* observe("kink", Normal(where(times.less(at), 0, times.sub(at).mul(w.at(2))), 3), y);
+    },
+    { at: [[], 9] },
+  ],
+  "labels that are one event": [
+    function* () {
+      const w = yield* weights(3);
+      const z = yield* sample("z", Independent(Bernoulli({ logits: w }), 1));
+      const hot = yield* sample("hot", Multinomial(2, w.softmax()));
+      yield* observe("y", Normal(w.gather(z).add(hot), 1), first(3));
+    },
+    { z: [[3], 2], hot: [[3], 3] },
   ],
 };
