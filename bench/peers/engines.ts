@@ -24,7 +24,7 @@ export const environment = {
 };
 
 /** Each has an environment of its own, so that one which will not install leaves the others. */
-function python(name: string): string {
+export function python(name: string): string {
   const [folder, pins] = [join(workFolder, "env", name), here(`requirements/${name}.txt`)];
   const [interpreter, stamp] = [join(folder, "bin", "python"), join(folder, "installed.txt")];
   if (existsSync(stamp) && readFileSync(stamp).equals(readFileSync(pins))) return interpreter;
