@@ -1,8 +1,7 @@
 // Gibbs updates of discrete elements with few values: try each value, and draw in proportion.
 import type { Latent } from "../model/traced-model.js";
 import { compileConditionals } from "./conditionals.js";
-import { limitsOf } from "./index-range.js";
-import { drawIndex, type Joint, store, type Update } from "./update.js";
+import { drawIndex, type Joint, limitsOf, store, type Update } from "./update.js";
 
 /** The latents of the block have the same limits. */
 export async function enumerationUpdate(joint: Joint, block: readonly Latent[]): Promise<Update> {

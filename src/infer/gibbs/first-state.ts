@@ -16,9 +16,8 @@ import { FreeSite } from "../model/free-site.js";
 import type { Latent } from "../model/traced-model.js";
 import type { StartRequest } from "../starts.js";
 import { integrate, sitesBeside } from "./conjugate-draw.js";
-import { limitsOf } from "./index-range.js";
 import { plainUpdates } from "./plan.js";
-import { compileOnState, type Joint, type State, termOf, type Update } from "./update.js";
+import { compileOnState, type Joint, limitsOf, type State, termOf, type Update } from "./update.js";
 
 const attempts = 30;
 const mendingSweeps = 100;

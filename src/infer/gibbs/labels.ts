@@ -6,15 +6,14 @@ import { concat } from "../../tensor/join.js";
 import type { Rng } from "../../tensor/random/rng.js";
 import type { Tensor } from "../../tensor/tensor.js";
 import type { Conjugate } from "../conjugate/conjugacy.js";
+import type { Scope } from "../exact/variables.js";
 import type { Latent } from "../model/traced-model.js";
 import { type Buckets, bucketsOf } from "./buckets.js";
 import { type ClassTable, tabulate } from "./class-table.js";
 import { evidenceAbout, sitesBeside } from "./conjugate-draw.js";
-import { Footprints, none } from "./footprint.js";
-import { limitsOf } from "./index-range.js";
-import { summandsOf } from "./summands.js";
+import { Footprints } from "./footprint.js";
 import { createTally, type Tally } from "./tallies.js";
-import { bounded, drawIndex, type Joint, sitesAround, store, termOf, type Update } from "./update.js";
+import { bounded, drawIndex, type Joint, limitsOf, sitesAround, store, termOf, type Update } from "./update.js";
 
 /** An integrated latent, and its rows by the label that they read. Those that read none come last. */
 class LabelledRows {
@@ -97,21 +96,16 @@ function combine(factors: Float64Array, logs: Float64Array): number {
 
 /** The rows of a latent, if it can be integrated out of the update: each must read at most one label. */
 function readRows(
-  joint: Joint,
-  block: readonly Latent[],
+  footprints: Footprints,
   conjugate: Conjugate,
-): { fields: Tensor[]; base: Tensor[]; owners: Float64Array } | undefined {
+): { fields: Tensor[]; base: Tensor[]; scopes: Scope[] } | undefined {
+  if (conjugate.prior.some((node) => footprints.reaches(node))) return undefined;
   const { group, a, b, unit, base: sum } = evidenceAbout(conjugate);
   const fields = conjugate.pair.kind === "normal" ? [group, a.div(unit), b.div(unit)] : [group, a, b];
-  const base = summandsOf(
-    [sum],
-    block.map(({ value }) => value),
-  );
-  const row = group.add(a).add(b).add(unit);
-  const footprints = new Footprints(block, joint.latents, [row, ...base, ...conjugate.prior]);
-  if (conjugate.prior.some((node) => footprints.reaches(node))) return undefined;
+  const row = fields.reduce((all, field) => all.add(field));
+  const base = footprints.summandsOf([sum]);
   if (![row, ...base].every((node) => footprints.isSeparate(node))) return undefined;
-  return { fields: [...fields, ...conjugate.prior], base, owners: footprints.of(row) };
+  return { fields: [...fields, ...conjugate.prior], base, scopes: footprints.scopesOf(row) };
 }
 
 /**
@@ -125,21 +119,21 @@ export async function labelUpdate(
 ): Promise<Update | undefined> {
   const labels = block.map(({ value }) => value);
   const around = sitesAround(joint, block);
+  const footprints = new Footprints(block);
   const isNear = new Set(around);
   const parts = collapsible
     .filter(({ uses }) => uses.some(({ site }) => isNear.has(site)))
     .flatMap((conjugate) => {
-      const rows = readRows(joint, block, conjugate);
+      const rows = readRows(footprints, conjugate);
       return rows ? [{ conjugate, ...rows }] : [];
     });
   if (parts.length === 0) return undefined;
   const integrated = parts.map(({ conjugate }) => conjugate);
   const summands = [
-    ...summandsOf(sitesBeside(around, integrated).map(termOf), labels),
+    ...footprints.summandsOf(sitesBeside(around, integrated).map(termOf)),
     ...parts.flatMap(({ base }) => base),
   ];
   const rest = concat([zeros([0]), ...summands.map((node) => node.flatten())]);
-  const footprints = new Footprints(block, joint.latents, [rest]);
   if (!footprints.isSeparate(rest)) return undefined;
 
   const { size } = footprints;
@@ -147,17 +141,17 @@ export async function labelUpdate(
   const count = high - low + 1;
   const nodes = [rest, ...parts.flatMap(({ fields }) => fields)];
   const { tableOf, reads, refresh } = await tabulate(joint.backend, nodes, { labels, low, count });
-  const byLabel = (owners: Float64Array): Buckets =>
-    bucketsOf(size + 1, owners.length, (row) => [owners[row] === none ? size : owners[row]]);
+  const byLabel = (scopes: readonly Scope[]): Buckets =>
+    bucketsOf(size + 1, scopes.length, (row) => [scopes[row][0] ?? size]);
   const latents = parts.map(
-    ({ conjugate, fields, owners }) =>
+    ({ conjugate, fields, scopes }) =>
       new LabelledRows(
         createTally(conjugate),
         fields.map((node) => tableOf.get(node)!),
-        byLabel(owners),
+        byLabel(scopes),
       ),
   );
-  const [otherTerms, { starts, items }] = [tableOf.get(rest)!, byLabel(footprints.of(rest))];
+  const [otherTerms, { starts, items }] = [tableOf.get(rest)!, byLabel(footprints.scopesOf(rest))];
   const [factors, logs] = [new Float64Array(count), new Float64Array(count)];
   const [classes, values] = [new Int32Array(size), new Float64Array(size)];
 

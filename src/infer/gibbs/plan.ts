@@ -8,12 +8,11 @@ import type { Latent } from "../model/traced-model.js";
 import { conjugateUpdate } from "./conjugate-draw.js";
 import { enumerationUpdate } from "./enumeration.js";
 import { hamiltonianUpdate } from "./hamiltonian.js";
-import { limitsOf } from "./index-range.js";
 import { labelUpdate } from "./labels.js";
 import { proposalUpdate } from "./proposal.js";
 import { randomWalkUpdate, transferUpdate } from "./random-walk.js";
 import type { Request } from "./requests.js";
-import type { Joint, Update } from "./update.js";
+import { type Joint, limitsOf, type Update } from "./update.js";
 
 /** Past these numbers of values a random walk is the better buy, unless the values are categories, which have no order. */
 const mostValues = { ofScalar: 1024, ofArray: 32, whenAsked: 2 ** 20 };

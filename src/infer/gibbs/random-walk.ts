@@ -3,8 +3,16 @@ import { isDiscrete } from "../../distributions/constraints/constraint.js";
 import type { Rng } from "../../tensor/random/rng.js";
 import type { Latent } from "../model/traced-model.js";
 import { compileConditionals } from "./conditionals.js";
-import { limitsOf } from "./index-range.js";
-import { compileOnState, type Joint, sitesAround, sizeOfBlock, store, termOf, type Update } from "./update.js";
+import {
+  compileOnState,
+  type Joint,
+  limitsOf,
+  sitesAround,
+  sizeOfBlock,
+  store,
+  termOf,
+  type Update,
+} from "./update.js";
 
 /** The best rate in one dimension (Gelman, Roberts and Gilks 1996). */
 const targetAcceptance = 0.44;

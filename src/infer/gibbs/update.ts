@@ -1,5 +1,6 @@
 // What the updates of a Gibbs sweep share: the state that they change, and compiled functions of it.
 import type { Backend, Executable } from "../../backends/backend.js";
+import type { Constraint } from "../../distributions/constraints/constraint.js";
 import { logDensityOf } from "../../handlers/site-density.js";
 import { variable } from "../../tensor/apply.js";
 import { foldKey, type Key } from "../../tensor/random/key.js";
@@ -51,6 +52,11 @@ export function sitesAround({ sites, readers }: Joint, block: readonly Latent[])
 /** A traced latent's own term takes its constraint as met, which a proposal need not do. */
 export function termOf(site: TracedSite): Tensor {
   return isLatent(site) && site.effect.constraint ? logDensityOf(site.effect, site.value) : site.term!;
+}
+
+/** The least and the greatest value that any element may take, as far as is known beforehand. */
+export function limitsOf({ low, high }: Constraint): [low: number, high: number] {
+  return [low?.isConcrete ? low.min().item() : -Infinity, high?.isConcrete ? high.max().item() : Infinity];
 }
 
 /** Compiled nodes, whose inputs are `leading` and then whichever latents they read. */
