@@ -11,6 +11,8 @@ export interface Conditionals {
   readonly colours: readonly (readonly number[])[];
   /** After a run: the element's log density, up to a part that is free of its colour. */
   of(element: number): number;
+  /** After a run: whether the element's value is impossible, and only by terms that read other elements too. */
+  isBarredByOthers(element: number): boolean;
 }
 
 export async function compileConditionals(joint: Joint, block: readonly Latent[]): Promise<Conditionals> {
@@ -28,6 +30,12 @@ export async function compileConditionals(joint: Joint, block: readonly Latent[]
   return {
     terms,
     colours: footprints.coloursApart(scopes),
+    isBarredByOthers(element) {
+      const broken = [...items.subarray(starts[element], starts[element + 1]), ...shared].filter(
+        (i) => !(output[i] > -Infinity),
+      );
+      return broken.length > 0 && broken.every((i) => scopes[i].length > 1);
+    },
     of(element) {
       let total = 0;
       for (let at = starts[element]; at < starts[element + 1]; at++) total += bounded(output[items[at]]);

@@ -1,5 +1,5 @@
-// Where a chain starts: continuous latents at random in free space, as for NUTS, and discrete ones from their priors.
-// Data often rule such a state out, as a count above its population does, so discrete updates then mend it.
+// Where a chain starts: latents from their priors, or where those are vague at random in free space, as for NUTS. Data
+// often rule such a state out, as a count above its population does, so discrete updates then mend it.
 import { EffigyError, withContext } from "../../common/errors.js";
 import { findViolation, isDiscrete } from "../../distributions/constraints/constraint.js";
 import { asFamily } from "../../distributions/custom.js";
@@ -11,27 +11,29 @@ import { Rng } from "../../tensor/random/rng.js";
 import { where } from "../../tensor/select.js";
 import type { Tensor } from "../../tensor/tensor.js";
 import { draw } from "../../tensor/random/draw.js";
-import type { Conjugate } from "../conjugate/conjugacy.js";
 import { FreeSite } from "../model/free-site.js";
 import type { Latent } from "../model/traced-model.js";
 import type { StartRequest } from "../starts.js";
 import { integrate, sitesBeside } from "./conjugate-draw.js";
-import { plainUpdates } from "./plan.js";
+import { type Plan, plainUpdates } from "./plan.js";
 import { compileOnState, type Joint, limitsOf, type State, termOf, type Update } from "./update.js";
 
 const attempts = 30;
 const mendingSweeps = 100;
 
-/** It may read earlier latents. */
-function randomStart({ effect, support, value }: Latent, radius: number, key: Key): Tensor {
-  if (support.bijector) {
-    const site = new FreeSite(effect);
-    return site.constrain(
-      draw("uniform", key, site.freeShape)
-        .mul(2 * radius)
-        .sub(radius),
-    ).value;
-  }
+/** A prior is firm if so many draws span no more than this in free space. */
+const firm = { draws: 8, span: 12 };
+
+/** A firm prior may be what tells one class from another, and labels that start against it rarely recover. */
+function continuousStart({ effect, support }: Latent, radius: number, mayUsePrior: boolean, key: Key): Tensor {
+  const site = new FreeSite(effect);
+  const inBox = draw("uniform", key, site.freeShape).mul(2).sub(1).mul(radius);
+  if (!mayUsePrior || support.eventRank > 0 || !asFamily(effect.dist).has("sample")) return site.constrain(inBox).value;
+  const draws = support.bijector!.inverse(effect.dist.sample(foldKey(key, "prior"), [firm.draws, ...site.batch]));
+  return site.constrain(where(draws.max(0).sub(draws.min(0)).less(firm.span), draws.at(0), inBox)).value;
+}
+
+function discreteStart({ effect, support, value }: Latent, key: Key): Tensor {
   const [low, high] = limitsOf(support);
   const fallback = zeros(value.shape).clipByValue(low, high);
   if (!asFamily(effect.dist).has("sample")) return fallback;
@@ -48,12 +50,19 @@ function givenStart({ effect, support }: Latent, given: Tensor): Tensor {
   });
 }
 
-function drawState({ latents }: Joint, values: StartRequest["values"], radius: number, key: Key): State {
+function drawState({ latents }: Joint, { values, radius }: StartRequest, attempt: number, key: Key): State {
+  const reach = radius ?? [2, 2, 0.5, 4, 8][attempt % 5];
+  const mayUsePrior = radius === undefined && attempt % 5 === 0;
   const known = new Map<Tensor, Tensor>();
   for (const latent of latents) {
     const { name } = latent.effect;
-    const given = values.get(name);
-    const start = given ? givenStart(latent, given) : randomStart(latent, radius, foldKey(key, name));
+    const [given, own] = [values.get(name), foldKey(key, name)];
+    const start = given
+      ? givenStart(latent, given)
+      : latent.support.bijector
+        ? continuousStart(latent, reach, mayUsePrior, own)
+        : discreteStart(latent, own);
+    // It may read earlier latents.
     known.set(latent.value, inlineDefinitions([start], known)[0]);
   }
   return new Map([...known].map(([unknown, value]) => [unknown, value.toFlatArray()]));
@@ -61,7 +70,7 @@ function drawState({ latents }: Joint, values: StartRequest["values"], radius: n
 
 export async function firstStates(
   joint: Joint,
-  collapsible: readonly Conjugate[],
+  { sweep, collapsible }: Plan,
   requests: readonly StartRequest[],
   key: Key,
 ): Promise<State[]> {
@@ -98,12 +107,12 @@ export async function firstStates(
     let failure: string | undefined;
     for (let attempt = 0; attempt < attempts; attempt++) {
       const attemptKey = foldKey(own, attempt);
-      const state = drawState(joint, request.values, request.radius ?? [2, 2, 0.5, 4, 8][attempt % 5], attemptKey);
+      const state = drawState(joint, request, attempt, attemptKey);
       if (request.values.size === 0 && impossibleTerm(state) < 0) return state;
       // One sweep also lets the labels follow what init gave, which a collapsed update would never look at.
       const rng = Rng.from(attemptKey.words);
       const movers = (await mendersFor(request)).map((update) => update.start(state, rng));
-      for (let sweep = 0; sweep < (movers.length > 0 ? mendingSweeps : 1); sweep++) {
+      for (let round = 0; round < (movers.length > 0 ? mendingSweeps : 1); round++) {
         for (const mover of movers) mover.move(true);
         if (impossibleTerm(state) < 0) return state;
       }
@@ -117,6 +126,15 @@ export async function firstStates(
   }
 
   const states: State[] = [];
-  for (const [chain, request] of requests.entries()) states.push(await firstState(request, foldKey(key, chain)));
+  for (const [chain, request] of requests.entries()) {
+    const state = await firstState(request, foldKey(key, chain));
+    const rng = Rng.from(foldKey(foldKey(key, chain), "prepare").words);
+    // Labels adapt to the continuous starts first, whatever the order of the sweep, or those would adapt to noise.
+    for (const update of request.values.size === 0 ? sweep : []) {
+      update.prepare?.(state, rng);
+      if (update.method === "enumerate" || update.method === "collapsed") update.start(state, rng).move(true);
+    }
+    states.push(state);
+  }
   return states;
 }

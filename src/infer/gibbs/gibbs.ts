@@ -6,6 +6,7 @@ import { isDiscrete } from "../../distributions/constraints/constraint.js";
 import type { Effect, Model, SiteName } from "../../handlers/effect.js";
 import type { TensorLike } from "../../tensor/convert.js";
 import { foldKey } from "../../tensor/random/key.js";
+import { UnknownValueError } from "../../tensor/read.js";
 import { refuseDevice, resolveBackend } from "../backend-option.js";
 import { type CallOptions, readCall, type Source } from "../call.js";
 import { readersOf } from "../conjugate/conjugacy.js";
@@ -14,7 +15,7 @@ import type { SiteDraws } from "../fit/site-draws.js";
 import { mcmcOptionNames, type NutsOptions, resolveSettings } from "../mcmc/settings.js";
 import { labelsOf, simulate } from "../model/simulate.js";
 import { stage } from "../model/stages.js";
-import { isLatent, traceModel } from "../model/traced-model.js";
+import { isLatent, type TracedModel, traceModel } from "../model/traced-model.js";
 import type { FitName } from "../sample-posterior.js";
 import { readInit } from "../starts.js";
 import { firstStates } from "./first-state.js";
@@ -22,6 +23,7 @@ import { planSweep } from "./plan.js";
 import { recordOf } from "./record.js";
 import { cover, type GibbsUpdate, readUpdates } from "./requests.js";
 import { runSweeps } from "./sweeps.js";
+import { trapWarnings } from "./traps.js";
 
 type Values<Name extends string> = { readonly [Site in Name]?: TensorLike };
 
@@ -35,6 +37,16 @@ export interface GibbsOptions<Name extends string = string> extends NutsOptions,
   readonly init?: number | Values<Name> | readonly Values<Name>[];
   /** False keeps in the sweep even the continuous latents that no observation depends on. Default true. */
   readonly staging?: boolean;
+}
+
+function traceStatic<Data>(model: Model<Data>, data: Data): TracedModel {
+  try {
+    return traceModel(model, data);
+  } catch (error) {
+    if (error instanceof UnknownValueError)
+      error.message += " Or fit the model with metropolis, which runs it as it is.";
+    throw error;
+  }
 }
 
 /**
@@ -57,7 +69,7 @@ export async function gibbs<Data, Yielded extends Effect>(
   const settings = { ...resolveSettings("nuts", call.options), raiseTarget: targetAccept === undefined };
   const starts = readInit(init, settings.chains);
 
-  const traced = traceModel(model, data as Data);
+  const traced = traceStatic(model, data as Data);
   const initialized = new Set(starts.flatMap(({ values }) => [...values.keys()]));
   traced.names.checkKnown("init", initialized, ["sample"]);
   const requests = readUpdates(updates, traced);
@@ -69,9 +81,10 @@ export async function gibbs<Data, Yielded extends Effect>(
   const joint = { sites, latents, readers: readersOf(sites), backend, key: foldKey(call.key, "updates") };
 
   const moved = latents.filter(({ value }) => value.size > 0);
-  const { sweep, collapsible } = await compiling(() => planSweep(joint, cover(requests, moved), settings));
-  const states = await firstStates(joint, collapsible, starts, foldKey(call.key, "starts"));
-  const sweeps = await runSweeps(sweep, latents, states, settings, foldKey(call.key, "chains"));
+  const plan = await compiling(() => planSweep(joint, cover(requests, moved), settings));
+  const states = await firstStates(joint, plan, starts, foldKey(call.key, "starts"));
+  const sweeps = await runSweeps(plan.sweep, latents, states, settings, foldKey(call.key, "chains"));
+  const traps = await trapWarnings(joint, plan.sweep, sweeps.columns, states[0]);
 
   const given = latents.map((latent, i): SiteDraws => {
     const {
@@ -90,6 +103,6 @@ export async function gibbs<Data, Yielded extends Effect>(
   return new Fit({
     ...{ seed: call.seed, chains: settings.chains, drawsPerChain: settings.draws },
     sites: all.sites.map((site) => (stages.heldValues.has(site.name) ? { ...site, held: true } : site)),
-    ...recordOf(sweep, sweeps, settings, traced.warnings),
+    ...recordOf(plan.sweep, sweeps, settings, [...traced.warnings, ...traps]),
   });
 }

@@ -35,10 +35,15 @@ class LabelledRows {
     this.rows = items;
   }
 
-  recount(classes: Int32Array): void {
+  /** Whether the prior tells some groups from others. */
+  isTelling(groups: number): boolean {
+    return this.prior.some((values) => values.some((value, at) => value !== values[at % (values.length / groups)]));
+  }
+
+  /** Leaves only the rows that read no label. */
+  reset(): void {
     this.tally.reset(this.prior);
-    for (let label = 0; label <= classes.length; label++)
-      this.add(label, label < classes.length ? classes[label] : 0, 1);
+    this.add(this.starts.length - 2, 0, 1);
   }
 
   add(label: number, k: number, sign: number): void {
@@ -155,32 +160,42 @@ export async function labelUpdate(
   const [factors, logs] = [new Float64Array(count), new Float64Array(count)];
   const [classes, values] = [new Int32Array(size), new Float64Array(size)];
 
-  function redraw(label: number, rng: Rng): void {
+  /** Draws the class of a label whose rows are out, and puts them in. */
+  function seat(label: number, rng: Rng): void {
     for (let k = 0; k < count; k++) {
       let log = 0;
       for (let at = starts[label]; at < starts[label + 1]; at++) log += bounded(otherTerms.at(items[at], k));
       logs[k] = log;
       factors[k] = 1;
     }
-    for (const rows of latents) {
-      rows.add(label, classes[label], -1);
-      rows.weigh(label, factors, logs);
-    }
+    for (const rows of latents) rows.weigh(label, factors, logs);
     classes[label] = drawIndex(factors, combine(factors, logs), rng);
     for (const rows of latents) rows.add(label, classes[label], 1);
+    values[label] = low + classes[label];
   }
 
   return {
     ...{ method: "collapsed", sites: block, integrated, reads },
+    // Random labels drown a prior that says which class is which. Seating them one at a time lets it speak first.
+    prepare(state, rng) {
+      refresh(state);
+      if (!latents.some((rows, i) => rows.isTelling(integrated[i].prior[0].shape[0]))) return;
+      for (const rows of latents) rows.reset();
+      for (let label = 0; label < size; label++) seat(label, rng);
+      store(state, block, values);
+    },
     start: (state, rng) => ({
       move() {
         refresh(state);
         let at = 0;
         for (const label of labels) for (const value of state.get(label)!) classes[at++] = value - low;
-        for (const rows of latents) rows.recount(classes);
+        for (const rows of latents) {
+          rows.reset();
+          for (let label = 0; label < size; label++) rows.add(label, classes[label], 1);
+        }
         for (let label = 0; label < size; label++) {
-          redraw(label, rng);
-          values[label] = low + classes[label];
+          for (const rows of latents) rows.add(label, classes[label], -1);
+          seat(label, rng);
         }
         store(state, block, values);
       },

@@ -6,16 +6,19 @@ import { chooseApart, type Conjugate, readConjugate } from "../conjugate/conjuga
 import type { ChainSettings } from "../mcmc/settings.js";
 import type { Latent } from "../model/traced-model.js";
 import { conjugateUpdate } from "./conjugate-draw.js";
-import { enumerationUpdate } from "./enumeration.js";
+import { enumerationUpdate, jointEnumerationUpdate } from "./enumeration.js";
+import { Footprints } from "./footprint.js";
 import { hamiltonianUpdate } from "./hamiltonian.js";
 import { labelUpdate } from "./labels.js";
 import { proposalUpdate } from "./proposal.js";
 import { randomWalkUpdate, transferUpdate } from "./random-walk.js";
 import type { Request } from "./requests.js";
-import { type Joint, limitsOf, type Update } from "./update.js";
+import { type Joint, limitsOf, sitesAround, termOf, type Update } from "./update.js";
 
 /** Past these numbers of values a random walk is the better buy, unless the values are categories, which have no order. */
 const mostValues = { ofScalar: 1024, ofArray: 32, whenAsked: 2 ** 20 };
+
+const mostCombinations = 256;
 
 function valueCount({ support }: Latent): number {
   const [low, high] = limitsOf(support);
@@ -80,15 +83,41 @@ function checkRequest({ method, sites }: Request): void {
   }
 }
 
+/** The small discrete latents that terms tie together, if their values have few enough combinations to try them all. */
+function fewTied(joint: Joint, sites: readonly Latent[]): Latent[] {
+  const combinationsOf = (block: readonly Latent[]): number =>
+    block.reduce((product, latent) => product * valueCount(latent) ** latent.value.size, 1);
+  const listable = sites.filter((latent) => isDiscrete(latent.support) && isWorthEnumerating(latent));
+  const small = groupAlike(listable)
+    .filter((block) => combinationsOf(block) <= mostCombinations)
+    .flat();
+  const footprints = new Footprints(small);
+  const owners = small.flatMap((latent) => Array.from({ length: latent.value.size }, () => latent));
+  const tied = new Set<Latent>();
+  for (const summand of footprints.summandsOf(sitesAround(joint, small).map(termOf))) {
+    if (footprints.isSeparate(summand)) continue;
+    for (const scope of new Set(footprints.scopesOf(summand)))
+      if (scope.length > 1) for (const element of scope) tied.add(owners[element]);
+  }
+  const block = small.filter((latent) => tied.has(latent));
+  return combinationsOf(block) <= mostCombinations ? block : [];
+}
+
 /** Replaces "auto" by particular methods. */
-function chooseMethods({ sites }: Request, collapsible: ReadonlySet<Latent>): Request[] {
+function chooseMethods(joint: Joint, { sites }: Request, collapsible: ReadonlySet<Latent>): Request[] {
+  const together = fewTied(joint, sites);
+  const rest = sites.filter((latent) => !together.includes(latent));
   const methodOf = (latent: Latent): Request["method"] => {
     if (isDiscrete(latent.support)) return isWorthEnumerating(latent) ? "enumerate" : "metropolis";
     return collapsible.has(latent) ? "conjugate" : "nuts";
   };
-  return (["metropolis", "enumerate", "nuts", "conjugate"] as const)
-    .map((method) => ({ method, sites: sites.filter((latent) => methodOf(latent) === method) }))
-    .filter((request) => request.sites.length > 0);
+  const requests = (["metropolis", "enumerate", "nuts", "conjugate"] as const).map((method) => ({
+    method,
+    sites: rest.filter((latent) => methodOf(latent) === method),
+  }));
+  return [{ method: "enumerate", sites: together, isJoint: true } as const, ...requests].filter(
+    ({ sites }) => sites.length > 0,
+  );
 }
 
 function walks(joint: Joint, sites: readonly Latent[]): Promise<Update>[] {
@@ -149,11 +178,12 @@ export async function planSweep(joint: Joint, asked: readonly Request[], setting
   const { chosen: collapsible } = chooseApart([...conjugates.values()]);
   const collapsed = new Set(collapsible.map(({ latent }) => latent));
   const requests = asked.flatMap((request) =>
-    request.method === "auto" ? chooseMethods(request, collapsed) : request,
+    request.method === "auto" ? chooseMethods(joint, request, collapsed) : request,
   );
   requests.forEach(checkRequest);
 
-  function build({ method, sites, propose }: Request): Promise<Update>[] {
+  function build({ method, sites, propose, isJoint }: Request): Promise<Update>[] {
+    if (isJoint) return [jointEnumerationUpdate(joint, sites)];
     if (propose) return [proposalUpdate(joint, sites, propose)];
     if (method === "nuts") return [hamiltonianUpdate(joint, sites, collapsible, settings)];
     if (method === "metropolis") return walks(joint, sites);

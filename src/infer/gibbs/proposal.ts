@@ -13,7 +13,7 @@ import { foldKey } from "../../tensor/random/key.js";
 import { formatShape, sameShape } from "../../tensor/shape.js";
 import type { Tensor } from "../../tensor/tensor.js";
 import { type Latent, refuseHiddenDraw } from "../model/traced-model.js";
-import { compileOnState, freshKey, type Joint, sitesAround, store, termOf, type Update } from "./update.js";
+import { compileOnState, freshKey, type Joint, store, totalAround, type Update } from "./update.js";
 import { callGraph } from "../../tensor/graph.js";
 
 type Values = ReadonlyMap<string, Tensor>;
@@ -96,14 +96,12 @@ export async function proposalUpdate(joint: Joint, block: readonly Latent[], pro
       return [block.map(({ effect }) => next.get(effect.name)!), back.logDensity.sub(there.logDensity)] as const;
     },
   );
-  const before = sitesAround(joint, block)
-    .map(termOf)
-    .reduce((sum, term) => sum.add(term));
+  const before = totalAround(joint, block);
   const [after] = callGraph({ inputs: block.map(({ value }) => value), outputs: [before] }, proposed);
   const step = await compileOnState(joint.backend, [...proposed, after.sub(before).add(logRatio)], counters);
   const { output } = step;
   return {
-    ...{ method: "proposal", sites: block, integrated: [], reads: step.reads },
+    ...{ method: "proposal", sites: block, integrated: [], reads: step.reads, isJoint: true },
     start: (state, rng) => ({
       move() {
         step.load(state);

@@ -3,16 +3,7 @@ import { isDiscrete } from "../../distributions/constraints/constraint.js";
 import type { Rng } from "../../tensor/random/rng.js";
 import type { Latent } from "../model/traced-model.js";
 import { compileConditionals } from "./conditionals.js";
-import {
-  compileOnState,
-  type Joint,
-  limitsOf,
-  sitesAround,
-  sizeOfBlock,
-  store,
-  termOf,
-  type Update,
-} from "./update.js";
+import { compileOnState, type Joint, limitsOf, sizeOfBlock, store, totalAround, type Update } from "./update.js";
 
 /** The best rate in one dimension (Gelman, Roberts and Gilks 1996). */
 const targetAcceptance = 0.44;
@@ -102,10 +93,7 @@ export async function randomWalkUpdate(joint: Joint, block: readonly Latent[]): 
 
 /** For vectors of counts with a fixed total: each entry in turn trades some with another. */
 export async function transferUpdate(joint: Joint, latent: Latent): Promise<Update> {
-  const total = sitesAround(joint, [latent])
-    .map(termOf)
-    .reduce((sum, term) => sum.add(term));
-  const density = await compileOnState(joint.backend, [total], [latent.value]);
+  const density = await compileOnState(joint.backend, [totalAround(joint, [latent])], [latent.value]);
   const { input, output } = density;
   const { size, shape } = latent.value;
   const length = shape[shape.length - 1];

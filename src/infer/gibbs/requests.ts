@@ -32,6 +32,8 @@ export interface Request {
   readonly sites: readonly Latent[];
   readonly method?: (typeof methods)[number];
   readonly propose?: Proposal;
+  /** For "enumerate": whether to try every combination of the elements' values. */
+  readonly isJoint?: boolean;
 }
 
 /** Without `sites`, it is for the rest. */

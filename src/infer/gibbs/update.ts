@@ -30,6 +30,10 @@ export interface Update {
   /** Their values are out of date afterwards, and must be drawn afresh before anything reads them. */
   readonly integrated: readonly Conjugate[];
   readonly reads: readonly Tensor[];
+  /** Whether all its elements change at once. */
+  readonly isJoint?: boolean;
+  /** Improves on a random start. It need not leave the posterior invariant. */
+  prepare?(state: State, rng: Rng): void;
   start(state: State, rng: Rng): Mover;
 }
 
@@ -52,6 +56,13 @@ export function sitesAround({ sites, readers }: Joint, block: readonly Latent[])
 /** A traced latent's own term takes its constraint as met, which a proposal need not do. */
 export function termOf(site: TracedSite): Tensor {
   return isLatent(site) && site.effect.constraint ? logDensityOf(site.effect, site.value) : site.term!;
+}
+
+/** The block's conditional log density, up to a constant. */
+export function totalAround(joint: Joint, block: readonly Latent[]): Tensor {
+  return sitesAround(joint, block)
+    .map(termOf)
+    .reduce((sum, term) => sum.add(term));
 }
 
 /** The least and the greatest value that any element may take, as far as is known beforehand. */

@@ -1,7 +1,7 @@
 import { Bernoulli, Beta, Binomial, Categorical, collapse, compile, deterministic, Dirichlet } from "effigy-ppl";
 import { Exponential, factor, Gamma, HalfNormal, logProb, Multinomial, Normal, nuts, observe } from "effigy-ppl";
 import { plate, Poisson, predict, run, sample, scale, scope, StudentT, svi, tensor, trace } from "effigy-ppl";
-import { Uniform, where } from "effigy-ppl";
+import { smc, Uniform, where } from "effigy-ppl";
 import fc from "fast-check";
 import { expect, test, vi } from "vitest";
 import { segmentSum } from "../../../src/infer/conjugate/pairs.js";
@@ -161,6 +161,26 @@ test("svi fits the rest, which here is Gaussian", async () => {
     expect(Math.abs(row.mean - mean) / sd).toBeLessThan(0.1);
     expect(Math.abs(row.sd / sd - 1)).toBeLessThan(0.1);
   }
+});
+
+test("smc finds the same evidence, even when a use is itself a latent", async () => {
+  const exact = normal(3, 0, Math.sqrt(4 + 1 + 1 + 0.25));
+  function* model() {
+    const x = yield* sample("x", Normal(yield* sample("mu", Normal(0, 2)), 1));
+    yield* observe("y", Normal(yield* sample("w", Normal(x, 1)), 0.5), 3);
+  }
+  for (const sites of [[], ["x"], ["w"], ["mu", "w"]]) {
+    const fit = await smc(collapse(model, sites), undefined, { seed: 1 });
+    expect(Math.abs(fit.logEvidence - exact), `${sites}`).toBeLessThan(4 * fit.logEvidenceError);
+    expect(Math.abs(fit.draws("x").mean().item() - (3 * 5) / 6.25)).toBeLessThan(
+      4 / Math.sqrt(fit.draws("x").size / 4),
+    );
+  }
+});
+
+test("with every latent collapsed, smc's evidence is exact", async () => {
+  const model = collapse(models["a uniform chance"]);
+  expectClose((await smc(model, undefined, { seed: 1 })).logEvidence, score(model, {}));
 });
 
 test("a collapsed model simulates the same joint distribution, and returns real values", async () => {

@@ -198,7 +198,8 @@ describe("collapsed labels", () => {
         yield* observe(`y[${t}]`, Normal(means.at(z), 1), y[t]);
       }
     }
-    const fit = await gibbs(model, undefined, quick);
+    const updates = [{ sites: ["z"], method: "enumerate" }, { method: "auto" }];
+    const fit = await gibbs(model, undefined, { ...quick, updates });
     expect(fit.diagnostics.updates.map(({ method }) => method)).toEqual(["enumerate", "conjugate"]);
     const named = (z) => Object.fromEntries(z.map((k, t) => [`z[${t}]`, k]));
     expectFrequencies(fit.draws("z"), 2, (z) =>
@@ -229,12 +230,36 @@ describe("other discrete sites, against brute force", () => {
       observe("tie", Normal(z.gather(z.add([1, 2, 0, 1])), 0.6), [1, 0, 1, 1]),
     "a hard constraint that the start breaks": (z) => factor("tie", z.slice(1).add(z.slice(0, 3)).less(2).log()),
   };
-  test.each(Object.entries(ties))("flags tied by %s", async (_, tie) => {
+  test.each(Object.entries(ties))("flags tied by %s, all at once and by colours", async (_, tie) => {
     function* model() {
       yield* tie(yield* sample("z", Bernoulli([0.3, 0.5, 0.6, 0.8])));
     }
-    const fit = await gibbs(model, undefined, quick);
-    expectFrequencies(fit.draws("z"), 2, (z) => run(logProb(model, { z })).exp().item());
+    for (const updates of [undefined, [{ method: "enumerate" }]]) {
+      const fit = await gibbs(model, undefined, { ...quick, updates });
+      expectFrequencies(fit.draws("z"), 2, (z) => run(logProb(model, { z })).exp().item());
+    }
+  });
+
+  test("a few sites that can only change together do, and many are a warning", async () => {
+    function* differ(shape) {
+      const a = yield* sample("a", Bernoulli(0.3), { shape });
+      const b = yield* sample("b", Bernoulli(0.6), { shape });
+      yield* factor("differ", a.notEqual(b).log());
+    }
+    const few = await gibbs(differ, [], quick);
+    expectMoments(few, { a: [0.12 / 0.54] });
+    expect(warningCodes(few)).toEqual([]);
+    expect(warningCodes(await gibbs(differ, [9], { ...quick, chains: 1, draws: 100 }))).toContain("trapped");
+  });
+
+  test("a label that the data alone force is no trap", async () => {
+    function* occupancy() {
+      const z = yield* sample("z", Bernoulli(0.5), { shape: [3] });
+      yield* observe("seen", Binomial(2, z.mul(0.5)), [1, 0, 2]);
+    }
+    const fit = await gibbs(occupancy, undefined, quick);
+    expectMoments(fit, { "z[1]": [0.2] });
+    expect(warningCodes(fit)).toEqual([]);
   });
 
   test("unbounded counts: unseen animals are Poisson, however far the start", async () => {
@@ -396,6 +421,19 @@ test("init picks a mode even for a site that is integrated out, and chains in di
   expect(fit.diagnostics.warnings.find(({ code }) => code === "high-rhat")!.variables).toContain("z[0]");
   await expect(gibbs(model, undefined, { init: { z: 2 } })).rejects.toThrow(/"z" given to init: It must be 0 or 1/);
 });
+
+test.each([undefined, [{ sites: ["x"], method: "nuts" }, { method: "auto" }]].map((updates) => [updates]))(
+  "chains start in the mode that a firm prior picks: %#",
+  async (updates) => {
+    function* model() {
+      const x = yield* sample("x", Normal([-10, 10], 2));
+      const z = yield* sample("z", Bernoulli(0.5), { shape: [200] });
+      yield* observe("y", Normal(x.gather(z), 1), range(200).mod(2).mul(20).sub(10));
+    }
+    const fit = await gibbs(model, undefined, { seed: 1, chains: 12, warmup: 30, draws: 5, updates });
+    expect(fit.draws("x").gather(0, 2).max().item()).toBeLessThan(-9);
+  },
+);
 
 test("impossible data are an error that names the site", async () => {
   function* model() {
