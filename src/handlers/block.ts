@@ -6,7 +6,7 @@ import { handle, requestKey } from "./handle.js";
 import { perform } from "./perform.js";
 import { defaultValue, describeEffect, keyLabel, needsKey } from "./site-default.js";
 import { SiteNames } from "./site-names.js";
-import { baseName } from "./step-names.js";
+import { wholeName } from "./step-names.js";
 
 /** Some sites: by name, or by a test. */
 type Selection<Yielded extends Effect> = readonly SiteName<Yielded>[] | ((site: Effect) => boolean);
@@ -35,7 +35,7 @@ export function block<Args extends unknown[], Yielded extends Effect, Result>(
   const isSelected =
     typeof selection === "function"
       ? selection
-      : (site: Effect): boolean => names.has(site.name) || names.has(baseName(site.name));
+      : (site: Effect): boolean => names.has(site.name) || names.has(wholeName(site.name));
 
   return handle(model, () => {
     const seen = new SiteNames();

@@ -2,7 +2,7 @@ import { EffigyError } from "../common/errors.js";
 import { suggestName } from "../common/names.js";
 import { Tensor } from "../tensor/tensor.js";
 import type { Effect } from "./effect.js";
-import { baseName, splitName } from "./step-names.js";
+import { wholeName, splitName, valueFor } from "./step-names.js";
 
 /** The sites that one run of a model has met. */
 export class SiteNames {
@@ -31,15 +31,24 @@ export class SiteNames {
     const wanted = [...names];
     const steps = new Map(wanted.filter((name) => !this.kinds.has(name)).map((name) => [name, [] as string[]]));
     if (steps.size === 0) return wanted;
-    for (const name of this.kinds.keys()) steps.get(baseName(name))?.push(name);
+    for (const name of this.kinds.keys()) steps.get(wholeName(name))?.push(name);
     return wanted.flatMap((name) => (steps.get(name)?.length ? steps.get(name)! : name));
+  }
+
+  /** `values` by the names of single sites. */
+  byStep(owner: string, values: ReadonlyMap<string, Tensor>): Map<string, Tensor> {
+    this.checkRows(owner, values);
+    return new Map(this.withSteps(values.keys()).map((name) => [name, valueFor(values, name)!]));
   }
 
   /** Refuses a value for all the steps of a site that has more rows than there were steps. */
   checkRows(owner: string, values: ReadonlyMap<string, unknown>): void {
     for (const [name, value] of values) {
       if (this.kinds.has(name) || !(value instanceof Tensor) || value.rank === 0) continue;
-      const steps = this.withSteps([name]).reduce((most, step) => Math.max(most, splitName(step)!.indices[0] + 1), 0);
+      const steps = this.withSteps([name]).reduce(
+        (most, step) => Math.max(most, (splitName(step)?.indices[0] ?? Infinity) + 1),
+        0,
+      );
       if (value.shape[0] > steps)
         throw new EffigyError(`${owner} gives ${value.shape[0]} rows for "${name}", but it has only ${steps} steps.`);
     }

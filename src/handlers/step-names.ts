@@ -11,7 +11,7 @@ export function splitName(name: string): { base: string; indices: number[] } | u
 }
 
 /** `x`, for both `x[3]` and `x`. */
-export function baseName(name: string): string {
+export function wholeName(name: string): string {
   return splitName(name)?.base ?? name;
 }
 

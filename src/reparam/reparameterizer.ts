@@ -2,6 +2,7 @@ import type { Distribution } from "../distributions/distribution.js";
 import type { Effect, Program, SampleEffect } from "../handlers/effect.js";
 import { perform } from "../handlers/perform.js";
 import { batchShapeOf } from "../handlers/site-shape.js";
+import { wholeName } from "../handlers/step-names.js";
 import type { TensorLike } from "../tensor/convert.js";
 import type { Tensor } from "../tensor/tensor.js";
 
@@ -24,8 +25,10 @@ export interface ChangeOfVariable {
   toBase(value: Tensor): Tensor;
 }
 
+/** The steps of `x` become those of `x_base`. */
 export function baseName(name: string): string {
-  return `${name}_base`;
+  const whole = wholeName(name);
+  return `${whole}_base${name.slice(whole.length)}`;
 }
 
 /** The site of the base variable, in the same plates. */

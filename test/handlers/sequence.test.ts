@@ -77,7 +77,7 @@ describe("sequence", () => {
   test("is fitted by nuts and svi, and forecast by predict", async () => {
     // The posterior has precision [[3, -1], [-1, 2]], and so means 1 and 2.
     const data = { y: [1, 3] };
-    const fit = await nuts(walk, data, { seed: 1, workers: 0 });
+    const fit = await nuts(walk, data, { seed: 1, workers: 0, init: { x: [0, 0] } });
     expect(fit.names).toEqual(["x"]);
     expect(fit.draws("x").shape).toEqual([4, 1000, 2]);
     expect(fit.draws("x[1]").toArray()).toEqual(fit.draws("x").gather(1, 2).toArray());

@@ -59,10 +59,11 @@ export interface StagedModel<Data> {
   readonly stages: Stages;
 }
 
-export function stageModel<Data>(model: Model<Data>, data: Data, request: StagingRequest): StagedModel<Data> {
+export function stageModel<Data>(model: Model<Data>, data: Data, asked: StagingRequest): StagedModel<Data> {
   return compiling(() => {
     const written = traceModel(model, data);
-    written.names.checkKnown("init", request.initialized ?? [], ["sample"]);
+    const request = { ...asked, initialized: new Set(written.names.withSteps(asked.initialized ?? [])) };
+    written.names.checkKnown("init", request.initialized, ["sample"]);
     refuseDiscreteStarts(written, request);
     return { model, data, written, stages: stage(written, request) };
   });
@@ -91,7 +92,8 @@ export async function stagedTarget<Data>(
       ...{ written, traced, space, backend, over },
       density: await compiling(() => densityOfGraph(space.logDensityGraph(traced, jacobian), backend)),
       warnings: traced.warnings,
-      pin(values: ReadonlyMap<string, Tensor>, owner: string) {
+      pin(given: ReadonlyMap<string, Tensor>, owner: string) {
+        const values = traced.names.byStep(owner, given);
         traced.names.checkKnown(owner, values.keys(), ["sample"]);
         return pinValues(space, values, owner);
       },

@@ -1,20 +1,19 @@
 // The particles of a model that can be traced. Each value is a column with a row for each particle.
-import type { Backend } from "../../backends/backend.js";
 import { compiling } from "../../common/compiling.js";
 import type { Model } from "../../handlers/effect.js";
-import type { Key } from "../../tensor/random/key.js";
+import { foldKey } from "../../tensor/random/key.js";
+import { Rng } from "../../tensor/random/rng.js";
 import type { Tensor } from "../../tensor/tensor.js";
 import type { Pacer } from "../mcmc/pacer.js";
 import type { TracedSite } from "../model/traced-model.js";
 import { pickRows } from "../weights.js";
 import { Ancestry } from "./ancestry.js";
+import { type Columns, MarkovHistory } from "./backward.js";
 import { isOfGuide } from "./guided.js";
-import { type Kernel, Kernels } from "./kernels.js";
-import { type Column, isRecorded, isWeight, type Population, type Stage } from "./population.js";
+import { type Kernel, Kernels, type StageGraph } from "./kernels.js";
+import { type Column, isRecorded, isWeight, type Population, type Setup, type Stage } from "./population.js";
 import { headerOf } from "./site-weight.js";
 import { StageTracer } from "./stage-tracer.js";
-
-type Columns = Map<Tensor, Float64Array>;
 
 /** What it takes to compute a stage again. */
 interface PastStage {
@@ -55,14 +54,17 @@ export class CompiledPopulation<Data> implements Population {
   /** For how many stages an unused value stays at hand. It grows if the model is seen to reach further back. */
   private patience = 2;
   private logJoint: Float64Array;
+  private readonly moved = new Set<Tensor>();
+  private markov: MarkovHistory | undefined;
 
-  constructor(model: Model<Data>, data: Data, setup: { size: number; key: Key; backend: Backend; pacer: Pacer }) {
+  constructor(model: Model<Data>, data: Data, setup: Setup) {
     this.size = setup.size;
     this.tracer = new StageTracer(model, data, setup.key);
     this.kernels = new Kernels(setup.backend, setup.size);
     this.pacer = setup.pacer;
     this.ancestry = new Ancestry(setup.size);
     this.logJoint = new Float64Array(setup.size);
+    if (setup.smooths) this.markov = new MarkovHistory(Rng.from(foldKey(setup.key, "backward").words));
   }
 
   get status(): Population["status"] {
@@ -104,6 +106,8 @@ export class CompiledPopulation<Data> implements Population {
       this.ancestry.add(latent, made.get(latent)!);
       this.inAncestry.add(latent);
     }
+    // A last stage that only computes may read what it likes.
+    if (this.status !== "ended" || sites.some(({ term }) => term)) this.link(graph, this.stages[now - 1], made);
     for (const node of [...inputs, ...made.keys()]) this.lastUse.set(node, now);
     for (const [node, used] of this.lastUse) {
       if (now - used < this.patience) continue;
@@ -118,7 +122,12 @@ export class CompiledPopulation<Data> implements Population {
     return { logWeights, columns, weighedBy, endsStep };
   }
 
+  weigh(weights: Float64Array): void {
+    this.markov?.weigh(weights);
+  }
+
   resample(parents: Int32Array): void {
+    this.markov?.branch(parents);
     for (const [node, column] of this.atHand) this.atHand.set(node, pickRows(column, node.size, parents));
     this.logJoint = pickRows(this.logJoint, 1, parents);
     this.ancestry.branch(parents);
@@ -129,12 +138,14 @@ export class CompiledPopulation<Data> implements Population {
   }
 
   async tryMove(proposed: readonly Column[], thresholds: Float64Array): Promise<number> {
+    for (const { value } of this.staticsInUse()) this.moved.add(value);
     const statics: Columns = new Map(this.atHand);
     this.staticsInUse().forEach(({ value }, i) => statics.set(value, proposed[i].values));
     let accepted = 0;
     for (let first = 0; first < this.size; first += replayedTogether) {
       const rows = rowsFrom(first, Math.min(replayedTogether, this.size - first));
-      const { values, logJoint } = await this.replay(rows, statics);
+      const values = this.paths(rows, statics);
+      const logJoint = await this.replay(values, rows.length);
       const taken = rows.filter((row) => logJoint[row - first] - this.logJoint[row] > thresholds[row]);
       for (const row of taken) this.logJoint[row] = logJoint[row - first];
       for (const [node, column] of this.atHand) {
@@ -150,16 +161,27 @@ export class CompiledPopulation<Data> implements Population {
 
   async draws(chosen: Int32Array): ReturnType<Population["draws"]> {
     const recorded = this.tracer.sites.filter(({ effect }) => isRecorded(effect));
-    const paths = this.paths(chosen, this.atHand);
-    const values = recorded.every(({ value }) => paths.has(value))
-      ? paths
-      : (await this.replay(chosen, this.atHand)).values;
+    const values = (await this.markov?.paths(chosen, this.pacer)) ?? this.paths(chosen, this.atHand);
+    if (!recorded.every(({ value }) => values.has(value))) await this.replay(values, chosen.length);
     const { held, warnings } = this.tracer.conclude();
     const sites = recorded.map(({ effect, value }) => ({
       ...headerOf(effect, value, held.has(effect.name)),
       ...{ shape: value.shape, values: values.get(value)! },
     }));
-    return { sites, warnings };
+    return { sites, warnings, isAncestral: !this.markov };
+  }
+
+  /** Adds a stage to the history for backward simulation, or gives that up. */
+  private link({ nodes, inputs, draws }: StageGraph, { kernel, constants }: PastStage, made: Columns): void {
+    if (!this.markov) return;
+    const ofPast = new Set(inputs);
+    for (const node of nodes) if (node.inputs.some((input) => ofPast.has(input))) ofPast.add(node);
+    const known = new Map([...made].filter(([node]) => !ofPast.has(node)));
+    const latents = new Map([...made].filter(([node]) => draws.has(node)));
+    const score = async (columns: Float64Array[], count: number): Promise<Float64Array> =>
+      (await kernel.run("score", columns, constants, count)).at(-1)!;
+    const isChain = this.markov.add({ inputs, latents, known, score }, this.size);
+    if (!isChain || inputs.some((node) => this.moved.has(node))) this.markov = undefined;
   }
 
   private staticsInUse(): TracedSite[] {
@@ -173,21 +195,20 @@ export class CompiledPopulation<Data> implements Population {
     return values;
   }
 
-  /** Computes all the stages again, with no new draws. */
-  private async replay(rows: Int32Array, statics: Columns): Promise<{ values: Columns; logJoint: Float64Array }> {
-    const values = this.paths(rows, statics);
-    const logJoint = new Float64Array(rows.length);
+  /** Computes all the stages again from the latents in `values`, and adds the rest. Returns the log joint density. */
+  private async replay(values: Columns, count: number): Promise<Float64Array> {
+    const logJoint = new Float64Array(count);
     for (const { kernel, constants, given, kept } of this.stages) {
       const results = await kernel.run(
         "score",
         given.map((node) => values.get(node)!),
         constants,
-        rows.length,
+        count,
       );
       kept.forEach((node, i) => values.set(node, results[i]));
       addTo(logJoint, results[kept.length]);
       await this.pacer.pauseIfDue();
     }
-    return { values, logJoint };
+    return logJoint;
   }
 }

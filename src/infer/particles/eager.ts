@@ -9,11 +9,11 @@ import { sameShape, sizeOf } from "../../tensor/shape.js";
 import { DrawCollector } from "../fit/varying-draws.js";
 import type { Pacer } from "../mcmc/pacer.js";
 import { Particle, refuseImpure } from "./particle.js";
-import { type Column, type Population, type Stage, stepsAfter } from "./population.js";
+import { type Column, type Population, type Setup, type Stage, stepsAfter } from "./population.js";
 
 const particlesBetweenPauses = 16;
 
-/** Skipping steps is right only if they left nothing behind but their state, so one run is checked against a whole one. */
+/** Skipping steps is right only if they left nothing behind but their state, so a run is checked against a whole one. */
 function checkPure<Data>(particle: Particle<Data>): void {
   const numbersOf = (run: Particle<Data>): number[] => [
     run.past.logLikelihood,
@@ -30,8 +30,9 @@ export class EagerPopulation<Data> implements Population {
   private readonly key: Key;
   private readonly pacer: Pacer;
   private stages = 0;
+  private nextCheck = 4;
 
-  constructor(model: Model<Data>, data: Data, setup: { size: number; key: Key; pacer: Pacer }) {
+  constructor(model: Model<Data>, data: Data, setup: Setup) {
     this.size = setup.size;
     this.particles = Array.from({ length: setup.size }, () => new Particle(model, data));
     this.key = setup.key;
@@ -72,6 +73,12 @@ export class EagerPopulation<Data> implements Population {
       );
       weighedBy = particle.weighedBy ?? weighedBy;
       if (i % particlesBetweenPauses === 0) await this.pacer.pauseIfDue();
+    }
+    // The last of a family is a copy. Checking at 4, 16, 64, … stages costs no more than one particle does.
+    if (this.stages === this.nextCheck) {
+      this.nextCheck *= 4;
+      const copy = particles.findLast(({ isPossible }) => isPossible);
+      if (copy) checkPure(copy);
     }
     // If no particle allows the data, the data are the likeliest cause.
     const last = weighedBy;
@@ -122,7 +129,7 @@ export class EagerPopulation<Data> implements Population {
 
   async draws(chosen: Int32Array): ReturnType<Population["draws"]> {
     const particles = Array.from(chosen, (i) => this.particles[i]);
-    for (const particle of [particles[0], particles.at(-1)!]) checkPure(particle);
+    checkPure(particles.at(-1)!);
     // What was drawn after the last weight owes nothing to the data, so `predict` may draw it again.
     let warnings: readonly Warning[] | undefined;
     const informed = new Set<string>();
@@ -134,6 +141,6 @@ export class EagerPopulation<Data> implements Population {
       warnings = sharedWarnings(warnings, particle.past.warnings ?? []);
     });
     const sites = collector.sites().map((site) => ({ ...site, held: site.held && informed.has(site.name) }));
-    return { sites, warnings: warnings ?? [] };
+    return { sites, warnings: warnings ?? [], isAncestral: true };
   }
 }

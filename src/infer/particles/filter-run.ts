@@ -33,6 +33,8 @@ export class FilterRun {
   readonly ess: number[] = [];
   /** For each rejuvenation, the share of moves accepted. */
   readonly acceptance: number[] = [];
+  /** How far the latest rejuvenation moved the statics. */
+  mobility = 0;
   resamplings = 0;
   /** They sum to 1. */
   weights: Float64Array;
@@ -88,6 +90,7 @@ export class FilterRun {
     this.undefinedCount += addWeights(this.logWeights, stage);
     const { weights, logMean } = normalizeWeights(this.logWeights);
     [this.weights, this.logEvidence] = [weights, this.bankedEvidence + logMean];
+    population.weigh?.(weights);
     const own = stage.columns.map((column) => momentsOf(column, weights));
     for (const moments of own) this.filtered.push(moments);
     if (!stage.endsStep && stage.weighedBy === undefined) return;
@@ -104,7 +107,9 @@ export class FilterRun {
     this.resample();
     if (statics.length === 0 || this.settings.moves === 0 || steps < growthBetweenMoves * this.stepsAtMove) return;
     this.stepsAtMove = steps;
-    this.acceptance.push(await rejuvenate(population, this.settings.moves, this.rng));
+    const { acceptance, mobility } = await rejuvenate(population, this.settings.moves, this.rng);
+    this.acceptance.push(acceptance);
+    this.mobility = mobility;
   }
 
   private resample(): void {

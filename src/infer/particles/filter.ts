@@ -3,7 +3,7 @@ import { checkInteger } from "../../common/options.js";
 import type { Warning } from "../../common/warning.js";
 import type { Effect, Model, SiteName } from "../../handlers/effect.js";
 import { checkModel } from "../../handlers/perform.js";
-import { baseName, nameAtStep } from "../../handlers/step-names.js";
+import { wholeName, nameAtStep } from "../../handlers/step-names.js";
 import { foldKey } from "../../tensor/random/key.js";
 import { Rng } from "../../tensor/random/rng.js";
 import { UnknownValueError } from "../../tensor/read.js";
@@ -40,7 +40,7 @@ export class FilterFit<Name extends string = string> extends Fit<Name> {
 
   /** A site's moments at each step, given the data up to that step, with shape `[steps, ...its own]`. */
   filtered(name: Name): Moments {
-    const steps = this.#filtered.filter((site) => site.name !== name && baseName(site.name) === name);
+    const steps = this.#filtered.filter((site) => site.name !== name && wholeName(site.name) === name);
     if (steps.length > 0) return stackMoments(steps);
     const { mean, sd } =
       this.#filtered.findLast((site) => site.name === name) ?? refuseName("The fit", name, this.#filtered);
@@ -50,8 +50,8 @@ export class FilterFit<Name extends string = string> extends Fit<Name> {
 
 /** A static has no steps of its own, so it is given those of the filter. */
 function filteredMoments({ filtered, staticsByStep }: FilterRun, statics: ReadonlySet<string>): SiteMoments[] {
-  const stepped = new Set(filtered.filter(({ name }) => !statics.has(name)).map(({ name }) => baseName(name)));
-  const isTracked = ({ name }: SiteMoments): boolean => statics.has(name) && !stepped.has(baseName(name));
+  const stepped = new Set(filtered.filter(({ name }) => !statics.has(name)).map(({ name }) => wholeName(name)));
+  const isTracked = ({ name }: SiteMoments): boolean => statics.has(name) && !stepped.has(wholeName(name));
   const tracked = staticsByStep.flatMap((step, index) =>
     step.filter(isTracked).map((site) => ({ ...site, name: nameAtStep(site.name, index) })),
   );
@@ -79,13 +79,13 @@ export class Filtering {
     return new Filtering(started, given ?? {});
   }
 
-  /** Advances `run`, or a new one, until the model ends or `isDone`. */
-  async advance(model: Model<unknown>, isDone: (run: FilterRun) => boolean, given?: FilterRun): Promise<FilterRun> {
-    const run = given ?? this.start(model);
+  /** Advances `run`, or a new one, until it has that status or the model ends. */
+  async advance(model: Model<unknown>, until: "outOfRows" | "ended", given?: FilterRun): Promise<FilterRun> {
+    const run = given ?? this.start(model, until === "ended");
     const { signal, onProgress } = this.options;
     const pacer = new Pacer({ signal });
     try {
-      while (run.population.status !== "ended" && !isDone(run)) {
+      while (run.population.status !== "ended" && run.population.status !== until) {
         await run.advance();
         const completed = run.ess.length;
         onProgress?.({ phase: "filtering", completed, total: completed + run.population.stepsLeft });
@@ -95,21 +95,21 @@ export class Filtering {
     } catch (error) {
       if (!(error instanceof UnknownValueError) || this.kind === "eager") throw error;
       this.kind = "eager";
-      return this.advance(model, isDone);
+      return this.advance(model, until);
     }
   }
 
   async fit<Name extends string>(model: Model<unknown>, known: readonly Warning[] = []): Promise<FilterFit<Name>> {
-    const run = await this.advance(model, () => false);
+    const run = await this.advance(model, "ended");
     const { population, logEvidence, logEvidenceError, ancestors, ess, resamplings, acceptance } = run;
     const { seed, key } = this.launch;
     const draws = this.options.draws ?? Math.min(1000, population.size);
-    const { sites, warnings } = await population.draws(
+    const { sites, warnings, isAncestral } = await population.draws(
       systematicResample(run.weights, draws, Rng.from(foldKey(key, "draws").words)),
     );
     refuseEmpty(sites);
     const statics = new Set(run.staticsByStep.at(-1)?.map(({ name }) => name));
-    const doubts = degeneratePaths(sites, { ancestors, statics, moved: acceptance.length > 0 });
+    const doubts = degeneratePaths(sites, { ancestors, statics, isAncestral, mobility: run.mobility });
     return new FilterFit(
       {
         ...{ seed, sites, logEvidence, logEvidenceError, chains: 1, drawsPerChain: draws },
@@ -124,16 +124,16 @@ export class Filtering {
     );
   }
 
-  private start(model: Model<unknown>): FilterRun {
+  private start(model: Model<unknown>, smooths: boolean): FilterRun {
     const { kind, launch: started } = this;
     const isCompiled = kind === "compiled";
     const {
       proposal,
       resampleBelow = 0.5,
-      particles = isCompiled ? 10_000 : 1000,
+      particles = isCompiled ? 20_000 : 1000,
       moves = isCompiled ? 3 : 1,
     } = this.options;
-    const population = started.populate(proposal ? withProposal(model, proposal) : model, kind, particles);
+    const population = started.populate(proposal ? withProposal(model, proposal) : model, kind, particles, smooths);
     return new FilterRun(population, { resampleBelow, moves, key: started.key });
   }
 }

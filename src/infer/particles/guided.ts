@@ -54,18 +54,24 @@ class Offers {
     return this.noise !== undefined;
   }
 
-  collect(guide: Program<Effect, unknown>): Program<Effect, unknown> {
+  *collect(guide: Program<Effect, unknown>): Program<Effect, unknown> {
     const refuse = ({ kind, name }: Effect): never => {
-      throw new EffigyError(`The ${this.owner} has the ${kind} site "${name}", but may only draw latents. Remove it.`);
+      throw new EffigyError(`It has the ${kind} site "${name}", but may only draw latents. Remove it.`);
     };
-    return interpret(guide, {
+    const clauses: Clauses = {
       sample: (site) => this.draw(site),
       observe: refuse,
       factor: refuse,
       plate: perform,
       otherwise: answerPrivately,
       boundary: keepCourse,
-    });
+    };
+    try {
+      return yield* interpret(guide, clauses);
+    } catch (error) {
+      if (error instanceof EffigyError) error.message = `In the ${this.owner}: ${error.message}`;
+      throw error;
+    }
   }
 
   /** Answers one of the model's latents. */

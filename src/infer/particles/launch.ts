@@ -15,7 +15,7 @@ import { withGuide } from "./guided.js";
 import type { Population, Stage } from "./population.js";
 
 export interface ParticleOptions<Data = never> extends Omit<CallOptions, "passes"> {
-  /** Default 10,000, or for a filter on a dynamic model 1,000. */
+  /** Default 10,000 for `importance`. For a filter 20,000, or 1,000 if the model is dynamic. */
   readonly particles?: number;
   /** The number of equally weighted draws in the fit. Default 1,000 for a filter, and 4,000 for `importance`. */
   readonly draws?: number;
@@ -28,7 +28,7 @@ export interface Launch {
   readonly key: Key;
   /** The model, with the guide if there is one. */
   readonly model: Model<unknown>;
-  populate(model: Model<unknown>, kind: "compiled" | "eager", size: number, pacer?: Pacer): Population;
+  populate(model: Model<unknown>, kind: "compiled" | "eager", size: number, smooths?: boolean): Population;
 }
 
 export async function launch(
@@ -50,8 +50,14 @@ export async function launch(
   const key = randomKey(seed);
   return {
     ...{ seed, key, model: (guide ? withGuide(model, guide) : model) as Model<unknown> },
-    populate(program, kind, size, pacer = new Pacer({ signal })) {
-      const setup = { size, pacer, key: foldKey(key, "particles"), backend: resolveBackend(options) };
+    populate(program, kind, size, smooths) {
+      const setup = {
+        size,
+        smooths,
+        pacer: new Pacer({ signal }),
+        key: foldKey(key, "particles"),
+        backend: resolveBackend(options),
+      };
       return kind === "compiled"
         ? new CompiledPopulation(program, data, setup)
         : new EagerPopulation(program, data, setup);

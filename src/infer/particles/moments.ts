@@ -1,6 +1,6 @@
 import { describeValue, EffigyError } from "../../common/errors.js";
 import { suggestName } from "../../common/names.js";
-import { baseName, splitName } from "../../handlers/step-names.js";
+import { wholeName, splitName } from "../../handlers/step-names.js";
 import { constant } from "../../tensor/apply.js";
 import { type Shape, sizeOf } from "../../tensor/shape.js";
 import type { Tensor } from "../../tensor/tensor.js";
@@ -41,7 +41,7 @@ export function momentsOf({ name, shape, values }: Column, weights: Float64Array
 }
 
 export function refuseName(owner: string, name: unknown, known: readonly SiteMoments[]): never {
-  const hint = suggestName(String(name), new Set(known.map((site) => baseName(site.name))));
+  const hint = suggestName(String(name), new Set(known.map((site) => wholeName(site.name))));
   throw new EffigyError(`${owner} has no site named ${describeValue(name)}. ${hint}`);
 }
 
@@ -51,7 +51,7 @@ export function stackMoments(steps: readonly SiteMoments[]): Moments {
   const { shape, size } = steps[0].mean;
   if (steps.some(({ mean }, i) => mean.shape.join() !== shape.join() || places[i].length !== places[0].length))
     throw new EffigyError(
-      `The steps of "${baseName(steps[0].name)}" differ in shape. Ask for one, such as "${steps[0].name}".`,
+      `The steps of "${wholeName(steps[0].name)}" differ in shape. Ask for one, such as "${steps[0].name}".`,
     );
   const lengths: Shape = places[0].map((_, axis) => places.reduce((most, place) => Math.max(most, place[axis] + 1), 0));
   const join = (part: keyof Moments): Tensor => {

@@ -3,7 +3,7 @@ import type { Warning } from "../../common/warning.js";
 import { type Boundary, requestCourse } from "../../handlers/boundary.js";
 import type { Effect, Model, SiteName } from "../../handlers/effect.js";
 import { handle } from "../../handlers/handle.js";
-import { baseName } from "../../handlers/step-names.js";
+import { wholeName } from "../../handlers/step-names.js";
 import { constant } from "../../tensor/apply.js";
 import { fetchForeign } from "../../tensor/foreign.js";
 import { formatShape, sameShape } from "../../tensor/shape.js";
@@ -11,7 +11,7 @@ import type { Tensor } from "../../tensor/tensor.js";
 import { type FilterFit, Filtering, type FilterOptions } from "./filter.js";
 import type { FilterRun } from "./filter-run.js";
 import { type Moments, refuseName } from "./moments.js";
-import { degenerateStatics, fewestEffective } from "./particle-warnings.js";
+import { degenerateStatics, doubtsStatics } from "./particle-warnings.js";
 
 /** A particle filter that waits at the end of its model's first sequence for more rows. */
 export class OnlineFilter<Name extends string = string> {
@@ -62,10 +62,10 @@ export class OnlineFilter<Name extends string = string> {
   }
 
   get warnings(): readonly Warning[] {
-    const { warnings, ancestors, staticsByStep, acceptance, population } = this.#run;
-    const isLineal = ancestors < fewestEffective && (population.hasPaths || acceptance.length === 0);
-    const statics = isLineal ? (staticsByStep.at(-1) ?? []) : [];
-    return [...warnings, ...degenerateStatics(statics, ancestors, acceptance.length > 0)];
+    const { warnings, ancestors, staticsByStep, mobility, population } = this.#run;
+    const descent = { ancestors, mobility };
+    const statics = doubtsStatics(descent, population.hasPaths) ? (staticsByStep.at(-1) ?? []) : [];
+    return [...warnings, ...degenerateStatics(statics, descent)];
   }
 
   /** A site of the latest step, or a static latent, given all the data so far. */
@@ -74,7 +74,7 @@ export class OnlineFilter<Name extends string = string> {
     const known = latest.length > 0 ? latest : filtered;
     const own = known.findLast((site) => site.name === name);
     if (own) return { mean: own.mean, sd: own.sd };
-    const parts = known.filter((site) => baseName(site.name) === name);
+    const parts = known.filter((site) => wholeName(site.name) === name);
     if (parts.length === 1) return { mean: parts[0].mean, sd: parts[0].sd };
     if (parts.length === 0) refuseName("The latest step", name, known);
     throw new EffigyError(`The latest step has several sites "${name}". Ask for one, such as "${parts[0].name}".`);
@@ -105,7 +105,7 @@ export class OnlineFilter<Name extends string = string> {
   async catchUp(): Promise<void> {
     const run = this.#isSpoilt ? undefined : this.#run;
     this.#isSpoilt = true;
-    this.#run = await this.#filtering.advance(this.#model, ({ population }) => population.status === "outOfRows", run);
+    this.#run = await this.#filtering.advance(this.#model, "outOfRows", run);
     this.#isSpoilt = false;
     if (this.#run.population.status === "ended")
       throw new EffigyError(

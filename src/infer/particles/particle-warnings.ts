@@ -7,6 +7,7 @@ import type { SiteDraws } from "../fit/site-draws.js";
 
 /** With fewer independent values than this, a mean is off by a fifth of a standard deviation, and tails are unknown. */
 export const fewestEffective = 25;
+const leastMobility = 0.05;
 const largestEvidenceError = 1;
 
 interface Named {
@@ -63,45 +64,49 @@ function effectiveValues({ values, shape }: SiteDraws): number {
   return present < 4 * fewestEffective ? Infinity : (present * present) / squares;
 }
 
-export interface Descent {
+interface Descent {
   /** The effective number of first particles that have descendants. */
   readonly ancestors: number;
-  readonly statics: ReadonlySet<string>;
-  /** Whether the statics were rejuvenated. */
-  readonly moved: boolean;
+  /** Of the statics at the last rejuvenation: 1 if it drew them afresh, and 0 if there was none. */
+  readonly mobility: number;
 }
 
-export function degeneratePaths(sites: readonly SiteDraws[], { ancestors, statics, moved }: Descent): Warning[] {
-  const latents = sites.filter(({ role }) => role === "sampled");
-  const paths = latents.filter(({ name }) => !statics.has(name));
-  const isLineal = ancestors < fewestEffective;
-  // Equal values of a discrete site need not be copies, so it is judged by descent.
-  const isThin = (site: SiteDraws): boolean =>
-    site.discrete
-      ? isLineal && (site === paths[0] || (statics.has(site.name) && !moved))
-      : effectiveValues(site) < fewestEffective;
-  const thin = paths.filter(isThin);
-  // A move is made given the particle's path, so it cannot undo what the paths have in common.
-  const doubtful = latents.filter((site) => statics.has(site.name) && (isThin(site) || (isLineal && paths.length > 0)));
-  const copies =
-    `${describeDescent(ancestors)}, so the smoothed draws of early sites, such as ${listWorst(thin)}, are copies of a ` +
-    "few values. Filtered results do not suffer from this. For smoothing use more particles, or nuts.";
-  return [
-    ...(thin.length > 0 ? warning("degenerate-paths", copies, thin) : []),
-    ...degenerateStatics(doubtful, ancestors, moved),
-  ];
+/** Moves make up for few ancestors if they go far. But they keep each particle's path, and so what the paths share. */
+export function doubtsStatics({ ancestors, mobility }: Descent, hasPaths: boolean): boolean {
+  return ancestors < fewestEffective && (hasPaths || mobility < leastMobility);
 }
 
-function describeDescent(ancestors: number): string {
+function describeDescent({ ancestors }: Descent): string {
   return `The particles descend from about ${count(Math.round(ancestors), "ancestor")}`;
 }
 
-export function degenerateStatics(sites: readonly Named[], ancestors: number, moved: boolean): Warning[] {
+export function degenerateStatics(sites: readonly Named[], descent: Descent): Warning[] {
   if (sites.length === 0) return [];
   return warning(
     "degenerate-statics",
-    `${describeDescent(ancestors)}, so the posterior of ${listWorst(sites)} may be too narrow and in the wrong place. ` +
-      `Use more particles${moved ? " or moves" : ", moves above 0"}, or nuts.`,
+    `${describeDescent(descent)}, so the posterior of ${listWorst(sites)} may be too narrow and in the wrong place. ` +
+      "Use more particles or moves, or nuts.",
     sites,
   );
+}
+
+export function degeneratePaths(
+  sites: readonly SiteDraws[],
+  run: Descent & { readonly statics: ReadonlySet<string>; readonly isAncestral: boolean },
+): Warning[] {
+  const latents = sites.filter(({ role }) => role === "sampled");
+  const paths = latents.filter(({ name }) => !run.statics.has(name));
+  // Equal values of a discrete site need not be copies, so it is judged by descent.
+  const isThin = (site: SiteDraws): boolean =>
+    site.discrete
+      ? run.isAncestral && run.ancestors < fewestEffective && site === paths[0]
+      : effectiveValues(site) < fewestEffective;
+  const thin = paths.filter(isThin);
+  const doubtful = latents.filter(
+    (site) => run.statics.has(site.name) && (isThin(site) || doubtsStatics(run, paths.length > 0)),
+  );
+  const copies =
+    `${describeDescent(run)}, and the smoothed draws of ${listWorst(thin)} are copies of a few values. Filtered ` +
+    "results do not suffer from this. For smoothing use more particles, or nuts.";
+  return [...(thin.length > 0 ? warning("degenerate-paths", copies, thin) : []), ...degenerateStatics(doubtful, run)];
 }

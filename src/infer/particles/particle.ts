@@ -8,7 +8,7 @@ import type { Effect, Model, SampleEffect } from "../../handlers/effect.js";
 import { defaultValue } from "../../handlers/site-default.js";
 import { checkSite, logDensityOf } from "../../handlers/site-density.js";
 import { valueShapeOf } from "../../handlers/site-shape.js";
-import { baseName } from "../../handlers/step-names.js";
+import { wholeName } from "../../handlers/step-names.js";
 import { foldKey, type Key } from "../../tensor/random/key.js";
 import { sameShape } from "../../tensor/shape.js";
 import type { Tensor } from "../../tensor/tensor.js";
@@ -164,7 +164,7 @@ export class Particle<Data> {
     past.outer = new Map(past.outer).set(effect.name, value);
     if (isStatic(effect, past.stages === 0)) past.statics = [...past.statics, past.record];
     // `x[1]` shows that `x[0]` was only the first step of a loop.
-    else past.statics = past.statics.filter(({ header }) => baseName(header.name) !== baseName(effect.name));
+    else past.statics = past.statics.filter(({ header }) => wholeName(header.name) !== wholeName(effect.name));
   }
 
   /** Starts the model, and brings it to where the past leaves off. */

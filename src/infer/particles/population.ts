@@ -1,10 +1,13 @@
 // What a filter needs of its particles. They run the model from one pause to the next: a model pauses between the steps
 // of a sequence, and outside one after each observation or factor. The work between two pauses is a stage.
+import type { Backend } from "../../backends/backend.js";
 import type { Warning } from "../../common/warning.js";
 import { type Boundary, isBoundary } from "../../handlers/boundary.js";
 import type { Effect } from "../../handlers/effect.js";
+import type { Key } from "../../tensor/random/key.js";
 import type { Shape } from "../../tensor/shape.js";
 import type { SiteDraws } from "../fit/site-draws.js";
+import type { Pacer } from "../mcmc/pacer.js";
 import { isOfGuide } from "./guided.js";
 
 /** A site's value in every particle, one row each. It is NaN in those that lack the site. */
@@ -25,6 +28,15 @@ export interface Stage {
   readonly endsStep: boolean;
 }
 
+export interface Setup {
+  readonly size: number;
+  readonly key: Key;
+  readonly backend: Backend;
+  readonly pacer: Pacer;
+  /** Whether to keep what backward simulation needs. */
+  readonly smooths?: boolean;
+}
+
 export interface Population {
   readonly size: number;
   readonly isCompiled: boolean;
@@ -35,14 +47,16 @@ export interface Population {
   /** Whether any latent is not static. */
   readonly hasPaths: boolean;
   advance(): Promise<Stage>;
+  /** Tells the weights after each stage, which sum to 1. */
+  weigh?(weights: Float64Array): void;
   /** `parents` rise. */
   resample(parents: Int32Array): void;
   /** The latents that were drawn once, and that recent stages may have read. */
   statics(): Column[];
   /** Gives a particle the proposed statics if its log joint density rises by more than its threshold. Counts those. */
   tryMove(proposed: readonly Column[], thresholds: Float64Array): Promise<number>;
-  /** The whole history of each of the given particles, once the model has ended. */
-  draws(chosen: Int32Array): Promise<{ sites: SiteDraws[]; warnings: readonly Warning[] }>;
+  /** The whole history of each of the given particles, once the model has ended. If not ancestral, it was simulated backwards. */
+  draws(chosen: Int32Array): Promise<{ sites: SiteDraws[]; warnings: readonly Warning[]; isAncestral: boolean }>;
 }
 
 export function stepsAfter(boundary: Pick<Boundary, "position" | "length"> | undefined): number {

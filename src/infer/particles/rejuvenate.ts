@@ -2,6 +2,7 @@
 // new ones (Gilks and Berzuini 2001).
 import type { Rng } from "../../tensor/random/rng.js";
 import { sizeOf } from "../../tensor/shape.js";
+import { momentsOf } from "./moments.js";
 import type { Column, Population } from "./population.js";
 
 /**
@@ -25,13 +26,32 @@ function propose(statics: readonly Column[], size: number, rng: Rng): Column[] {
   return proposed;
 }
 
-/** Makes `moves` moves of each particle, which must have equal weights. Returns the share that was accepted. */
-export async function rejuvenate(population: Population, moves: number, rng: Rng): Promise<number> {
+/** For the element that moved least, its mean squared jump as a share of what independent draws would give. */
+function leastMobility(before: readonly Column[], after: readonly Column[], size: number): number {
+  const even = new Float64Array(size).fill(1 / size);
+  let least = 1;
+  before.forEach((column, site) => {
+    const { values } = after[site];
+    const jumps = momentsOf({ ...column, values: values.map((value, i) => value - column.values[i]) }, even).sd.values;
+    const spreads = momentsOf(after[site], even).sd.values;
+    // An element with no spread is fixed, as a corner of a triangular matrix is, or has collapsed, which shows elsewhere.
+    spreads.forEach((spread, k) => (least = spread > 0 ? Math.min(least, (jumps[k] / spread) ** 2 / 2) : least));
+  });
+  return least;
+}
+
+/** Makes `moves` moves of each particle, which must have equal weights. */
+export async function rejuvenate(
+  population: Population,
+  moves: number,
+  rng: Rng,
+): Promise<{ acceptance: number; mobility: number }> {
   const { size } = population;
+  const before = population.statics().map((column) => ({ ...column, values: column.values.slice() }));
   let accepted = 0;
   for (let move = 0; move < moves; move++) {
     const thresholds = Float64Array.from({ length: size }, () => Math.log(rng.uniform()));
     accepted += await population.tryMove(propose(population.statics(), size, rng), thresholds);
   }
-  return accepted / (moves * size);
+  return { acceptance: accepted / (moves * size), mobility: leastMobility(before, population.statics(), size) };
 }

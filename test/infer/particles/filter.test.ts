@@ -64,6 +64,28 @@ describe("on a linear state-space model", () => {
     expect(fit.diagnostics).toMatchObject({ compiled: true, warnings: [] });
   });
 
+  test("backward simulation keeps early steps apart, where ancestry would not", async () => {
+    function* started({ y }: Series) {
+      const start = yield* sample("start", Normal(0, 1e-3));
+      yield* sequence(
+        function* (before, seen) {
+          const x = yield* sample("x", Normal(before.level.mul(decay), 1));
+          yield* observe("y", Normal(x, 1), seen);
+          return [{ level: yield* deterministic("level", x.add(0.5).sub(0.5)) }, null];
+        },
+        { level: start },
+        y,
+      );
+    }
+    const long = series(300);
+    const fit = await particleFilter(started, { y: long }, { seed, particles: 2000, draws: 200 });
+    expect((fit.diagnostics as { ancestors: number }).ancestors).toBeLessThan(10);
+    const errors = fit.draws("level").mean([0, 1]).sub(kalman(long).smoothed);
+    // 200 independent draws would leave 0.69 / √200 = 0.05, and ten ancestors 0.22.
+    expect(errors.square().mean().sqrt().item()).toBeLessThan(0.075);
+    expect(codesOf(fit)).toEqual([]);
+  });
+
   test("the standard error is the scatter of the evidence over seeds", async () => {
     const fits = [];
     for (let i = 0; i < 40; i++) fits.push(await particleFilter(linear, { y }, { seed: i, particles: 500, draws: 1 }));
@@ -117,8 +139,8 @@ describe("cost", () => {
       return [x, null] as const;
     }
     await particleFilter(() => sequence(step, 0, y), {}, { seed, particles: 20 });
-    // Two steps go to finding that it is dynamic, and two runs to checking that it is pure.
-    expect(taken).toBe(2 + (20 + 2) * y.length);
+    // Two steps go to finding that it is dynamic, and runs of 3, 15 and 40 to checking that it is pure.
+    expect(taken).toBe(2 + 20 * 40 + 3 + 15 + 40);
   });
 
   test("the pruned ancestry gives the paths that copying would", () => {
@@ -179,6 +201,14 @@ describe("static latents", () => {
     expectMean(fit, "rate", mean);
     expectMean(fit, "sum[29]", 30 * mean);
     expect(fit.filtered("sum").mean.values[29]).toBeCloseTo(30 * fit.filtered("rate").mean.values[29], 6);
+  });
+
+  test("are doubted if they are too many for the moves", async () => {
+    function* model() {
+      const path = (yield* sample("shocks", Normal(0, 1), { shape: [y.length] })).cumsum();
+      for (const [t, seen] of y.entries()) yield* observe(`y[${t}]`, Normal(path.at(t), 1), seen);
+    }
+    expect(codesOf(await particleFilter(model, {}, { seed, particles: 500 }))).toContain("degenerate-statics");
   });
 
   test("do not collapse in silence", async () => {
