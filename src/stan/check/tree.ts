@@ -20,7 +20,7 @@ export interface Variable extends Located {
 /** One overload. Calls point at it, so a recursive function makes the tree cyclic. */
 export interface UserFunction extends Located {
   readonly kind: "user";
-  /** With today's suffix: a density that was defined as `foo_log` is `foo_lpdf` or `foo_lpmf`. */
+  /** As it was defined, so the density behind a `~` may have the old suffix `_log`. */
   readonly name: string;
   readonly parameters: readonly Variable[];
   /** Absent for `void`. */
