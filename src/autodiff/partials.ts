@@ -1,7 +1,7 @@
 // Derivatives of the elementwise primitives. Forward and reverse mode share them, and they are written in
 // primitives, so derivatives nest to any order.
 import { EffigyError } from "../common/errors.js";
-import { apply, scalar } from "../tensor/apply.js";
+import { apply, scalar, uniformValue } from "../tensor/apply.js";
 import { defineFormula, type Formula, type PartialDerivative } from "../tensor/formula.js";
 import { callGraph } from "../tensor/graph.js";
 import type { ElementwiseName, Op } from "../tensor/primitives.js";
@@ -98,7 +98,10 @@ export type PointwiseKind = "elementwise" | "formula" | "random";
 /** The derivative of a pointwise node in its operand `index`, or nothing if that is zero. */
 export function sensitivity(op: Op<PointwiseKind>, node: Tensor, index: number): Sensitivity | undefined {
   if (op.kind === "elementwise") return rules[op.name][index]?.(node, ...node.inputs);
-  if (op.kind === "formula") return { times: formulaPartial(op.formula, node, index) };
+  if (op.kind === "formula") {
+    const partial = formulaPartial(op.formula, node, index);
+    return uniformValue(partial) === 0 ? undefined : { times: partial };
+  }
   if (index < op.counters) return undefined;
   throw new EffigyError(
     `A ${op.variate} draw cannot be differentiated in its parameters. Call stopGradient() on the draw.`,

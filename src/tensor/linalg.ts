@@ -57,6 +57,15 @@ export function diagPart(matrix: TensorLike): Tensor {
   return a.reshape([...a.shape.slice(0, -2), n * n]).gather(range(0, n * n, n + 1), -1);
 }
 
+/** Passes a matrix that is not known yet. */
+export function checkSymmetric(owner: string, a: Tensor): void {
+  if (!a.isConcrete) return;
+  const tolerance = a.abs().max([-2, -1], true).mul(1e-8);
+  if (a.sub(matrixTranspose(a)).abs().greater(tolerance).any().item()) {
+    throw new EffigyError(`${owner} needs a symmetric matrix, but this one differs from its transpose.`);
+  }
+}
+
 /** As `cholesky`, but a matrix that has no factor gives NaN instead of an error. */
 export function choleskyOrNaN(a: Tensor): Tensor {
   sideOf("cholesky", a);
@@ -69,10 +78,7 @@ export function cholesky(matrix: TensorLike): Tensor {
   const a = tensor(matrix);
   const factor = choleskyOrNaN(a);
   if (!a.isConcrete) return factor;
-  const tolerance = a.abs().max([-2, -1], true).mul(1e-8);
-  if (a.sub(matrixTranspose(a)).abs().greater(tolerance).any().item()) {
-    throw new EffigyError("cholesky needs a symmetric matrix, but this one differs from its transpose.");
-  }
+  checkSymmetric("cholesky", a);
   if (factor.values.some(Number.isNaN)) {
     throw new EffigyError(
       "cholesky needs a positive definite matrix, and this one is not. If it fails only by rounding, " +

@@ -1,4 +1,5 @@
 // Writes out the primitives that TensorFlow.js has no kernel for, in those that it has.
+import { EffigyError } from "../../common/errors.js";
 import { batchGraph } from "../../compiler/batch.js";
 import { simplify } from "../../compiler/simplify.js";
 import { scalar } from "../../tensor/apply.js";
@@ -7,7 +8,7 @@ import { type Graph, sortNodes, withInputs } from "../../tensor/graph.js";
 import { buildLoop, splitLoopInputs } from "../../tensor/loop.js";
 import type { Loop } from "../../tensor/primitives.js";
 import { broadcastShapes, sizeOf } from "../../tensor/shape.js";
-import { inFloat32 } from "../../tensor/special/precision.js";
+import { float64Only, inFloat32 } from "../../tensor/special/precision.js";
 import type { Tensor } from "../../tensor/tensor.js";
 import { formulaKernels } from "./transcendental.js";
 import { choleskyByColumns, solveByRows } from "./triangular.js";
@@ -16,6 +17,11 @@ function expandFormula(formula: Formula, args: readonly Tensor[]): Tensor {
   const shape = broadcastShapes(...args.map((arg) => arg.shape));
   const body = formula.graph();
   if (formula === inFloat32) return scalar(1);
+  if (float64Only.has(formula)) {
+    throw new EffigyError(
+      `${formula.name} needs float64, so it does not run on TensorFlow.js. Leave out the option "backend", to use wasm.`,
+    );
+  }
   if (sortNodes(body.outputs).every((node) => node.op.kind !== "loop")) return expand(body, args)[0];
   // Each element is a row of a batch, and iterates until it has converged.
   const batched = args.map((arg) => arg.size > 1);

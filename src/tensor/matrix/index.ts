@@ -1,0 +1,6 @@
+// The public `linalg` namespace, with NumPy's names.
+export { eigh, eigvalsh } from "./eigen.js";
+export { det, inv, slogdet, solve } from "./elimination.js";
+export { expm } from "./exponential.js";
+export { qr } from "./qr.js";
+export { svd, svdvals } from "./svd.js";
