@@ -8,7 +8,7 @@ const layers = [
   ["tensor"],
   ["autodiff"],
   ["compiler"],
-  ["backends"],
+  ["backends", "ode"],
   ["distributions"],
   ["handlers"],
   ["reparam"],

@@ -8,13 +8,16 @@ export { eye, ones, range, tensor, type TensorLike, zeros } from "./tensor/conve
 export { scatterAdd } from "./tensor/indexing.js";
 export { concat, stack } from "./tensor/join.js";
 export { cholesky, diag, diagPart, triangularSolve, tril } from "./tensor/linalg.js";
+export * as linalg from "./tensor/matrix/index.js";
 export { math } from "./tensor/math.js";
 export { foldKey, type Key, randomKey, splitKey } from "./tensor/random/key.js";
 export { where } from "./tensor/select.js";
 export type { Shape } from "./tensor/shape.js";
+export { argsort, sort } from "./tensor/sort.js";
 export * as sparse from "./tensor/sparse/index.js";
 export * as special from "./tensor/special/index.js";
 export { Tensor } from "./tensor/tensor.js";
+export { odeint, type OdeOptions } from "./ode/odeint.js";
 
 // Distributions
 export * from "./distributions/combinators/index.js";

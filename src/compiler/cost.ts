@@ -1,12 +1,16 @@
 // What a gradient costs, in units of one addition on one element, forward and backward. It is estimated from sizes
 // alone, so that the choices which rest on it can be repeated.
 import { type Graph, sortNodes } from "../tensor/graph.js";
+import { takesEveryStep } from "../tensor/loop.js";
 import type { Tensor } from "../tensor/tensor.js";
 
 /** For one element. A gather's gradient is a scatter. */
 export const costs = { product: 1.5, gather: 6, transcendental: 12, formula: 25 } as const;
 
 const nanosecondsPerUnit = 0.25;
+
+/** The bound of a loop that stops by itself says little about how long it runs. */
+const usualSteps = 16;
 
 const transcendental = new Set<string>(["exp", "expm1", "log", "log1p", "sin", "cos", "atan", "pow"]);
 
@@ -33,7 +37,7 @@ export function costOfNode({ op, inputs, size, shape }: Tensor): number {
       return costs.product * size * shape.at(-2)!;
     case "loop":
       // Each step waits for the last, and takes one element where other work takes two.
-      return 4 * op.length * costOfGraph(op.body);
+      return 4 * (takesEveryStep(op, inputs[0]) ? op.length : Math.min(op.length, usualSteps)) * costOfGraph(op.body);
     default:
       return size;
   }

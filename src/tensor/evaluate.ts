@@ -175,12 +175,13 @@ const valueRules: Rules<[node: Tensor, args: Values[]], Values, ArrayKind> = {
   },
 };
 
-function runLoop(loop: Loop, [[steps], ...args]: Values[]): Values[] {
+/** Stacks that are not `wanted` are left empty, since the bound on the steps may be huge. */
+function runLoop(loop: Loop, [[steps], ...args]: Values[], wanted: (index: number) => boolean = () => true): Values[] {
   const { body, carries, sequences, length, reverse } = loop;
   const step = interpret(body);
   const stacks = loopResultShapes(loop)
     .slice(1 + carries)
-    .map((shape) => new Float64Array(sizeOf(shape)));
+    .map((shape, i) => new Float64Array(wanted(1 + carries + i) ? sizeOf(shape) : 0));
   const count = clampIndex(steps, length + 1);
   let state = args.slice(0, carries);
   let taken = 0;
@@ -191,7 +192,7 @@ function runLoop(loop: Loop, [[steps], ...args]: Values[]): Values[] {
       return i < sequences ? values.subarray(t * size, (t + 1) * size) : values;
     });
     const [flag, ...outputs] = step([...state, ...rest]);
-    [...outputs.slice(carries), ...state].forEach((row, i) => stacks[i].set(row, t * row.length));
+    [...outputs.slice(carries), ...state].forEach((row, i) => stacks[i].length && stacks[i].set(row, t * row.length));
     state = outputs.slice(0, carries);
     goOn = flag[0] !== 0;
   }
@@ -201,6 +202,10 @@ function runLoop(loop: Loop, [[steps], ...args]: Values[]): Values[] {
 /** Prepares a graph to be run node by node. The results may share memory with the arguments. */
 export function interpret(graph: Graph): (args: readonly Values[]) => Values[] {
   const nodes = sortNodes(graph.outputs);
+  const read = new Set(
+    nodes.flatMap(({ op, inputs }) => (op.kind === "result" ? [`${inputs[0].id} ${op.index}`] : [])),
+  );
+  const isRead = (loop: Tensor) => (index: number) => read.has(`${loop.id} ${index}`);
   return (args) => {
     const values = new Map(graph.inputs.map((input, i) => [input, args[i]]));
     const loops = new Map<Tensor, Values[]>();
@@ -208,7 +213,7 @@ export function interpret(graph: Graph): (args: readonly Values[]) => Values[] {
     for (const node of nodes) {
       const { op, inputs } = node;
       if (op.kind === "constant" || op.kind === "variable") continue;
-      if (op.kind === "loop") loops.set(node, runLoop(op, inputs.map(valueOf)));
+      if (op.kind === "loop") loops.set(node, runLoop(op, inputs.map(valueOf), isRead(node)));
       else if (op.kind === "result") values.set(node, loops.get(inputs[0])![op.index]);
       else values.set(node, dispatch(valueRules, op, node, inputs.map(valueOf)));
     }
