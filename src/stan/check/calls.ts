@@ -32,6 +32,11 @@ function unsupported({ name }: Builtin, at: Location): StanError {
   return new StanError(`Effigy does not support Stan's "${name}". You can define it in the functions block.`, at);
 }
 
+/** This comes before the arguments are checked, since one of them may be a function. */
+function refuseUnsupported({ own, builtins }: Candidates, at: Location): void {
+  if (own.length === 0 && !builtins.some(({ apply }) => apply)) throw unsupported(builtins[0], at);
+}
+
 function findFunction({ name, at }: written.Name, context: Context): Candidates {
   for (const spelling of currentSpellings(name)) {
     const found = candidatesNamed([spelling], context);
@@ -137,11 +142,10 @@ function findCallback(
 function resolveCall(call: WrittenCall, context: Context): Omit<Call, "type"> & Partial<Call> {
   const { name, at } = call;
   const candidates = findFunction(call, context);
-  const [builtin] = candidates.own.length === 0 ? candidates.builtins : [];
-  // Before the arguments, since one of them may be a function.
-  if (builtin && !builtin.apply) throw unsupported(builtin, at);
+  refuseUnsupported(candidates, at);
   checkBar(call);
   checkEffects(call, candidates, context);
+  const [builtin] = candidates.own.length === 0 ? candidates.builtins : [];
   const higherOrder = builtin?.signatures.some(({ callback }) => callback) && call.args.length > 0;
   const args = call.args.slice(higherOrder ? 1 : 0).map((arg) => checkExpression(arg, context));
   const { callee, returns } = resolve(name, candidates, args, at, context);
@@ -178,29 +182,32 @@ export function checkVoidCall(
   throw new StanError(`The value of "${call.name}" is not used. Assign it, or add it with "target +=".`, call.at);
 }
 
-/** The density of a distribution, or one of the functions that truncation needs. `args` starts with the variate. */
-export function resolveDistribution(
+/**
+ * Finds the density of a distribution, or one of the functions that truncation needs. The result chooses an overload
+ * for the variate and the arguments.
+ */
+export function findDistribution(
   { name, at }: written.Name,
   part: keyof typeof SUFFIXES,
-  args: readonly Expression[],
   context: Context,
-): Callee {
+): (args: readonly Expression[]) => Callee {
   const names = SUFFIXES[part].map((suffix) => name + suffix);
-  // "multiply_log" is not the density of a distribution.
-  const candidates = {
-    ...candidatesNamed(names, context),
-    builtins: candidatesNamed(names.slice(0, -1), context).builtins,
-  };
-  if (isEmpty(candidates)) {
-    const reason =
-      part === "density"
-        ? noSuchDistribution(name, context)
-        : `To be truncated here, "${name}" needs a function "${names[0]}", and there is none.`;
-    throw new StanError(reason, at);
+  // The old suffix is for a program's own functions: "multiply_log" is not the density of a distribution.
+  const { builtins } = candidatesNamed(names.slice(0, -1), context);
+  const ownByName = names.map((spelling) => context.functions.get(spelling) ?? []);
+  const all = { own: ownByName.flat(), builtins };
+  if (isEmpty(all)) {
+    const missing = `To be truncated here, "${name}" needs a function "${names[0]}", and there is none.`;
+    throw new StanError(part === "density" ? noSuchDistribution(name, context) : missing, at);
   }
-  const { callee, returns } = resolve(name, candidates, args, at, context);
-  if (returns && sameType(returns, REAL)) return callee;
-  throw new StanError(`"${callee.name}" must return a real to be used with "~".`, at);
+  refuseUnsupported(all, at);
+  return (args) => {
+    const types = args.map(({ type }) => type);
+    const own = ownByName.find((overloads) => matchOwn(overloads, types, at)) ?? all.own;
+    const { callee, returns } = resolve(name, { own, builtins }, args, at, context);
+    if (returns && sameType(returns, REAL)) return callee;
+    throw new StanError(`"${callee.name}" must return a real to be used with "~".`, at);
+  };
 }
 
 function noSuchDistribution(name: string, context: Context): string {

@@ -1,4 +1,5 @@
 /** Checks the functions block. All signatures are read before any body, so the order of definitions does not matter. */
+import { LIMITS } from "../syntax/limits.js";
 import { formatLocation, StanError } from "../syntax/location.js";
 import type * as written from "../syntax/tree.js";
 import { holdsOnlyInts, REAL, sameType } from "../types.js";
@@ -88,7 +89,14 @@ export function checkFunctions(
       throw new StanError(`${reason} Overloads must differ in their arguments.`, own.at);
     }
     bySignature.set(formatOwn(own), own);
-    (functions.get(own.name) ?? functions.set(own.name, []).get(own.name)!).push(own);
+    const overloads = [...(functions.get(own.name) ?? []), own];
+    if (overloads.length > LIMITS.overloads) {
+      throw new StanError(
+        `A function may have ${LIMITS.overloads} overloads at most. Give this one another name.`,
+        own.at,
+      );
+    }
+    functions.set(own.name, overloads);
     return [{ own, body: definition.body }];
   });
 

@@ -1,19 +1,19 @@
 /** Turns operators into calls of built-ins. A program's own functions never overload them. */
 import { type Location, StanError } from "../syntax/location.js";
 import type { BinaryOperator, UnaryOperator } from "../syntax/tree.js";
-import { formatType, isScalar, MATRIX, sameType, type StanType } from "../types.js";
+import { formatType, INT, isScalar, MATRIX, REAL, sameType, type StanType } from "../types.js";
 import type { Context } from "./context.js";
 import { matchBuiltin } from "./overloads.js";
 import type { Call, Expression } from "./tree.js";
 
 type EagerOperator = Exclude<BinaryOperator, "&&" | "||">;
 
-/** The built-in behind each operator. The checker lets only ints reach `%/%`, and only scalars reach `^`. */
+/** The built-in behind each operator. The checker lets only ints reach `%/%`. */
 export const BINARY_FUNCTIONS: Record<EagerOperator, string> = {
   "+": "add",
   "-": "subtract",
   "*": "multiply",
-  // With a matrix on the right, it is `mdivide_right`.
+  // Between a matrix or a row and a matrix, it is `mdivide_right`.
   "/": "divide",
   "%/%": "divide",
   "%": "modulus",
@@ -52,6 +52,9 @@ export function applyUnary(operator: UnaryOperator, operand: Expression, at: Loc
     // An int has no negative zero.
     return { ...operand, value: operand.type.kind === "int" ? 0 - operand.value : -operand.value, at };
   }
+  if (operator === "!" && sameType(operand.type, REAL)) {
+    return applyBinary("==", operand, { kind: "literal", value: 0, type: REAL, at }, at, context);
+  }
   const call = callOf(UNARY_FUNCTIONS[operator], [operand], at, context);
   if (call) return call;
   throw new StanError(`"${operator}" cannot take ${formatType(operand.type)}.`, at);
@@ -65,9 +68,9 @@ export function applyBinary(
   context: Context,
 ): Call {
   const types = [left.type, right.type];
-  const name = operator === "/" && sameType(right.type, MATRIX) ? "mdivide_right" : BINARY_FUNCTIONS[operator];
-  const allowed =
-    operator === "%/%" ? types.every(({ kind }) => kind === "int") : operator !== "^" || types.every(isScalar);
+  const solves = operator === "/" && sameType(right.type, MATRIX) && !isScalar(left.type);
+  const name = solves ? "mdivide_right" : BINARY_FUNCTIONS[operator];
+  const allowed = operator !== "%/%" || types.every((type) => sameType(type, INT));
   const call = allowed && callOf(name, [left, right], at, context);
   if (call) return call;
   const mend = mendFor(operator, left.type, right.type);
@@ -76,7 +79,6 @@ export function applyBinary(
 
 function mendFor(operator: EagerOperator, left: StanType, right: StanType): string {
   if (left.kind === "tuple" || right.kind === "tuple") return "";
-  if (operator === "^") return 'For the power of each element, write ".^".';
   if (BINARY_FUNCTIONS[operator].startsWith("logical_")) return "Compare the elements in a loop.";
   if (left.dims + right.dims > 0) return "Arrays have no arithmetic: use to_vector, or a loop.";
   if (operator === "%" || operator === "%/%")

@@ -18,9 +18,9 @@ export function currentSpellings(name: string): string[] {
   return [name];
 }
 
-/** The suffixes of a distribution's functions. A program's own may have the old ones. */
+/** The suffixes of a distribution's functions, in the order that they are tried. The last of each is the old one. */
 export const SUFFIXES: Record<"density" | "lcdf" | "lccdf", readonly string[]> = {
-  density: ["_lpdf", "_lpmf", "_log"],
+  density: ["_lpmf", "_lpdf", "_log"],
   lcdf: ["_lcdf", "_cdf_log"],
   lccdf: ["_lccdf", "_ccdf_log"],
 };

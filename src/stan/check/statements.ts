@@ -3,7 +3,7 @@ import { type Location, StanError } from "../syntax/location.js";
 import type * as written from "../syntax/tree.js";
 import { formatType, INT, isScalar, rankOf, REAL, type StanType } from "../types.js";
 import { checkAssignment, requireAssignable } from "./assignments.js";
-import { checkVoidCall, resolveDistribution } from "./calls.js";
+import { checkVoidCall, findDistribution } from "./calls.js";
 import { type Context, requirePermission } from "./context.js";
 import { firstParameterIn } from "./data-only.js";
 import { checkDeclaration } from "./declarations.js";
@@ -126,8 +126,9 @@ function checkTilde(statement: written.Statement & { kind: "tilde" }, context: C
   const { distribution, truncation, at } = statement;
   requirePermission("addToTarget", '"~"', at, context);
   const left = checkExpression(statement.left, context);
+  const chooseDensity = findDistribution(distribution, "density", context);
   const args = statement.args.map((arg) => checkExpression(arg, context));
-  const density = resolveDistribution(distribution, "density", [left, ...args], context);
+  const density = chooseDensity([left, ...args]);
   const tilde: Tilde = { kind: "tilde", distribution: distribution.name, density, left, args, at };
   if (!truncation?.lower && !truncation?.upper) return tilde;
 
@@ -137,7 +138,7 @@ function checkTilde(statement: written.Statement & { kind: "tilde" }, context: C
     if (!end) return [];
     const bound = checkExpression(end, context);
     if (!isScalar(bound.type)) throw mustBe("The bound of a truncation", "a scalar", bound);
-    return [bound, resolveDistribution({ ...distribution, at: truncation.at }, part, [bound, ...args], context)];
+    return [bound, findDistribution({ ...distribution, at: truncation.at }, part, context)([bound, ...args])];
   };
   const [lower, lccdf] = side(truncation.lower, "lccdf");
   const [upper, lcdf] = side(truncation.upper, "lcdf");

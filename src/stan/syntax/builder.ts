@@ -1,7 +1,7 @@
 /** What the actions in grammar.peggy call: the nodes that take some work to build, and every syntax error. */
 import { nearestName } from "../../common/names.js";
 import type { StanType } from "../types.js";
-import { LIMITS } from "./limits.js";
+import { LIMITS, TOO_LARGE } from "./limits.js";
 import { type Location, StanError } from "./location.js";
 import { groupOperators } from "./precedence.js";
 import type { Source } from "./source.js";
@@ -56,6 +56,15 @@ function nearestType(word: string): string | undefined {
   return FOREIGN_TYPES.get(word) ?? nearestName(word, [...Object.keys(DECLARED_TYPES), "array"]);
 }
 
+/** A type or an expression inside a tuple. */
+type Member = { readonly kind?: string; readonly name?: string; readonly elements?: readonly Member[] };
+
+function countMembers(members: readonly Member[]): number {
+  const inside = ({ kind, name, elements }: Member): number =>
+    (kind ?? name) === "tuple" ? countMembers(elements!) : 0;
+  return members.reduce((count, member) => count + 1 + inside(member), 0);
+}
+
 /** Its methods take offsets in the joined text. */
 export class TreeBuilder {
   readonly group: typeof groupOperators = groupOperators;
@@ -63,9 +72,11 @@ export class TreeBuilder {
   readonly locate: Source["locate"];
   private readonly text: string;
   private nesting = 0;
+  private size: number;
 
   constructor(source: Source) {
     this.text = source.text;
+    this.size = source.text.length;
     this.locate = source.locate;
   }
 
@@ -201,12 +212,17 @@ export class TreeBuilder {
   }
 
   /** A comma follows the last member when it is the only one, and only then. */
-  tupleMembers<T>(members: T[], trailingComma: unknown, offset: number): T[] {
+  tupleMembers<T extends Member>(members: T[], trailingComma: unknown, offset: number): T[] {
+    if (countMembers(members) > LIMITS.tupleMembers) {
+      this.fail(`A tuple may have ${LIMITS.tupleMembers} members at most. Use an array.`, offset);
+    }
     if (members.length > 0 && (members.length === 1) === Boolean(trailingComma)) return members;
     this.fail('A tuple is written as "(a, b)", or as "(a,)" if it has one member.', offset);
   }
 
-  declarations(type: SizedType, declarators: readonly Declarator[]): Statement[] {
+  declarations(type: SizedType, declarators: readonly Declarator[], start: number, typeEnd: number): Statement[] {
+    this.size += (declarators.length - 1) * (typeEnd - start);
+    if (this.size > LIMITS.size) this.fail(TOO_LARGE, start);
     return declarators.map(({ name, sizes, value, at }) => {
       if (sizes && type.arraySizes.length > 0) {
         throw new StanError(`"${name}" has array sizes in two places. Put them all after "array".`, at);
@@ -219,6 +235,17 @@ export class TreeBuilder {
         at,
       };
     });
+  }
+
+  /** Whether the brace that starts a statement opens an array, as in `{a, b} ~ normal(0, 1)`, and not a block. */
+  startsArray(offset: number): boolean {
+    const { text } = this;
+    let [end, open] = [offset + 1, 1];
+    for (; open > 0; end++) {
+      if (end === text.length || text[end] === ";") return false;
+      open += text[end] === "{" ? 1 : text[end] === "}" ? -1 : 0;
+    }
+    return /^\s*[~[]/.test(text.slice(end)) && /\w/.test(text.slice(offset, end));
   }
 
   /** Nests `if ... else if ... else`, which is read as a list so that a long one needs no recursion. */

@@ -55,7 +55,8 @@ UnsizedDims
 // Declarations
 
 Declaration
-  = &TypeStart type:SizedType names:Declarator|1.., Comma| Semicolon { return b.declarations(type, names); }
+  = &TypeStart type:SizedType typeEnd:Offset names:Declarator|1.., Comma| Semicolon
+    { return b.declarations(type, names, offset(), typeEnd); }
 
 // A word that was reserved late starts a type only where it cannot be a variable.
 TypeStart
@@ -105,7 +106,7 @@ Body
   = body:Statement { return body.length === 1 ? body[0] : { kind: "block", body, at: here() }; }
 
 Block
-  = &"{" !(ArrayLiteral "~") body:Braces { return { kind: "block", body, at: here() }; }
+  = &"{" !{ return b.startsArray(offset()); } body:Braces { return { kind: "block", body, at: here() }; }
   / ";" _ { return { kind: "block", body: [], at: here() }; }
 
 Keyworded
@@ -199,10 +200,6 @@ Primary
     }
   / "[" _ elements:(!"]" @Expression|1.., Comma|)? CloseBracket { return { kind: "row", elements: elements ?? [], at: here() }; }
   / "{" _ elements:Expression|1.., Comma| ("}" _ / &{ expect('"," or ' + CLOSE_BRACE); } .) { return { kind: "array", elements, at: here() }; }
-
-// Braces with no statement in them, to tell "{a, b} ~ ..." from a block.
-ArrayLiteral
-  = "{" [^;{}]* "}" _
 
 Arguments
   = "(" _ ")" _ { return { args: [], bar: false }; }

@@ -1,5 +1,5 @@
 /** Joins a program and the files that it includes into one text without comments, and maps offsets back. */
-import { LIMITS } from "./limits.js";
+import { LIMITS, TOO_LARGE } from "./limits.js";
 import { located, type Location, type SourceFile, StanError } from "./location.js";
 
 /**
@@ -46,11 +46,7 @@ export function readSource(main: SourceFile, resolve?: IncludeResolver): Source 
 
   function append(file: SourceFile): void {
     size += file.text.length;
-    if (size > LIMITS.size) {
-      const most = LIMITS.size.toLocaleString("en-US");
-      const reason = `A program may have ${most} characters at most. Pass large tables of numbers as data.`;
-      throw new StanError(reason, file.includedAt ?? { file, offset: 0 });
-    }
+    if (size > LIMITS.size) throw new StanError(TOO_LARGE, file.includedAt ?? { file, offset: 0 });
     const pattern = new RegExp(STRING_OR_COMMENT);
     let copied = 0;
     const copyTo = (end: number): void => {
