@@ -31,16 +31,17 @@ def schools():
     pm.Normal("y", mu + tau * z, data["sigma"], observed=data["y"])
 
 
-def temper(kernel):
-    """The loop of pm.sample_smc, without its compiling, progress bar and trace, so that only sampling is timed."""
-    kernel.setup_kernel()
-    log_evidence = 0.0
+def temper(kernel, seed):
+    """The loop of pm.sample_smc for one chain. Compiling, the first draws, the progress bar and the trace go untimed."""
+    kernel.initialize(None, np.random.default_rng(seed))
     start = time.process_time()
     while kernel.beta < 1:
-        before = kernel.log_marginal_likelihood
         kernel.update_beta_and_weights()
-        log_evidence += kernel.log_marginal_likelihood - before
-        kernel.resample()
-        kernel.tune()
-        kernel.mutate()
-    return {"logEvidence": float(log_evidence), "seconds": time.process_time() - start}
+        kernel.step()
+    return {"logEvidence": float(kernel.log_marginal_likelihood), "seconds": time.process_time() - start}
+
+
+with pm.Model(check_bounds=False):
+    globals()[job["model"]]()
+    compiled = IMH(draws=job["particles"])
+    json.dump([temper(compiled, seed) for seed in range(job["runs"])], sys.stdout)

@@ -66,7 +66,8 @@ export class Fit<Name extends string = string> {
   /** For a method with particles: those that the draws were resampled from, `[particles, ...]`, and their weights. */
   get particles(): { readonly weights: Tensor; values(name: Name): Tensor } | undefined {
     if (this.#contents.weighted === undefined) return undefined;
-    const { sites, weights } = this.#contents.weighted;
+    const { sites: steps, weights } = this.#contents.weighted;
+    const sites = [...steps, ...stackSteps(steps)];
     return {
       weights: constant(weights, [weights.length]),
       values: (name) => {

@@ -18,6 +18,8 @@ const wantedGrowth = 1.45;
 const alwaysDense = 40;
 const mostDense = 512;
 const particlesPerDenseDimension = 4;
+/** The factor by which the temperature may rise before a large dense metric is fitted again. */
+const metricLife = 1.5;
 
 /** The chance of accepting a change in the log density. A proposal that is not finite has none. */
 function chanceOf(gain: number): number {
@@ -36,6 +38,7 @@ export class Mover {
   private temperature: number = 0;
   /** For each half. */
   private factors: Float64Array[] = [];
+  private fittedAt: number = 0;
   private stepSize: number;
   private length: number = Math.PI / 2;
 
@@ -70,10 +73,14 @@ export class Mover {
   /** Evaluates the cloud, and fits the metrics to it. */
   async prepare(cloud: Cloud, temperature: number): Promise<void> {
     const { integrators } = this;
-    const stepsIfDense = 3 * cloud.dim ** 0.25;
-    if (!this.isDense && this.mayBeDense(cloud))
+    const [wasDense, stepsIfDense] = [this.isDense, 3 * cloud.dim ** 0.25];
+    if (!wasDense && this.mayBeDense(cloud))
       this.isDense = this.steps * integrators.cost(false) > stepsIfDense * integrators.cost(true);
     await this.evaluate(cloud, temperature);
+    // In many dimensions a dense metric costs more than the moves, and the temperature rises too slowly to need it often.
+    const isFresh = wasDense && cloud.dim > alwaysDense && temperature < metricLife * this.fittedAt;
+    if (isFresh) return;
+    this.fittedAt = temperature;
     this.factors = halvesOf(cloud)
       .reverse()
       .map((other) => metricFactor(other, this.isDense));

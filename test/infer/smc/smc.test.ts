@@ -327,6 +327,14 @@ describe("the fit", () => {
     expect((await predict(conjugate, fit)).draws("y").shape).toEqual([1, 500, 3]);
   });
 
+  test("joins the sites of a loop, in the particles as in the draws", async () => {
+    function* looped() {
+      for (const t of [0, 1]) yield* observe(`y[${t}]`, Normal(yield* sample(`x[${t}]`, Normal(0, 1)), 1), t);
+    }
+    const fit = await smc(looped, undefined, { particles: 50, draws: 10, seed: 1 });
+    expect([fit.draws("x").shape, fit.particles.values("x").shape]).toEqual([[1, 10, 2], [50, 2]]);
+  });
+
   test("pools independent chains", async () => {
     const fit = await smc(conjugate, undefined, { ...small, chains: 3, draws: 400 });
     expect(fit.draws("mu").shape).toEqual([3, 400]);
