@@ -72,7 +72,10 @@ function schoolsCase() {
   const terms = Array.from({ length: 400 }, (_, i) => {
     const tau = Math.exp(i * width - 12);
     const covariance = diag(sigma.square().add(tau ** 2)).add(25);
-    return MultivariateNormal(0, { covariance }).logProb(y).add(HalfCauchy(5).logProb(tau)).add(Math.log(tau * width));
+    return MultivariateNormal(0, { covariance })
+      .logProb(y)
+      .add(HalfCauchy(5).logProb(tau))
+      .add(Math.log(tau * width));
   });
   return { model: schools, data: { y, sigma }, exact: stack(terms).logSumExp().item() };
 }
@@ -105,7 +108,6 @@ function score(results: readonly Run[], exact: number): { seconds: number; error
 const rows: (string | number)[][] = [];
 for (const { model, data, exact } of [regressionCase(), mixtureCase(), schoolsCase()]) {
   const [ours, theirs] = [await ourRuns(model, data), theirRuns(model.name, data)].map((own) => score(own, exact));
-  console.error(`${model.name}: ${JSON.stringify({ ours, theirs })}`);
   const ratio = theirs.cost / ours.cost;
   rows.push([model.name, ours.seconds, ours.error, theirs.seconds, theirs.error, ratio, verdict(ratio >= 2)]);
 }

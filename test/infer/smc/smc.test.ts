@@ -332,7 +332,10 @@ describe("the fit", () => {
       for (const t of [0, 1]) yield* observe(`y[${t}]`, Normal(yield* sample(`x[${t}]`, Normal(0, 1)), 1), t);
     }
     const fit = await smc(looped, undefined, { particles: 50, draws: 10, seed: 1 });
-    expect([fit.draws("x").shape, fit.particles.values("x").shape]).toEqual([[1, 10, 2], [50, 2]]);
+    expect([fit.draws("x").shape, fit.particles.values("x").shape]).toEqual([
+      [1, 10, 2],
+      [50, 2],
+    ]);
   });
 
   test("pools independent chains", async () => {
