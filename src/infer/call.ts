@@ -8,9 +8,9 @@ import { foldKey, type Key, randomKey, resolveSeed } from "../tensor/random/key.
 import { type BackendOption, resolveBackend } from "./backend-option.js";
 import { targetOfDensity } from "./compile.js";
 import type { Density } from "./density.js";
-import { targetOfModel } from "./dynamic/target.js";
+import { refuseReparam, targetOfModel } from "./dynamic/target.js";
 import type { SiteDraws } from "./fit/site-draws.js";
-import type { TargetRequest } from "./model/target.js";
+import { isModelTarget, type TargetRequest } from "./model/target.js";
 import type { StartRequest } from "./starts.js";
 import type { Target } from "./target.js";
 
@@ -58,7 +58,14 @@ export async function readCall<Options extends CallOptions>(
     async target(request, starts) {
       if (isDensity) return targetOfDensity(source as Density);
       const initialized = new Set(starts.flatMap(({ values }) => [...values.keys()]));
-      return targetOfModel(source as Model<unknown>, data, { ...request, initialized }, resolveBackend(options));
+      const target = await targetOfModel(
+        source as Model<unknown>,
+        data,
+        { ...request, initialized },
+        resolveBackend(options),
+      );
+      if (!isModelTarget(target)) refuseReparam((options as { reparam?: string }).reparam);
+      return target;
     },
   };
 }

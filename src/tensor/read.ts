@@ -12,7 +12,8 @@ export class UnknownValueError extends EffigyError {
     const labels = sortNodes([x]).flatMap(({ op }) => (op.kind === "variable" ? [op.label] : []));
     super(
       `Cannot read this tensor in JavaScript: it depends on ${labels[0] ?? "an unknown"}, which has no value while the code is ` +
-        "being traced. Branch with cond or where, loop with scan or whileLoop, and index with gather. In a model, the methods nuts, svi and metropolis do allow such reads, outside scan and whileLoop.",
+        "being traced. Branch with cond or where, loop with scan or whileLoop, and index with gather. " +
+        'A model that must read its latents can be given to metropolis, to nuts, or to svi with guide: "meanField".',
     );
   }
 }

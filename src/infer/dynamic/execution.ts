@@ -58,8 +58,10 @@ export function driveWhileAnswered<Data>(
   try {
     return drive(model, data, { value, key: refuseHiddenDraw }).warnings;
   } catch (error) {
-    if (error !== stopped) throw error;
-    return undefined;
+    if (error === stopped) return undefined;
+    // A refusal that names its own site needs no other in front.
+    if (error instanceof EffigyError) error.message = error.message.replace(/^Site "[^"]*": (?=Site ")/, "");
+    throw error;
   }
 }
 

@@ -5,6 +5,7 @@ import type { Rng } from "../../tensor/random/rng.js";
 import type { Tensor } from "../../tensor/tensor.js";
 import { execute, type Execution, isEvidence, type VisitedSite } from "./execution.js";
 import { coordinateCount, pick, redrawCell, stepFrom } from "./proposals.js";
+import { relabel } from "./relabel.js";
 import { type Carried, carry, freshLogDensity, sameValues } from "./reuse.js";
 import { Tuning } from "./tuning.js";
 
@@ -13,12 +14,14 @@ export interface Move {
   readonly state: Execution;
   /** Whether the state changed. */
   readonly accepted: boolean;
-  /** Absent if there was nothing to try. */
+  /** The run that a change to one site led to, if there was one. */
   readonly proposed?: Execution;
 }
 
 /** A forecast is drawn afresh whenever an earlier site moves, so it needs few moves of its own. */
 const forecastWeight = 0.1;
+/** Of the moves of a site whose length varies. */
+const relabelShare = 0.1;
 
 export class SingleSiteKernel<Data> {
   private readonly model: Model<Data>;
@@ -43,6 +46,13 @@ export class SingleSiteKernel<Data> {
     const site = [...state.latents.values()].find((latent) => (left -= this.weightOf(latent)) < 0);
     if (!site) return { state, accepted: false };
     const { effect, value: old } = site;
+    const resizes = (name: string): boolean => this.tuning.resizes(name);
+    if (old.shape[0] > 1 && resizes(effect.name) && rng.uniform() < relabelShare) {
+      const proposed = relabel({ model: this.model, data: this.data, state }, old.length, resizes, rng);
+      const logOdds = (proposed?.logDensity ?? NaN) - state.logDensity;
+      const accepted = Number.isFinite(logOdds) && Math.log(rng.uniform()) < logOdds;
+      return { state: accepted ? proposed! : state, accepted };
+    }
     const tuning = this.tuning.of(effect.name);
     const kind = tuning.chooseKind(rng);
     const coordinate = pick(kind.walks ? coordinateCount(effect, old) : old.size, rng);

@@ -75,6 +75,14 @@ export async function tracedTarget<Data>(
   });
 }
 
+export function refuseReparam(reparam: string = "auto"): void {
+  if (reparam === "auto" || reparam === "none") return;
+  throw new EffigyError(
+    'The option "reparam" needs a model that can be traced, and this one reads latents in JavaScript. Leave it out, ' +
+      "and wrap the model in reparameterize instead.",
+  );
+}
+
 export async function targetOfModel<Data>(
   model: Model<Data>,
   data: Data,

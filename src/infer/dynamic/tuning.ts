@@ -65,6 +65,8 @@ export class SiteTuning {
 export class Tuning {
   private readonly sites = new Map<string, SiteTuning>();
   private readonly evidence: EvidenceOrder;
+  /** NaN once it has varied. */
+  private readonly lengths = new Map<string, number>();
 
   constructor(evidence: EvidenceOrder = new EvidenceOrder()) {
     this.evidence = evidence;
@@ -75,8 +77,17 @@ export class Tuning {
     return this.sites.get(name)!;
   }
 
+  /** Whether a latent has been seen with first axes of different lengths. */
+  resizes(name: string): boolean {
+    return Number.isNaN(this.lengths.get(name));
+  }
+
   note(run: Execution): void {
     this.evidence.note(run);
+    for (const [name, { value }] of run.latents) {
+      const [length = 1] = value.shape;
+      this.lengths.set(name, (this.lengths.get(name) ?? length) === length ? length : NaN);
+    }
   }
 
   /** Keeping a forecast's value would only hold back its parents. */

@@ -1,19 +1,24 @@
 import { describe, expect, test } from "vitest";
 import {
   Bernoulli,
+  Categorical,
   constraints,
   deterministic,
   Dirichlet,
+  DiscreteUniform,
+  Exponential,
   factor,
   Gamma,
   ImproperUniform,
   metropolis,
+  Mixture,
   Multinomial,
   Normal,
   observe,
   ones,
   Poisson,
   predict,
+  range,
   sample,
   Uniform,
 } from "../../../src/index.js";
@@ -32,7 +37,7 @@ import {
   upTo,
 } from "./models.js";
 
-const short = { seed: 1, chains: 2, warmup: 100, draws: 400 };
+const short = { seed: 1, chains: 2, warmup: 50, draws: 300, moves: 4 };
 const factorial = (n) => (n === 0 ? 1 : n * factorial(n - 1));
 const poisson = (k, rate) => (rate ** k * Math.exp(-rate)) / factorial(k);
 
@@ -76,6 +81,21 @@ describe("metropolis finds the posterior of", () => {
     expectMoments(await metropolis(model, {}, short), { k: momentsOf(upTo(30), weights), "shares[0]": [first] });
   });
 
+  test("a mixture of one, two or three components", async () => {
+    const y = [-1.5, 1.5];
+    function* model() {
+      const k = (yield* sample("k", DiscreteUniform(1, 3))).item();
+      const means = yield* sample("means", Normal(0, 2), { shape: [k] });
+      const shares = yield* sample("shares", Dirichlet(range(1, k + 1)));
+      yield* observe("y", Mixture(Categorical(shares), Normal(means, 1)), y);
+    }
+    // The two points come from one component or from two.
+    const together = normalDensity(y[0], 0, Math.sqrt(5)) * normalDensity(y[1], 0.8 * y[0], Math.sqrt(1.8));
+    const apart = normalDensity(y[0], 0, Math.sqrt(5)) * normalDensity(y[1], 0, Math.sqrt(5));
+    const weights = [1, 8 / 12, 20 / 42].map((same) => same * together + (1 - same) * apart);
+    expectMoments(await metropolis(model, {}, short), { k: momentsOf([1, 2, 3], weights) });
+  });
+
   test.each([
     ["supports that do not overlap", () => Uniform(2, 3), () => Uniform(0, 1), [2, 3], [0, 1]],
     ["priors that hardly overlap", () => Normal(8, 0.1), () => Normal(-8, 0.1), [7, 9], [-9, -7]],
@@ -117,13 +137,13 @@ describe("metropolis finds the posterior of", () => {
     function* model() {
       const z = yield* sample("z", Bernoulli(0.5));
       if (z.item()) yield* sample("pair", Normal(0, 1), { shape: [2], constraint: constraints.ordered });
-      else yield* sample("rate", Gamma(1, 1), { constraint: constraints.greaterThan(2) });
+      else yield* sample("rate", Exponential(1), { constraint: constraints.greaterThan(2) });
       const counts = yield* sample("counts", Multinomial(4, [0.5, 0.5]));
       yield* factor("tilt", counts.at(0).mul(Math.log(3)));
     }
     const z = momentsOf([0, 1], [Math.exp(-2), 0.5]);
     const expected = { z, "pair[1]": [1 / Math.sqrt(Math.PI)], rate: [3], "counts[0]": [3] };
-    expectMoments(await metropolis(model, {}, { ...short, draws: 200 }), expected);
+    expectMoments(await metropolis(model, {}, short), expected);
   });
 
   test("two switches that can only change together", async () => {

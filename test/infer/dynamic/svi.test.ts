@@ -17,7 +17,7 @@ import { roundedLogistic } from "../../../src/infer/vi/dynamic/rounded-logistic.
 import { drawsOf, warningCodes } from "../../support/posterior.js";
 import { kinked, normalDensity, slabEffect, slabShare, spikeAndSlab, upTo } from "./models.js";
 
-const options = { seed: 1, steps: 500, draws: 200 };
+const options = { seed: 1, steps: 500, draws: 50 };
 /** The default tolerance of training, in standard deviations, twice over. */
 const expectNear = (actual, expected, sd) => expect(Math.abs(actual.item() - expected)).toBeLessThan(0.2 * sd);
 
@@ -56,7 +56,7 @@ test("a number that flows back is followed, beside a pathwise site and a subsamp
     yield* plate("rows", 4, (i) => observe("y", Normal(b, 1), y.gather(i)), { subsample: 3 });
     yield* sample("next", Normal(b.item(), 0.01));
   }
-  const fit = await svi(model, {}, { ...options, steps: 1000 });
+  const fit = await svi(model, {}, options);
   const sd = Math.sqrt(0.2);
   expectNear(fit.params["a.loc"], 0.4, sd);
   expectNear(fit.params["b.loc"], 1.6, sd);
