@@ -11,7 +11,7 @@ import { Ancestry } from "./ancestry.js";
 import { type Columns, MarkovHistory } from "./backward.js";
 import { isOfGuide } from "./guided.js";
 import { type Kernel, Kernels, type StageGraph } from "./kernels.js";
-import { type Column, isRecorded, isWeight, type Population, type Setup, type Stage } from "./population.js";
+import { type Column, isLasting, isRecorded, isWeight, type Population, type Setup, type Stage } from "./population.js";
 import { headerOf } from "./site-weight.js";
 import { StageTracer } from "./stage-tracer.js";
 
@@ -55,6 +55,7 @@ export class CompiledPopulation<Data> implements Population {
   private patience = 2;
   private logJoint: Float64Array;
   private readonly moved = new Set<Tensor>();
+  private lasting: readonly TracedSite[] = [];
   private markov: MarkovHistory | undefined;
 
   constructor(model: Model<Data>, data: Data, setup: Setup) {
@@ -81,7 +82,7 @@ export class CompiledPopulation<Data> implements Population {
 
   async advance(): Promise<Stage> {
     const { atHand, size } = this;
-    const { graph, sites, endsStep } = compiling(() => this.tracer.next((node) => atHand.has(node)));
+    const { graph, sites, statics, endsStep } = compiling(() => this.tracer.next((node) => atHand.has(node)));
     if (sites.length === 0 && !endsStep) return { logWeights: new Float64Array(size), columns: [], endsStep };
     const { inputs, kept } = graph;
     const latents = [...graph.draws.keys()];
@@ -102,17 +103,19 @@ export class CompiledPopulation<Data> implements Population {
     addTo(this.logJoint, logJoint);
     const made: Columns = new Map([...latents, ...kept].map((node, i) => [node, results[i]]));
     for (const [node, column] of made) if (!node.isConcrete) atHand.set(node, column);
+    if (now === 1) this.lasting = sites.filter(({ effect, value }) => isLasting(effect) && !value.isConcrete);
     for (const latent of latents.filter((node) => !this.tracer.statics.has(node))) {
       this.ancestry.add(latent, made.get(latent)!);
       this.inAncestry.add(latent);
     }
     // A last stage that only computes may read what it likes.
-    if (this.status !== "ended" || sites.some(({ term }) => term)) this.link(graph, this.stages[now - 1], made);
-    for (const node of [...inputs, ...made.keys()]) this.lastUse.set(node, now);
+    if (this.status !== "ended" || sites.some(({ term }) => term))
+      this.link(graph, this.stages[now - 1], made, statics);
+    for (const node of [...inputs, ...statics, ...made.keys()]) this.lastUse.set(node, now);
     for (const [node, used] of this.lastUse) {
       if (now - used < this.patience) continue;
       this.lastUse.delete(node);
-      if (!this.tracer.statics.has(node)) atHand.delete(node);
+      if (!this.tracer.statics.has(node) && !this.lasting.some(({ value }) => value === node)) atHand.delete(node);
     }
 
     const columns = sites
@@ -135,6 +138,10 @@ export class CompiledPopulation<Data> implements Population {
 
   statics(): Column[] {
     return this.staticsInUse().map((site) => columnOf(site, this.atHand.get(site.value)!));
+  }
+
+  computedStatics(): Column[] {
+    return this.lasting.map((site) => columnOf(site, this.atHand.get(site.value)!));
   }
 
   async tryMove(proposed: readonly Column[], thresholds: Float64Array): Promise<number> {
@@ -172,7 +179,12 @@ export class CompiledPopulation<Data> implements Population {
   }
 
   /** Adds a stage to the history for backward simulation, or gives that up. */
-  private link({ nodes, inputs, draws }: StageGraph, { kernel, constants }: PastStage, made: Columns): void {
+  private link(
+    { nodes, inputs, draws }: StageGraph,
+    { kernel, constants }: PastStage,
+    made: Columns,
+    statics: readonly Tensor[],
+  ): void {
     if (!this.markov) return;
     const ofPast = new Set(inputs);
     for (const node of nodes) if (node.inputs.some((input) => ofPast.has(input))) ofPast.add(node);
@@ -181,7 +193,7 @@ export class CompiledPopulation<Data> implements Population {
     const score = async (columns: Float64Array[], count: number): Promise<Float64Array> =>
       (await kernel.run("score", columns, constants, count)).at(-1)!;
     const isChain = this.markov.add({ inputs, latents, known, score }, this.size);
-    if (!isChain || inputs.some((node) => this.moved.has(node))) this.markov = undefined;
+    if (!isChain || [...inputs, ...statics].some((node) => this.moved.has(node))) this.markov = undefined;
   }
 
   private staticsInUse(): TracedSite[] {

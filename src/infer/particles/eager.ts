@@ -95,15 +95,23 @@ export class EagerPopulation<Data> implements Population {
     );
   }
 
-  /** Those that all the particles have, in one shape. */
   statics(): Column[] {
+    return this.shared("statics");
+  }
+
+  computedStatics(): Column[] {
+    return this.shared("computedStatics");
+  }
+
+  /** Those that all the particles have, in one shape. */
+  private shared(kind: "statics" | "computedStatics"): Column[] {
     const { particles, size } = this;
-    const candidates = particles.find(({ isPossible }) => isPossible)?.past.statics ?? [];
+    const candidates = particles.find(({ isPossible }) => isPossible)?.past[kind] ?? [];
     return candidates.flatMap(({ header: { name, discrete }, value: { shape } }) => {
       const values = new Float64Array(size * sizeOf(shape)).fill(NaN);
       for (const [i, particle] of particles.entries()) {
         if (!particle.isPossible) continue;
-        const own = particle.past.outer.get(name);
+        const own = particle.past[kind].find(({ header }) => header.name === name)?.value;
         if (!own || !sameShape(own.shape, shape)) return [];
         values.set(own.values, i * own.size);
       }

@@ -95,7 +95,8 @@ export class FilterRun {
     for (const moments of own) this.filtered.push(moments);
     if (!stage.endsStep && stage.weighedBy === undefined) return;
 
-    const statics = population.statics().map((column) => momentsOf(column, weights));
+    const movable = population.statics();
+    const statics = [...movable, ...population.computedStatics()].map((column) => momentsOf(column, weights));
     const ess = effectiveSize(weights);
     this.latest = [...statics, ...own];
     this.staticsByStep.push(statics);
@@ -105,7 +106,7 @@ export class FilterRun {
     if (ess >= this.settings.resampleBelow * population.size) return;
 
     this.resample();
-    if (statics.length === 0 || this.settings.moves === 0 || steps < growthBetweenMoves * this.stepsAtMove) return;
+    if (movable.length === 0 || this.settings.moves === 0 || steps < growthBetweenMoves * this.stepsAtMove) return;
     this.stepsAtMove = steps;
     const { acceptance, mobility } = await rejuvenate(population, this.settings.moves, this.rng);
     this.acceptance.push(acceptance);

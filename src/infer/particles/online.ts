@@ -64,7 +64,10 @@ export class OnlineFilter<Name extends string = string> {
   get warnings(): readonly Warning[] {
     const { warnings, ancestors, staticsByStep, mobility, population } = this.#run;
     const descent = { ancestors, mobility };
-    const statics = doubtsStatics(descent, population.hasPaths) ? (staticsByStep.at(-1) ?? []) : [];
+    const statics =
+      population.statics().length > 0 && doubtsStatics(descent, population.hasPaths)
+        ? (staticsByStep.at(-1) ?? [])
+        : [];
     return [...warnings, ...degenerateStatics(statics, descent)];
   }
 

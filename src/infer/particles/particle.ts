@@ -15,7 +15,7 @@ import type { Tensor } from "../../tensor/tensor.js";
 import type { SiteValue } from "../fit/varying-draws.js";
 import { refuseDraw, refuseHiddenDraw } from "../model/traced-model.js";
 import { isOfGuide } from "./guided.js";
-import { isRecorded, isStatic, isWeight, pausesAt, stepsAfter } from "./population.js";
+import { isLasting, isRecorded, isStatic, isWeight, pausesAt, stepsAfter } from "./population.js";
 import { drawLatent, headerOf, isFree, latentWeight, settle } from "./site-weight.js";
 
 /** The sites so far, latest first. Relatives share what they have in common. */
@@ -33,6 +33,7 @@ interface Past {
   /** The latents outside sequences. */
   outer: ReadonlyMap<string, Tensor>;
   statics: readonly SiteValue[];
+  computedStatics: readonly SiteValue[];
   /** The latest boundary of each sequence, and the number of stages up to it. */
   checkpoints: readonly { readonly position: Position; readonly stages: number }[];
   stages: number;
@@ -46,7 +47,15 @@ interface Past {
 }
 
 const noPast: Past = {
-  ...{ record: undefined, outer: new Map(), statics: [], checkpoints: [], stages: 0, lastWeighed: -1 },
+  ...{
+    record: undefined,
+    outer: new Map(),
+    statics: [],
+    computedStatics: [],
+    checkpoints: [],
+    stages: 0,
+    lastWeighed: -1,
+  },
   ...{ logLikelihood: 0, logPrior: 0, boundary: undefined, warnings: undefined },
 };
 
@@ -160,6 +169,7 @@ export class Particle<Data> {
     const { past } = this;
     const [header, isLatent] = [headerOf(effect, value, true), isFree(effect)];
     past.record = { header, value, isLatent, isShown: isRecorded(effect), stage: past.stages, earlier: past.record };
+    if (past.stages === 0 && isLasting(effect)) past.computedStatics = [...past.computedStatics, past.record];
     if (!isLatent || inSequence) return;
     past.outer = new Map(past.outer).set(effect.name, value);
     if (isStatic(effect, past.stages === 0)) past.statics = [...past.statics, past.record];

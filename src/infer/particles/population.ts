@@ -4,6 +4,7 @@ import type { Backend } from "../../backends/backend.js";
 import type { Warning } from "../../common/warning.js";
 import { type Boundary, isBoundary } from "../../handlers/boundary.js";
 import type { Effect } from "../../handlers/effect.js";
+import { splitName } from "../../handlers/step-names.js";
 import type { Key } from "../../tensor/random/key.js";
 import type { Shape } from "../../tensor/shape.js";
 import type { SiteDraws } from "../fit/site-draws.js";
@@ -53,6 +54,8 @@ export interface Population {
   resample(parents: Int32Array): void;
   /** The latents that were drawn once, and that recent stages may have read. */
   statics(): Column[];
+  /** The deterministic sites of the first stage, which follow the statics. */
+  computedStatics(): Column[];
   /** Gives a particle the proposed statics if its log joint density rises by more than its threshold. Counts those. */
   tryMove(proposed: readonly Column[], thresholds: Float64Array): Promise<number>;
   /** The whole history of each of the given particles, once the model has ended. If not ancestral, it was simulated backwards. */
@@ -74,6 +77,11 @@ export function pausesAt(turn: Effect | Boundary, inSequence: boolean): boolean 
 /** After the first stage, a number in a name is taken for a time, as in a loop of the user's own. */
 export function isStatic({ name }: Effect, inFirstStage: boolean): boolean {
   return inFirstStage || !/\d/.test(name);
+}
+
+/** In the first stage, a value that is computed once and for all, and not a loop's first. */
+export function isLasting({ kind, name }: Effect): boolean {
+  return kind === "deterministic" && !splitName(name);
 }
 
 export function isRecorded(effect: Effect): boolean {

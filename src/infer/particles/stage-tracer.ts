@@ -20,6 +20,8 @@ import { drawLatent, isFree, latentWeight, settle } from "./site-weight.js";
 export interface TracedStage {
   readonly graph: StageGraph;
   readonly sites: readonly TracedSite[];
+  /** The static latents that it reads, itself or through values that depend on nothing else. */
+  readonly statics: readonly Tensor[];
   readonly endsStep: boolean;
 }
 
@@ -27,6 +29,8 @@ export class StageTracer<Data> {
   readonly sites: TracedSite[] = [];
   /** The variables that stand for static latents. */
   readonly statics = new Map<Tensor, TracedSite>();
+  /** For a kept value that is a function of statics alone, those statics. */
+  private readonly sources = new WeakMap<Tensor, readonly Tensor[]>();
   private readonly turns: Generator<Effect | Boundary, Run<unknown>, void>;
   private readonly key: Key;
   private readonly counter = variable([], "a random draw");
@@ -61,7 +65,8 @@ export class StageTracer<Data> {
     else if (isBoundary(turn.value)) this.boundary = turn.value;
     this.isFirstStage = false;
     const sites = this.sites.slice(firstSite);
-    return { graph: this.cut(sites, firstId, isAtHand), sites, endsStep: inSequence };
+    const graph = this.cut(sites, firstId, isAtHand);
+    return { graph, sites, statics: this.staticsBehind(graph), endsStep: inSequence };
   }
 
   /** Once the model has ended: the sites that `predict` keeps, and what the run gave cause to say. */
@@ -97,6 +102,18 @@ export class StageTracer<Data> {
     if (term) this.logWeight = where(before.equal(-Infinity), before, before.add(term));
   }
 
+  private staticsBehind({ nodes, inputs, draws, kept }: StageGraph): Tensor[] {
+    const given = new Set([...inputs, ...draws.keys()]);
+    const found = new Map<Tensor, readonly Tensor[] | undefined>();
+    for (const node of nodes) {
+      if (given.has(node)) found.set(node, this.statics.has(node) ? [node] : this.sources.get(node));
+      else if (node.inputs.every((input) => found.get(input)))
+        found.set(node, [...new Set(node.inputs.flatMap((input) => found.get(input)!))]);
+    }
+    for (const node of kept) if (found.get(node)) this.sources.set(node, found.get(node)!);
+    return [...given].flatMap((node) => found.get(node) ?? []);
+  }
+
   private cut(sites: readonly TracedSite[], firstId: number, isAtHand: (node: Tensor) => boolean): StageGraph {
     const { draws, counter, logWeight } = this;
     const logJoint = sites.reduce((total, { term }) => (term ? total.add(term) : total), scalar(0));
@@ -109,16 +126,13 @@ export class StageTracer<Data> {
     const nodes = sortNodes([counter, ...draws.keys(), ...recorded, ...state, logJoint, logWeight], needs);
 
     // What a later stage will use is unknown. Keeping the state, and whatever this stage took from earlier ones, means
-    // that none has to go back far. Functions of statics alone are computed afresh, which shows who reads the statics.
-    const isMoving = new Set<Tensor>();
+    // that none has to go back far.
     const carried = new Set(state);
     for (const node of nodes) {
-      const isGiven = isInput(node) || draws.has(node);
-      if (isGiven ? !this.statics.has(node) : node.inputs.some((input) => isMoving.has(input))) isMoving.add(node);
       if (node.id >= firstId) for (const input of node.inputs) if (input.id < firstId) carried.add(input);
     }
     const isWorthKeeping = (node: Tensor): boolean =>
-      isMoving.has(node) && !isInput(node) && !draws.has(node) && node.op.kind !== "loop";
+      !node.isConcrete && node !== counter && !isInput(node) && !draws.has(node) && node.op.kind !== "loop";
     const kept = [...new Set([...recorded, ...[...carried].filter(isWorthKeeping)])];
     return { nodes, inputs: nodes.filter(isInput), draws, counter, kept, logWeight, logJoint };
   }

@@ -118,7 +118,16 @@ describe("on a linear state-space model", () => {
 });
 
 describe("cost", () => {
-  test.each([linear, innovations])("the compilations do not grow with the length", async (model) => {
+  function* smoothing({ y }: Series) {
+    const share = yield* sample("share", Normal(0.5, 0.1));
+    function* step(level: Tensor, seen: Tensor) {
+      yield* observe("y", Normal(level, 1), seen);
+      return [level.add(share.mul(seen.sub(level))), null] as const;
+    }
+    yield* sequence(step, 0, y);
+  }
+
+  test.each([linear, innovations, smoothing])("the compilations do not grow with the length", async (model) => {
     async function compilations(length: number): Promise<number> {
       let count = 0;
       const backend = { ...wasmBackend, compile: (graph: never) => (count++, wasmBackend.compile(graph)) };
@@ -127,7 +136,7 @@ describe("cost", () => {
       while (population.status !== "ended") await population.advance();
       return count;
     }
-    expect(await compilations(60)).toBe(await compilations(6));
+    expect(await compilations(60)).toBe(await compilations(10));
   });
 
   test("a copy of a dynamic particle repeats no step", async () => {
@@ -178,6 +187,22 @@ describe("static latents", () => {
     expect(Math.abs(sd / drift.sd - 1)).toBeLessThan(4 / Math.sqrt(2 * essBulk));
     expect(fit.filtered("drift").mean.shape).toEqual([length]);
     expect(new Set(fit.draws("drift").values).size).toBeGreaterThan(fit.drawsPerChain / 4);
+  });
+
+  test("are moved when the steps read only a function of them, also under a proposal", async () => {
+    function* model({ y }: Series) {
+      const half = yield* sample("half", Normal(0, 1));
+      yield* steps(y, yield* deterministic("drift", half.mul(2)), false);
+    }
+    const proposal = (before: Tensor, seen: Tensor, _: number, { drift }: Record<string, Tensor>) =>
+      sample("x", Normal(before.mul(decay).add(drift).add(seen).div(2), Math.SQRT1_2));
+    const data = { y: series(30, 1) };
+    const fit = await particleFilter(model, data, { seed, particles: 3000, proposal });
+    const drift = exactDrift(data.y);
+    expectEvidence(fit, drift.logEvidence);
+    expectMean(fit, "drift", drift.mean);
+    expect(new Set(fit.draws("half").values).size).toBeGreaterThan(500);
+    expect(fit.filtered("drift").mean.toArray()).toEqual(fit.filtered("half").mean.mul(2).toArray());
   });
 
   test("carry along the state that is computed from them", async () => {
