@@ -20,12 +20,12 @@ export interface Factor {
 
 /**
  * Stands for NaN in a table. A term may be undefined at values that another rules out, as Binomial(n − k, p) is for
- * k > n. Unlike NaN this yields to −∞, and if nothing rules it out it shows in the total.
+ * k > n. Unlike NaN this yields to −∞, and if nothing rules it out it shows in the total. It fits in float32.
  */
-const undefinedTerm = 1e200;
+const undefinedTerm = 1e25;
 
 export function restoreNaN(total: Tensor): Tensor {
-  return total.add(where(total.greater(undefinedTerm / 1e50), NaN, 0));
+  return total.add(where(total.greater(undefinedTerm / 1e5), NaN, 0));
 }
 
 function once(compute: Table): Table {

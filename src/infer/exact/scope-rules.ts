@@ -3,6 +3,7 @@
 import { apply, constant } from "../../tensor/apply.js";
 import { eachOffset } from "../../tensor/evaluate.js";
 import type { Op, Rules } from "../../tensor/primitives.js";
+import { where } from "../../tensor/select.js";
 import { broadcastStrides, replaceAxes, type Shape, sizeOf, splitAround } from "../../tensor/shape.js";
 import type { DerivedKind } from "../../tensor/shape-rules.js";
 import type { Tensor } from "../../tensor/tensor.js";
@@ -91,6 +92,8 @@ export const scopeRules: Rules<Args, Tensor, Exclude<DerivedKind, "loop" | "resu
   elementwise(op, node, marks, context) {
     const [first] = node.inputs;
     if (op.name === "where" && first.isConcrete) return apply(op, [first, marks[1], marks[2]]);
+    const known = op.name === "mul" ? node.inputs.findIndex(({ isConcrete }) => isConcrete) : -1;
+    if (known >= 0) return where(node.inputs[known], marks[1 - known], 0);
     return pointwise(op, node, marks, context);
   },
   reduce: ({ axes }, _, [marks], { table }) => uniteAlong(marks, axes, table),

@@ -142,6 +142,7 @@ async function drawSum(
   const values = compiling(() => elimination.draw(foldKey(foldKey(key, latents[0].effect.name), index)));
   const columns = [...given.map(({ values }) => values), range(count).values];
   const [all] = await mapDraws({ inputs: [...inputs, index], outputs: [values] }, columns, count, backend);
+  if (latents.length === 1) return [all];
   let end = 0;
   return latents.map(({ value: { size } }) => {
     const [start, own] = [(end += size) - size, new Float64Array(count * size)];

@@ -34,6 +34,7 @@ const operations: Operation[] = [
   ({ a, b }) => a.mul(b).tanh(),
   ({ a, b, w }) => a.mul(w).sub(b.div(w.exp())),
   ({ a, picks }) => a.gather(picks),
+  ({ a, picks }) => a.mul(picks),
   ({ a, picks }) => scatterAdd(a, picks, 4),
   ({ a, label }) => a.gather(label.add([0, 1, 2, 2])),
   ({ a, label }) => scatterAdd(a, label, 4),
@@ -119,4 +120,33 @@ test("so do random models, however they couple their elements", async () => {
     return expectBruteForce(model, domains);
   });
   await fc.assert(property, { seed: 1, numRuns: 45, endOnFailure: true });
+});
+
+test("so do random chains, whose steps repeat in a pattern", async () => {
+  const kind = fc.record({ lags: fc.subarray([1, 2, 3, 4]), readsFirst: fc.boolean(), isSeen: fc.boolean() });
+  const property = fc.asyncProperty(fc.array(kind, { minLength: 1, maxLength: 3 }), (pattern) => {
+    const length = 13;
+    const model: Model<void> = function* () {
+      const w = yield* sample("w", Normal(0, 1), { shape: [5] });
+      const states: Tensor[] = [];
+      for (let t = 0; t < length; t++) {
+        const { lags, readsFirst, isSeen } = pattern[t % pattern.length];
+        const logits = lags.reduce(
+          (sum, lag) =>
+            sum.add(
+              w
+                .at(lag)
+                .mul(states[t - lag] ?? 1)
+                .mul(2),
+            ),
+          w.at(0),
+        );
+        states.push(yield* sample(`z${t}`, Bernoulli({ logits })));
+        const mean = w.gather(states[t].add(readsFirst ? states[0] : 1));
+        if (isSeen || t === length - 1) yield* observe(`y${t}`, Normal(mean, 1), Math.sin(t));
+      }
+    };
+    return expectBruteForce(model, Object.fromEntries(Array.from({ length }, (_, t) => [`z${t}`, [[], 2]])));
+  });
+  await fc.assert(property, { seed: 1, numRuns: 8, endOnFailure: true });
 });

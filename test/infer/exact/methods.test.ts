@@ -28,6 +28,7 @@ import {
   Uniform,
   where,
 } from "effigy-ppl";
+import { tfjsBackend } from "effigy-ppl/tfjs";
 import { describe, expect, test } from "vitest";
 import { hmm, forwardAlgorithm, simulateSeries } from "../../../bench/discrete-models.js";
 import { bruteForce } from "./brute-force.js";
@@ -200,6 +201,17 @@ describe("svi", () => {
     const fit = await svi(lawn, undefined, { guide, seed: 1 });
     expect(rowOf(fit, "cloudy").mean).toBe(1);
     expectMean(fit, "rain", (0.8 * 0.909) / (0.8 * 0.909 + 0.2 * 0.09));
+  });
+
+  test("takes the same steps along a chain in float32", async () => {
+    const backends = [await tfjsBackend("cpu"), undefined];
+    const options = { seed: 1, steps: 20, draws: 1, reparam: "none" } as const;
+    const [device, host] = await Promise.all(
+      backends.map((backend) =>
+        svi(cases["a left-to-right chain with impossible moves"][0], undefined, { ...options, backend }),
+      ),
+    );
+    expect(device.params["w.loc"].sub(host.params["w.loc"]).abs().max().item()).toBeLessThan(1e-3);
   });
 
   test("does not sum out a switch that a minibatch reads", async () => {
