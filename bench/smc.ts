@@ -1,6 +1,6 @@
 // Tempered SMC against PyMC's, at equal error in the evidence. The squared error falls as one over the particles and
-// the time grows with them, so each is scored by their product. Both run on one core, and are timed by its CPU time.
-// Effigy's time is a whole call, compiling included; PyMC's is its tempering loop alone.
+// the time grows with them, so each is scored by their product. Both run on one core. Each is timed for a
+// whole call, PyMC with its compiled code cached, and for sampling alone, without building and compiling the model.
 import { execFileSync } from "node:child_process";
 import { fileURLToPath } from "node:url";
 import {
@@ -21,14 +21,15 @@ import {
   type Tensor,
   tensor,
 } from "effigy-ppl";
-import { printTable, verdict } from "./measure.js";
+import { median, printTable, verdict } from "./measure.js";
 import { environment, python } from "./peers/engines.js";
 
 type Data = Record<string, Tensor>;
-type Run = { logEvidence: number; seconds: number };
+type Run = { logEvidence: number; sampling: number; whole: number };
 
-const particles = 1000;
-const runs = Number(process.argv[2] ?? 16);
+/** PyMC's default. */
+const particles = 2000;
+const runs = Number(process.argv[2] ?? 20);
 
 function* regression({ x, y }: Data) {
   const b = yield* sample("b", Normal(0, 10), { shape: [x.shape[1]] });
@@ -82,13 +83,19 @@ function schoolsCase() {
 
 async function ourRuns(model: Model<Data>, data: Data): Promise<Run[]> {
   const results: Run[] = [];
-  // The first few warm the JIT compiler up.
-  for (let seed = 0; seed < runs + 3; seed++) {
-    const start = process.cpuUsage();
+  const measures: { duration: number }[] = [];
+  const observer = new PerformanceObserver((list) => measures.push(...list.getEntries()));
+  observer.observe({ entryTypes: ["measure"] });
+  // The first few warm the JIT compiler up. Runs are cheap, and more of them measure the error better.
+  for (let seed = 0; seed < 3 * runs + 3; seed++) {
+    const start = performance.now();
     const fit = await smc(model, data, { particles, seed });
-    const { user, system } = process.cpuUsage(start);
-    results.push({ logEvidence: fit.logEvidence!, seconds: (user + system) / 1e6 });
+    const whole = (performance.now() - start) / 1000;
+    const compiling =
+      [...measures.splice(0), ...observer.takeRecords()].reduce((sum, { duration }) => sum + duration, 0) / 1000;
+    results.push({ logEvidence: fit.logEvidence!, whole, sampling: whole - compiling });
   }
+  observer.disconnect();
   return results.slice(3);
 }
 
@@ -99,19 +106,22 @@ function theirRuns(model: string, data: Data): Run[] {
   return JSON.parse(execFileSync(python("nutpie"), [script], { input, env: environment, encoding: "utf8" }));
 }
 
-function score(results: readonly Run[], exact: number): { seconds: number; error: number; cost: number } {
-  const mean = (of: (run: Run) => number) => results.reduce((sum, run) => sum + of(run), 0) / results.length;
-  const [seconds, squared] = [mean((run) => run.seconds), mean((run) => (run.logEvidence - exact) ** 2)];
-  return { seconds, error: Math.sqrt(squared), cost: seconds * squared };
+function score(results: readonly Run[], exact: number): { sampling: number; whole: number; error: number } {
+  const squared = results.reduce((sum, run) => sum + (run.logEvidence - exact) ** 2, 0) / results.length;
+  const [sampling, whole] = (["sampling", "whole"] as const).map((part) => median(results.map((run) => run[part])));
+  return { sampling, whole, error: Math.sqrt(squared) };
 }
 
 const rows: (string | number)[][] = [];
 for (const { model, data, exact } of [regressionCase(), mixtureCase(), schoolsCase()]) {
   const [ours, theirs] = [await ourRuns(model, data), theirRuns(model.name, data)].map((own) => score(own, exact));
-  const ratio = theirs.cost / ours.cost;
-  rows.push([model.name, ours.seconds, ours.error, theirs.seconds, theirs.error, ratio, verdict(ratio >= 2)]);
+  for (const part of ["whole", "sampling"] as const) {
+    const ratio = (theirs[part] * theirs.error ** 2) / (ours[part] * ours.error ** 2);
+    const figures = [ours[part], ours.error, theirs[part], theirs.error, ratio];
+    rows.push([`${model.name}, ${part}`, ...figures, verdict(ratio >= 2)]);
+  }
 }
-printTable(`Tempered SMC: ${runs} runs of ${particles} particles; errors are of the log evidence, root mean square`, [
-  ["", "Effigy s", "error", "PyMC s", "error", "times as fast at equal error", "at least 2"],
-  ...rows,
-]);
+printTable(
+  `Tempered SMC: ${particles} particles; root mean square error of the log evidence in ${3 * runs} and ${runs} runs`,
+  [["", "Effigy s", "error", "PyMC s", "error", "times as fast at equal error", "at least 2"], ...rows],
+);

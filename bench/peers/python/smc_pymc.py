@@ -31,17 +31,27 @@ def schools():
     pm.Normal("y", mu + tau * z, data["sigma"], observed=data["y"])
 
 
+def build():
+    with pm.Model(check_bounds=False):
+        globals()[job["model"]]()
+        return IMH(draws=job["particles"])
+
+
 def temper(kernel, seed):
-    """The loop of pm.sample_smc for one chain. Compiling, the first draws, the progress bar and the trace go untimed."""
+    """The loop of pm.sample_smc for one chain, without its progress bar and trace."""
+    start = time.perf_counter()
     kernel.initialize(None, np.random.default_rng(seed))
-    start = time.process_time()
+    ready = time.perf_counter()
     while kernel.beta < 1:
         kernel.update_beta_and_weights()
         kernel.step()
-    return {"logEvidence": float(kernel.log_marginal_likelihood), "seconds": time.process_time() - start}
+    end = time.perf_counter()
+    return {"logEvidence": float(kernel.log_marginal_likelihood), "sampling": end - ready, "whole": building + end - start}
 
 
-with pm.Model(check_bounds=False):
-    globals()[job["model"]]()
-    compiled = IMH(draws=job["particles"])
-    json.dump([temper(compiled, seed) for seed in range(job["runs"])], sys.stdout)
+# The first build fills the cache of compiled code. What the second takes, every call of pm.sample_smc does.
+build()
+began = time.perf_counter()
+compiled = build()
+building = time.perf_counter() - began
+json.dump([temper(compiled, seed) for seed in range(job["runs"])], sys.stdout)

@@ -71,16 +71,18 @@ export function metricFactor({ count, dim, position, gradient }: Cloud, isDense:
   if (!isDense) return scale;
 
   // An outlier is pulled in with its gradient, which keeps the linear relation between the two.
-  const draws = Array.from(rows).flatMap((row) => {
-    const [x, g] = [new Float64Array(dim), new Float64Array(dim)];
+  const offsets = new Float64Array(2 * rows.length * dim);
+  const draws = Array.from(rows).flatMap((row, i) => {
+    const pair = offsets.subarray(2 * i * dim, 2 * (i + 1) * dim);
     let distance = 0;
     for (let k = 0; k < dim; k++) {
-      x[k] = position[row * dim + k] - xs[k].centre;
-      g[k] = gradient[row * dim + k] - gs[k].centre;
-      distance += (x[k] / (xs[k].spread || scale[k])) ** 2 + (g[k] / (gs[k].spread || 1 / scale[k])) ** 2;
+      const x = (pair[k] = position[row * dim + k] - xs[k].centre) / (xs[k].spread || scale[k]);
+      const g = (pair[dim + k] = gradient[row * dim + k] - gs[k].centre) / (gs[k].spread || 1 / scale[k]);
+      distance += x * x + g * g;
     }
     const pull = Math.min(1, Math.sqrt((4 * dim + 8) / distance));
-    return pull > 0 ? [{ position: x.map((value) => value * pull), gradient: g.map((value) => value * pull) }] : [];
+    for (let k = 0; k < pair.length; k++) pair[k] *= pull;
+    return pull > 0 ? [{ position: pair.subarray(0, dim), gradient: pair.subarray(dim) }] : [];
   });
   const factor = new Float64Array(dim * dim);
   for (let k = 0; k < dim; k++) factor[k * dim + k] = scale[k];
@@ -105,9 +107,10 @@ const watchedParticles = 400;
 
 /** Returns a function that correlates later values with these, once both are squashed so that no outlier decides. */
 function correlateWith(before: Float64Array): (now: Float64Array) => number {
-  const { centre, spread } = outline(before.filter((_, i) => i % 4 === 0));
+  const { centre, spread } = outline(columnOf(before, 1, 0, someOf(before.length, 64)));
   const squash = (value: number): number => (value - centre) / (2 * spread + Math.abs(value - centre));
-  const old = before.map(squash);
+  const old = new Float64Array(before.length);
+  for (let i = 0; i < old.length; i++) old[i] = squash(before[i]);
   return (now) => {
     let [a, b, aa, bb, ab] = [0, 0, 0, 0, 0];
     for (let i = 0; i < old.length; i++) {

@@ -24,7 +24,7 @@ export interface Tips extends Phase {
 
 /** On the host, a block should be long enough to pay for a call, and short enough to stay in the cache. */
 const nanosecondsPerBlock = 50_000;
-const mostHostRows = 64;
+const mostHostRows = 128;
 
 export class Integrator {
   readonly rows: number;

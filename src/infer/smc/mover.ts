@@ -94,23 +94,25 @@ export class Mover {
     const { dim, count } = cloud;
     const { rng, stepSize, isDense } = this;
     const steps = Math.min(this.steps, mostSteps);
-    let [acceptance, finite, growth, travel] = [0, 0, 0, 0];
+    // Fields, since a number that a closure captures is allocated anew at each change.
+    const sums = { acceptance: 0, finite: 0, growth: 0, travel: 0 };
     for (const [index, half] of halvesOf(cloud).entries()) {
       const factor = this.factors[index];
       const integrator = await this.integrator(factor);
       const { start } = integrator;
       const note = (gain: number, isAccepted: boolean, { position, momentum }: Tips, row: number): void => {
-        acceptance += chanceOf(gain);
-        if (Number.isFinite(gain)) finite++;
+        sums.acceptance += chanceOf(gain);
+        if (Number.isFinite(gain)) sums.finite++;
         if (!isAccepted) return;
         let velocity = isDense ? 0 : factor[slowest] * momentum[row * dim + slowest];
         for (let k = 0; isDense && k < dim; k++) velocity += factor[slowest * dim + k] * momentum[row * dim + k];
         const distance = position[row * dim + slowest] - start.position[row * dim + slowest];
-        growth += 2 * steps * start.stepSize[row] * distance * velocity;
-        travel += distance * distance;
+        sums.growth += 2 * steps * start.stepSize[row] * distance * velocity;
+        sums.travel += distance * distance;
       };
       await glide(half, { integrator, steps, stepSize, rng, note, spend: (gradients) => this.spend(gradients) });
     }
+    const { acceptance, finite, growth, travel } = sums;
     this.tune(acceptance / Math.max(finite, 1), finite / count, growth / travel, steps);
     return acceptance / count;
   }

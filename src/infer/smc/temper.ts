@@ -4,7 +4,7 @@ import type { Rng } from "../../tensor/random/rng.js";
 import type { SmcStage } from "../fit/contents.js";
 import { count } from "../fit/phrases.js";
 import { effectiveSize, Genealogy, normalizeWeights, pickRows, systematicResample } from "../weights.js";
-import { type Cloud, cloudAt, type Resemblance, watch } from "./cloud.js";
+import { type Cloud, cloudAt, type Resemblance, someOf, watch } from "./cloud.js";
 import { mostLeapfrogSteps, type Mover } from "./mover.js";
 import type { TemperedPath } from "./path.js";
 
@@ -43,20 +43,31 @@ const demands = {
   atTheEnd: { logRatio: 0.15, position: 0.25, mostMoves: 30 },
 };
 
+/** How far some of the finite values lie below the highest of them. */
+function depthsOfSome(values: Float64Array): Float64Array {
+  const finite = new Float64Array(values.length);
+  let length = 0;
+  for (let i = 0; i < values.length; i++) if (Number.isFinite(values[i])) finite[length++] = values[i];
+  const some = pickRows(finite, 1, someOf(length, probes));
+  let top = -Infinity;
+  for (let i = 0; i < some.length; i++) top = Math.max(top, some[i]);
+  for (let i = 0; i < some.length; i++) some[i] = top - some[i];
+  return some;
+}
+
 /** The rise in temperature, up to `room`, after which the particles of positive density are worth `share` of their number. */
 export function nextRise(logRatio: Float64Array, room: number, share: number): number {
-  const alive = logRatio.filter(Number.isFinite);
-  const stride = Math.ceil(alive.length / probes);
-  const some = alive.filter((_, i) => i % stride === 0);
-  const top = some.reduce((most, value) => Math.max(most, value), -Infinity);
-  const weights = new Float64Array(some.length);
+  const below = depthsOfSome(logRatio);
+  const weights = new Float64Array(below.length);
   const isGentle = (rise: number): boolean => {
-    for (let i = 0; i < some.length; i++) weights[i] = Math.exp(rise * (some[i] - top));
-    return effectiveSize(weights) >= share * some.length;
+    for (let i = 0; i < below.length; i++) weights[i] = Math.exp(-rise * below[i]);
+    return effectiveSize(weights) >= share * below.length;
   };
   if (isGentle(room)) return room;
-  // Under a vague prior the first rise may be 10⁻¹⁰⁰, so the search is over its logarithm.
-  let [low, high] = [-740, Math.log(room)];
+  // Under a vague prior the first rise may be 10⁻¹⁰⁰, so the search is over its logarithm. A rise that leaves every
+  // weight above `share` is sure to be gentle.
+  const deepest = below.reduce((most, depth) => Math.max(most, depth));
+  let [low, high] = [Math.log(-Math.log(share)) - Math.log(deepest), Math.log(room)];
   while (high - low > 0.02) {
     const middle = (low + high) / 2;
     if (isGentle(Math.exp(middle))) low = middle;

@@ -84,8 +84,10 @@ export async function glide(cloud: Cloud, { integrator, steps, stepSize, rng, sp
   }
 
   const accepts = (gain: number): boolean => !fails(gain) && (gain >= 0 || rng.uniform() < Math.exp(gain));
+  const everyone = Array<number>(count);
+  for (let i = 0; i < count; i++) everyone[i] = i;
   let failed: number[] = [];
-  await fly(forth, [...jitter.keys()], 0, (particle, gain, tips, row) => {
+  await fly(forth, everyone, 0, (particle, gain, tips, row) => {
     const isAccepted = accepts(gain);
     note(gain, isAccepted, tips, row);
     if (isAccepted) moveTo(cloud, particle, tips, row);
