@@ -30,6 +30,7 @@ import {
   scale,
   substitute,
   tensor,
+  vip,
 } from "effigy-ppl";
 import { describe, expect, test, vi } from "vitest";
 
@@ -266,9 +267,9 @@ test.each([
   ],
   ["a hidden latent", () => nuts(block(good, ["mu"]), {}), /"mu" is hidden by block/],
   [
-    "reading a latent",
+    "reading a latent where it must be traced",
     () =>
-      nuts(
+      vip(
         only((mu) => factor("f", mu.at(0).item())),
         {},
       ),

@@ -141,9 +141,13 @@ async function drawPaths<Data>(
   const perBlock = count / positions.length;
   for (let draw = 0; draw < count; draw++) {
     const first = (draw % perBlock) * dim;
-    const point = knownPoint(positions[Math.floor(draw / perBlock)].subarray(first, first + dim));
+    const x = positions[Math.floor(draw / perBlock)].subarray(first, first + dim);
+    const point = knownPoint(x);
     const paths = traced?.paths ?? allPaths(problem, point);
     const logWeights = Float64Array.from(paths, (path, i) => (traced ? columns[i][draw] : numberOf(path.logDensity)));
+    // With no continuous latent, no search for a start has shown that the model is possible.
+    if (logWeights.some(Number.isNaN) || !logWeights.some(Number.isFinite))
+      throw new EffigyError(`The model has no posterior: ${diagnose(problem, x, x)}`);
     const chosen = paths[paths.length > 1 ? systematicResample(normalizeWeights(logWeights).weights, 1, rng)[0] : 0];
     const { sites } = traced ? followPath(problem, point, chosen.decisions) : chosen;
     collector.set(draw, recordedSites({ sites: sites.filter(({ effect }) => isLatentEffect(effect)) }));

@@ -94,6 +94,16 @@ describe("nuts finds the posterior of", () => {
     expect(drawsOf(fit, "z").every((z, i) => z === 0 || xs[i] > 0)).toBe(true);
   });
 
+  test("a model of switches alone, which is refused if it is impossible", async () => {
+    function* model(wet) {
+      const rain = (yield* sample("rain", Bernoulli(0.2))).item();
+      const hose = rain ? 0 : (yield* sample("hose", Bernoulli(0.5))).item();
+      yield* observe("wet", Bernoulli(rain || hose), wet);
+    }
+    expectMoments(await nuts(model, 1, short), { rain: [1 / 3] });
+    await expect(nuts(model, 2, short)).rejects.toThrow(/site "wet".*0 or 1/);
+  });
+
   test("a model that reads only after its observations, whose later sites vary", async () => {
     function* model() {
       const rate = yield* sample("rate", Gamma(1, 1));

@@ -80,7 +80,12 @@ export class TapeEstimator<Data> {
   diagnose(): string {
     const site = this.failed?.sites.at(-1);
     if (!site) return "the gradient is not finite. Look for a sqrt, log, pow or division that meets 0 or a NaN.";
-    return describeFailure({ effect: site.effect, value: untaped(site.value), logDensity: numberOf(site.term) });
+    const failure = describeFailure({
+      effect: site.effect,
+      value: untaped(site.value),
+      logDensity: numberOf(site.term),
+    });
+    return `${failure} A guide must never draw what the model rules out; metropolis has no such need.`;
   }
 
   private isScored({ name, dist }: SampleEffect): boolean {
