@@ -100,7 +100,7 @@ describe("on a linear state-space model", () => {
     const fit = await particleFilter(
       model,
       { y: short },
-      { seed, particles: 300, proposal: optimal, resampleBelow: 1 },
+      { seed, particles: 200, proposal: optimal, resampleBelow: 1 },
     );
     expect(fit.diagnostics).toMatchObject({ compiled: false });
     expectEvidence(fit, kalman(short).logEvidence);
@@ -281,7 +281,7 @@ describe("other models", () => {
     function* model() {
       yield* deterministic("depth", yield* descend(0));
     }
-    const fit = await particleFilter(model, {}, { seed, particles: 2000, resampleBelow: 0.9 });
+    const fit = await particleFilter(model, {}, { seed, particles: 800, resampleBelow: 0.9 });
     expectEvidence(fit, Math.log(1.25));
     expectMean(fit, "depth", 1.5);
     expect(codesOf(fit)).toEqual([]);

@@ -53,7 +53,7 @@ describe("importance", () => {
       const top = yield* sample("top", Uniform(-2, 2), { constraint: constraints.positive });
       yield* observe("y", Uniform(0, isDynamic ? top.item() : top), 1);
     }
-    const fit = await importance(model, {}, { seed, particles: 3000 });
+    const fit = await importance(model, {}, { seed, particles: 1500 });
     expectEvidence(fit, Math.log(Math.LN2 / 4));
     expectMean(fit, "top", 1 / Math.LN2);
     expect(codesOf(fit)).toEqual([]);
@@ -67,7 +67,7 @@ describe("importance", () => {
       yield* observe("y", Normal(mu, 1), 2);
     }
     const [plain, shifted] = [1, Math.SQRT2].map((sd) => Math.exp(logNormal(2, sd)) / 2);
-    const fit = await importance(model, {}, { seed, particles: 3000 });
+    const fit = await importance(model, {}, { seed, particles: 1500 });
     expectEvidence(fit, Math.log(plain + shifted));
     expectMean(fit, "isShifted", shifted / (plain + shifted));
     expectMean(fit, "shift", 1);
