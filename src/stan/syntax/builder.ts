@@ -245,7 +245,8 @@ export class TreeBuilder {
       if (end === text.length || text[end] === ";") return false;
       open += text[end] === "{" ? 1 : text[end] === "}" ? -1 : 0;
     }
-    return /^\s*[~[]/.test(text.slice(end)) && /\w/.test(text.slice(offset, end));
+    // A block without a semicolon holds empty braces, unless the semicolon was forgotten.
+    return !/\{\s*\}/.test(text.slice(offset, end)) && /^\s*[^\s\w{}(;]/.test(text.slice(end));
   }
 
   /** Nests `if ... else if ... else`, which is read as a list so that a long one needs no recursion. */
