@@ -20,6 +20,13 @@ export class ClassTable {
     return this.whole ? this.whole[row * this.ofClass.length + k] : this.ofRow[row] + this.ofClass[k];
   }
 
+  copyRow(row: number, out: Float64Array): void {
+    const { whole, ofClass } = this;
+    const own = this.ofRow[row];
+    if (whole) for (let k = 0; k < out.length; k++) out[k] = whole[row * out.length + k];
+    else for (let k = 0; k < out.length; k++) out[k] = own + ofClass[k];
+  }
+
   /** Columns come in order, from 0. */
   setColumn(k: number, column: Float64Array): void {
     const { ofRow, ofClass } = this;

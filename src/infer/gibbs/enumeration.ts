@@ -5,7 +5,8 @@ import { bounded, compileOnState, drawIndex, type Joint, limitsOf, store, totalA
 
 /** Fills `weights` from the logs that begin at `from`, and returns their sum. */
 function exponentiate(logs: Float64Array, from: number, weights: Float64Array): number {
-  let [top, total] = [-Infinity, 0];
+  let top = -Infinity;
+  let total = 0;
   for (let k = 0; k < weights.length; k++) top = Math.max(top, logs[from + k]);
   for (let k = 0; k < weights.length; k++) total += weights[k] = Math.exp(logs[from + k] - top);
   return total;

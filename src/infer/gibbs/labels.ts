@@ -12,7 +12,7 @@ import { type Buckets, bucketsOf } from "./buckets.js";
 import { type ClassTable, tabulate } from "./class-table.js";
 import { evidenceAbout, sitesBeside } from "./conjugate-draw.js";
 import { Footprints } from "./footprint.js";
-import { createTally, type Tally } from "./tallies.js";
+import { type Candidates, createTally, type Tally } from "./tallies.js";
 import { bounded, drawIndex, type Joint, limitsOf, sitesAround, store, termOf, type Update } from "./update.js";
 
 /** An integrated latent, and its rows by the label that they read. Those that read none come last. */
@@ -50,31 +50,40 @@ class LabelledRows {
     for (let at = this.starts[label]; at < this.starts[label + 1]; at++) this.addRow(this.rows[at], k, sign);
   }
 
-  /** Multiplies each class's weight, `factors[k] * exp(logs[k])`, by the density of the label's rows. */
-  weigh(label: number, factors: Float64Array, logs: Float64Array): void {
-    const { tally, rows } = this;
+  /** Multiplies each class's weight by the density of the label's rows. */
+  weigh(label: number, candidates: Candidates): void {
     const first = this.starts[label];
     const last = this.starts[label + 1] - 1;
-    for (let k = 0; k < factors.length && first <= last; k++) {
-      let factor = factors[k];
-      tally.log = 0;
-      for (let at = first; at <= last; at++) {
-        const row = rows[at];
-        const group = this.group.at(row, k);
-        const a = this.a.at(row, k);
-        const b = this.b.at(row, k);
-        if (!isPossible(group, a, b)) tally.log = -Infinity;
-        else if (a !== 0 || b !== 0) {
-          factor *= tally.predict(group | 0, a, b);
-          if (at < last) tally.add(group | 0, a, b, 1);
-        }
-        if (factor > 1e-50) continue;
-        tally.log += Math.log(factor);
-        factor = 1;
-      }
-      for (let at = first; at < last; at++) this.addRow(rows[at], k, -1);
-      factors[k] = factor;
-      logs[k] += tally.log;
+    const classes = candidates.logs.length;
+    if (first === last) {
+      this.group.copyRow(this.rows[first], candidates.groups);
+      this.a.copyRow(this.rows[first], candidates.a);
+      this.b.copyRow(this.rows[first], candidates.b);
+      this.predict(candidates, 0, classes);
+    } else for (let k = 0; k < classes; k++) this.weighInTurn(first, last, k, candidates);
+  }
+
+  /** Each of several rows is predicted from those before it too. */
+  private weighInTurn(first: number, last: number, k: number, candidates: Candidates): void {
+    const { rows } = this;
+    for (let at = first; at <= last; at++) {
+      candidates.groups[k] = this.group.at(rows[at], k);
+      candidates.a[k] = this.a.at(rows[at], k);
+      candidates.b[k] = this.b.at(rows[at], k);
+      this.predict(candidates, k, k + 1);
+      if (at < last) this.addRow(rows[at], k, 1);
+    }
+    for (let at = first; at < last; at++) this.addRow(rows[at], k, -1);
+  }
+
+  private predict(candidates: Candidates, from: number, to: number): void {
+    const { groups, a, b, factors, logs } = candidates;
+    this.tally.predict(candidates, from, to);
+    for (let k = from; k < to; k++) {
+      const isLost = !isPossible(groups[k], a[k], b[k]);
+      if (!isLost && factors[k] > 1e-50) continue;
+      logs[k] = isLost ? -Infinity : logs[k] + Math.log(factors[k]);
+      factors[k] = 1;
     }
   }
 
@@ -93,7 +102,8 @@ function isPossible(group: number, a: number, b: number): boolean {
 
 /** Turns `factors` into the weights, and returns their sum. */
 function combine(factors: Float64Array, logs: Float64Array): number {
-  let [top, total] = [-Infinity, 0];
+  let top = -Infinity;
+  let total = 0;
   for (let k = 0; k < logs.length; k++) if (logs[k] > top) top = logs[k];
   for (let k = 0; k < logs.length; k++) total += factors[k] *= logs[k] === top ? 1 : Math.exp(logs[k] - top) || 0;
   return total;
@@ -157,7 +167,8 @@ export async function labelUpdate(
       ),
   );
   const [otherTerms, { starts, items }] = [tableOf.get(rest)!, byLabel(footprints.scopesOf(rest))];
-  const [factors, logs] = [new Float64Array(count), new Float64Array(count)];
+  const [groups, a, b, factors, logs] = Array.from({ length: 5 }, () => new Float64Array(count));
+  const candidates = { groups, a, b, factors, logs };
   const [classes, values] = [new Int32Array(size), new Float64Array(size)];
 
   /** Draws the class of a label whose rows are out, and puts them in. */
@@ -168,7 +179,7 @@ export async function labelUpdate(
       logs[k] = log;
       factors[k] = 1;
     }
-    for (const rows of latents) rows.weigh(label, factors, logs);
+    for (const rows of latents) rows.weigh(label, candidates);
     classes[label] = drawIndex(factors, combine(factors, logs), rng);
     for (const rows of latents) rows.add(label, classes[label], 1);
     values[label] = low + classes[label];

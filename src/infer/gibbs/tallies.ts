@@ -4,15 +4,22 @@ import { type Graph, traceGraph } from "../../tensor/graph.js";
 import { logRising } from "../../tensor/special/gamma.js";
 import type { Conjugate } from "../conjugate/conjugacy.js";
 
+/** One row as it would be under each class, and the weight of each class so far: `factors[k] * exp(logs[k])`. */
+export interface Candidates {
+  readonly groups: Float64Array;
+  readonly a: Float64Array;
+  readonly b: Float64Array;
+  readonly factors: Float64Array;
+  readonly logs: Float64Array;
+}
+
 export interface Tally {
-  /** What `predict` has added to. */
-  log: number;
   /** Forgets every row. The prior has the layout of the latent's `Belief`. */
   reset(prior: readonly Float64Array[]): void;
   /** A `sign` of −1 takes the row out again. */
   add(group: number, a: number, b: number, sign: number): void;
-  /** The row's density given the others, less its base: the factor returned, times e to what it adds to `log`. */
-  predict(group: number, a: number, b: number): number;
+  /** Multiplies the weights of a range of classes by the row's density given the others, less its base. */
+  predict(candidates: Candidates, from: number, to: number): void;
 }
 
 let risingGraph: Graph | undefined;
@@ -33,7 +40,6 @@ function logRisingOf(x: number, n: number): number {
 
 /** The counts are kept apart from the prior, so that taking one out leaves no rounding behind. */
 class DirichletTally implements Tally {
-  log: number = 0;
   private readonly categories: number;
   private prior: Float64Array;
   private readonly priorTotals: Float64Array;
@@ -61,19 +67,21 @@ class DirichletTally implements Tally {
     this.totals[group] += sign * count;
   }
 
-  predict(group: number, count: number, category: number): number {
-    const at = group * this.categories + (category | 0);
-    const own = this.prior[at] + this.counts[at];
-    const total = this.priorTotals[group] + this.totals[group];
-    if (count === 1) return own / total;
-    this.log += logRisingOf(own, count) - logRisingOf(total, count);
-    return 1;
+  predict({ groups, a, b, factors, logs }: Candidates, from: number, to: number): void {
+    const { categories, prior, priorTotals, counts, totals } = this;
+    for (let k = from; k < to; k++) {
+      const group = groups[k] | 0;
+      const at = group * categories + (b[k] | 0);
+      const own = prior[at] + counts[at];
+      const total = priorTotals[group] + totals[group];
+      if (a[k] === 1) factors[k] *= own / total;
+      else if (a[k] > 0) logs[k] += logRisingOf(own, a[k]) - logRisingOf(total, a[k]);
+    }
   }
 }
 
 /** Two running sums for each group, which return to exactly 0 when its last row leaves. */
 abstract class TwoSums {
-  log: number = 0;
   protected prior: readonly Float64Array[] = [];
   protected readonly first: Float64Array;
   protected readonly second: Float64Array;
@@ -102,11 +110,13 @@ class GammaTally extends TwoSums implements Tally {
     this.include(group, exposure, events, sign);
   }
 
-  predict(group: number, exposure: number, events: number): number {
-    const shape = this.prior[0][group] + this.second[group];
-    const rate = this.prior[1][group] + this.first[group];
-    this.log += logRisingOf(shape, events) - shape * Math.log1p(exposure / rate) - events * Math.log(rate + exposure);
-    return 1;
+  predict({ groups, a, b, logs }: Candidates, from: number, to: number): void {
+    for (let k = from; k < to; k++) {
+      const group = groups[k] | 0;
+      const shape = this.prior[0][group] + this.second[group];
+      const rate = this.prior[1][group] + this.first[group];
+      logs[k] += logRisingOf(shape, b[k]) - shape * Math.log1p(a[k] / rate) - b[k] * Math.log(rate + a[k]);
+    }
   }
 }
 
@@ -116,14 +126,20 @@ class NormalTally extends TwoSums implements Tally {
     this.include(group, gain * gain, gain * value, sign);
   }
 
-  predict(group: number, gain: number, value: number): number {
-    const priorPrecision = 1 / (this.prior[1][group] * this.prior[1][group]);
-    const variance = 1 / (priorPrecision + this.first[group]);
-    const mean = (priorPrecision * this.prior[0][group] + this.second[group]) * variance;
-    const precision = 1 / (1 + gain * gain * variance);
-    const residual = value - gain * mean;
-    this.log -= 0.5 * residual * residual * precision;
-    return Math.sqrt(precision);
+  predict({ groups, a, b, factors, logs }: Candidates, from: number, to: number): void {
+    const { prior, first, second } = this;
+    const locs = prior[0];
+    const scales = prior[1];
+    for (let k = from; k < to; k++) {
+      const group = groups[k] | 0;
+      const priorVariance = scales[group] * scales[group];
+      const shrinkage = 1 / (1 + priorVariance * first[group]);
+      const mean = (locs[group] + priorVariance * second[group]) * shrinkage;
+      const precision = 1 / (1 + a[k] * a[k] * priorVariance * shrinkage);
+      const residual = b[k] - a[k] * mean;
+      logs[k] -= 0.5 * residual * residual * precision;
+      factors[k] *= Math.sqrt(precision);
+    }
   }
 }
 

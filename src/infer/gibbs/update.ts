@@ -139,7 +139,8 @@ export function bounded(term: number): number {
 
 /** An index drawn in proportion to the weights, which sum to `total`. */
 export function drawIndex(weights: Float64Array, total: number, rng: Rng): number {
-  let [left, last] = [rng.uniform() * total, 0];
+  let left = rng.uniform() * total;
+  let last = 0;
   for (let k = 0; k < weights.length; k++) {
     if (!(weights[k] > 0)) continue;
     left -= weights[(last = k)];
