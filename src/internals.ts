@@ -5,4 +5,5 @@ export { findCandidates, recenteredSpace } from "./infer/centering/candidates.js
 export { fitFixed, learnThoroughly, prepareLearning } from "./infer/centering/learn.js";
 export { centeringsOf } from "./infer/centering/weights.js";
 export { modelTarget } from "./infer/model/target.js";
+export { traceModel } from "./infer/model/traced-model.js";
 export { Rng } from "./tensor/random/rng.js";
