@@ -8,43 +8,44 @@ import { compileOnState, type State } from "./update.js";
 /** Most tables are a number for the row plus one for the class, as an index is, and then take no room. */
 export class ClassTable {
   readonly ofRow: Float64Array;
-  private readonly ofClass: Float64Array;
-  private whole: Float64Array | undefined;
+  private readonly classes: number;
+  /** One row that all share, or with a `stride` the whole table. */
+  private values: Float64Array;
+  private stride: number = 0;
 
   constructor(rows: number, classes: number) {
     this.ofRow = new Float64Array(rows);
-    this.ofClass = new Float64Array(classes);
+    this.values = new Float64Array(classes);
+    this.classes = classes;
   }
 
   at(row: number, k: number): number {
-    return this.whole ? this.whole[row * this.ofClass.length + k] : this.ofRow[row] + this.ofClass[k];
+    return this.ofRow[row] + this.values[row * this.stride + k];
   }
 
-  copyRow(row: number, out: Float64Array): void {
-    const { whole, ofClass } = this;
-    const own = this.ofRow[row];
-    if (whole) for (let k = 0; k < out.length; k++) out[k] = whole[row * out.length + k];
-    else for (let k = 0; k < out.length; k++) out[k] = own + ofClass[k];
+  /** Whether the class is known to make no difference. */
+  get isFlat(): boolean {
+    return this.stride === 0 && this.values.every((value) => value === this.values[0]);
   }
 
   /** Columns come in order, from 0. */
   setColumn(k: number, column: Float64Array): void {
-    const { ofRow, ofClass } = this;
-    const classes = ofClass.length;
-    if (!this.whole) {
-      ofClass[k] = column[0];
+    const { ofRow, classes } = this;
+    if (this.stride === 0) {
+      const first = (this.values[k] = column[0]);
       let fits = true;
       for (let row = 0; row < column.length; row++) {
-        if (k === 0) ofRow[row] = column[row] - column[0];
-        fits &&= ofRow[row] + ofClass[k] === column[row];
+        if (k === 0) ofRow[row] = column[row] - first;
+        fits &&= ofRow[row] + first === column[row];
       }
       if (fits) return;
-      const whole = new Float64Array(column.length * classes);
-      for (let row = 0; row < column.length; row++)
-        for (let j = 0; j < k; j++) whole[row * classes + j] = this.at(row, j);
-      this.whole = whole;
+      this.values = new Float64Array(column.length * classes).map((_, at) =>
+        this.at(Math.floor(at / classes), at % classes),
+      );
+      this.stride = classes;
+      ofRow.fill(0);
     }
-    for (let row = 0; row < column.length; row++) this.whole[row * classes + k] = column[row];
+    for (let row = 0; row < column.length; row++) this.values[row * classes + k] = column[row];
   }
 }
 

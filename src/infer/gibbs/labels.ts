@@ -10,27 +10,24 @@ import type { Scope } from "../exact/variables.js";
 import type { Latent } from "../model/traced-model.js";
 import { type Buckets, bucketsOf } from "./buckets.js";
 import { type ClassTable, tabulate } from "./class-table.js";
+import { ClassWeights } from "./class-weights.js";
 import { evidenceAbout, sitesBeside } from "./conjugate-draw.js";
 import { Footprints } from "./footprint.js";
-import { type Candidates, createTally, type Tally } from "./tallies.js";
-import { bounded, drawIndex, type Joint, limitsOf, sitesAround, store, termOf, type Update } from "./update.js";
+import { createTally, isPossible, type RowTables, type Tally } from "./tallies.js";
+import { bounded, type Joint, limitsOf, sitesAround, store, termOf, type Update } from "./update.js";
 
 /** An integrated latent, and its rows by the label that they read. Those that read none come last. */
 class LabelledRows {
   private readonly tally: Tally;
   private readonly prior: readonly Float64Array[];
-  private readonly group: ClassTable;
-  private readonly a: ClassTable;
-  private readonly b: ClassTable;
+  private readonly tables: RowTables;
   private readonly starts: Int32Array;
   private readonly rows: Int32Array;
 
   constructor(tally: Tally, [group, a, b, ...prior]: readonly ClassTable[], { starts, items }: Buckets) {
     this.tally = tally;
     this.prior = prior.map(({ ofRow }) => ofRow);
-    this.group = group;
-    this.a = a;
-    this.b = b;
+    this.tables = { group, a, b };
     this.starts = starts;
     this.rows = items;
   }
@@ -51,62 +48,28 @@ class LabelledRows {
   }
 
   /** Multiplies each class's weight by the density of the label's rows. */
-  weigh(label: number, candidates: Candidates): void {
+  weigh(label: number, weights: ClassWeights): void {
+    const { tally, tables, rows } = this;
     const first = this.starts[label];
     const last = this.starts[label + 1] - 1;
-    const classes = candidates.logs.length;
-    if (first === last) {
-      this.group.copyRow(this.rows[first], candidates.groups);
-      this.a.copyRow(this.rows[first], candidates.a);
-      this.b.copyRow(this.rows[first], candidates.b);
-      this.predict(candidates, 0, classes);
-    } else for (let k = 0; k < classes; k++) this.weighInTurn(first, last, k, candidates);
-  }
-
-  /** Each of several rows is predicted from those before it too. */
-  private weighInTurn(first: number, last: number, k: number, candidates: Candidates): void {
-    const { rows } = this;
-    for (let at = first; at <= last; at++) {
-      candidates.groups[k] = this.group.at(rows[at], k);
-      candidates.a[k] = this.a.at(rows[at], k);
-      candidates.b[k] = this.b.at(rows[at], k);
-      this.predict(candidates, k, k + 1);
-      if (at < last) this.addRow(rows[at], k, 1);
-    }
-    for (let at = first; at < last; at++) this.addRow(rows[at], k, -1);
-  }
-
-  private predict(candidates: Candidates, from: number, to: number): void {
-    const { groups, a, b, factors, logs } = candidates;
-    this.tally.predict(candidates, from, to);
-    for (let k = from; k < to; k++) {
-      const isLost = !isPossible(groups[k], a[k], b[k]);
-      if (!isLost && factors[k] > 1e-50) continue;
-      logs[k] = isLost ? -Infinity : logs[k] + Math.log(factors[k]);
-      factors[k] = 1;
+    const classes = weights.logs.length;
+    if (first === last) return tally.predict(tables, rows[first], 0, classes, weights);
+    // Each of several rows is predicted from those before it too.
+    for (let k = 0; k < classes; k++) {
+      for (let at = first; at <= last; at++) {
+        tally.predict(tables, rows[at], k, k + 1, weights);
+        if (at < last) this.addRow(rows[at], k, 1);
+      }
+      for (let at = first; at < last; at++) this.addRow(rows[at], k, -1);
     }
   }
 
   private addRow(row: number, k: number, sign: number): void {
-    const group = this.group.at(row, k);
-    const a = this.a.at(row, k);
-    const b = this.b.at(row, k);
+    const group = this.tables.group.at(row, k);
+    const a = this.tables.a.at(row, k);
+    const b = this.tables.b.at(row, k);
     if (isPossible(group, a, b) && (a !== 0 || b !== 0)) this.tally.add(group | 0, a, b, sign);
   }
-}
-
-/** A class may lead to an index out of range, or a scale of 0. */
-function isPossible(group: number, a: number, b: number): boolean {
-  return Number.isFinite(group + a + b);
-}
-
-/** Turns `factors` into the weights, and returns their sum. */
-function combine(factors: Float64Array, logs: Float64Array): number {
-  let top = -Infinity;
-  let total = 0;
-  for (let k = 0; k < logs.length; k++) if (logs[k] > top) top = logs[k];
-  for (let k = 0; k < logs.length; k++) total += factors[k] *= logs[k] === top ? 1 : Math.exp(logs[k] - top) || 0;
-  return total;
 }
 
 /** The rows of a latent, if it can be integrated out of the update: each must read at most one label. */
@@ -167,20 +130,17 @@ export async function labelUpdate(
       ),
   );
   const [otherTerms, { starts, items }] = [tableOf.get(rest)!, byLabel(footprints.scopesOf(rest))];
-  const [groups, a, b, factors, logs] = Array.from({ length: 5 }, () => new Float64Array(count));
-  const candidates = { groups, a, b, factors, logs };
+  const weights = new ClassWeights(count);
   const [classes, values] = [new Int32Array(size), new Float64Array(size)];
 
   /** Draws the class of a label whose rows are out, and puts them in. */
-  function seat(label: number, rng: Rng): void {
-    for (let k = 0; k < count; k++) {
-      let log = 0;
-      for (let at = starts[label]; at < starts[label + 1]; at++) log += bounded(otherTerms.at(items[at], k));
-      logs[k] = log;
-      factors[k] = 1;
+  function seat(label: number, hasOtherTerms: boolean, rng: Rng): void {
+    weights.reset();
+    for (let at = starts[label]; hasOtherTerms && at < starts[label + 1]; at++) {
+      for (let k = 0; k < count; k++) weights.logs[k] += bounded(otherTerms.at(items[at], k));
     }
-    for (const rows of latents) rows.weigh(label, candidates);
-    classes[label] = drawIndex(factors, combine(factors, logs), rng);
+    for (const rows of latents) rows.weigh(label, weights);
+    classes[label] = weights.draw(rng);
     for (const rows of latents) rows.add(label, classes[label], 1);
     values[label] = low + classes[label];
   }
@@ -192,12 +152,13 @@ export async function labelUpdate(
       refresh(state);
       if (!latents.some((rows, i) => rows.isTelling(integrated[i].prior[0].shape[0]))) return;
       for (const rows of latents) rows.reset();
-      for (let label = 0; label < size; label++) seat(label, rng);
+      for (let label = 0; label < size; label++) seat(label, true, rng);
       store(state, block, values);
     },
     start: (state, rng) => ({
       move() {
         refresh(state);
+        const { isFlat } = otherTerms;
         let at = 0;
         for (const label of labels) for (const value of state.get(label)!) classes[at++] = value - low;
         for (const rows of latents) {
@@ -206,7 +167,7 @@ export async function labelUpdate(
         }
         for (let label = 0; label < size; label++) {
           for (const rows of latents) rows.add(label, classes[label], -1);
-          seat(label, rng);
+          seat(label, !isFlat, rng);
         }
         store(state, block, values);
       },

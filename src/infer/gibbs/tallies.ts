@@ -3,14 +3,15 @@ import { scalarProgram } from "../../tensor/evaluate-scalar.js";
 import { type Graph, traceGraph } from "../../tensor/graph.js";
 import { logRising } from "../../tensor/special/gamma.js";
 import type { Conjugate } from "../conjugate/conjugacy.js";
+import type { ClassTable } from "./class-table.js";
+import type { ClassWeights } from "./class-weights.js";
 
-/** One row as it would be under each class, and the weight of each class so far: `factors[k] * exp(logs[k])`. */
-export interface Candidates {
-  readonly groups: Float64Array;
-  readonly a: Float64Array;
-  readonly b: Float64Array;
-  readonly factors: Float64Array;
-  readonly logs: Float64Array;
+/** The rows as they would be under each class. */
+export type RowTables = Readonly<Record<"group" | "a" | "b", ClassTable>>;
+
+/** A class may lead to an index out of range, or a scale of 0. */
+export function isPossible(group: number, a: number, b: number): boolean {
+  return Math.abs(group + a + b) < Infinity;
 }
 
 export interface Tally {
@@ -19,7 +20,7 @@ export interface Tally {
   /** A `sign` of −1 takes the row out again. */
   add(group: number, a: number, b: number, sign: number): void;
   /** Multiplies the weights of a range of classes by the row's density given the others, less its base. */
-  predict(candidates: Candidates, from: number, to: number): void;
+  predict(tables: RowTables, row: number, from: number, to: number, weights: ClassWeights): void;
 }
 
 let risingGraph: Graph | undefined;
@@ -67,15 +68,21 @@ class DirichletTally implements Tally {
     this.totals[group] += sign * count;
   }
 
-  predict({ groups, a, b, factors, logs }: Candidates, from: number, to: number): void {
+  predict(tables: RowTables, row: number, from: number, to: number, weights: ClassWeights): void {
     const { categories, prior, priorTotals, counts, totals } = this;
     for (let k = from; k < to; k++) {
-      const group = groups[k] | 0;
-      const at = group * categories + (b[k] | 0);
+      const group = tables.group.at(row, k);
+      const a = tables.a.at(row, k);
+      const b = tables.b.at(row, k);
+      if (!isPossible(group, a, b)) {
+        weights.logs[k] = -Infinity;
+        continue;
+      }
+      const at = (group * categories + b) | 0;
       const own = prior[at] + counts[at];
-      const total = priorTotals[group] + totals[group];
-      if (a[k] === 1) factors[k] *= own / total;
-      else if (a[k] > 0) logs[k] += logRisingOf(own, a[k]) - logRisingOf(total, a[k]);
+      const total = priorTotals[group | 0] + totals[group | 0];
+      if (a === 1) weights.multiply(k, own / total);
+      else if (a > 0) weights.logs[k] += logRisingOf(own, a) - logRisingOf(total, a);
     }
   }
 }
@@ -110,12 +117,18 @@ class GammaTally extends TwoSums implements Tally {
     this.include(group, exposure, events, sign);
   }
 
-  predict({ groups, a, b, logs }: Candidates, from: number, to: number): void {
+  predict(tables: RowTables, row: number, from: number, to: number, weights: ClassWeights): void {
     for (let k = from; k < to; k++) {
-      const group = groups[k] | 0;
-      const shape = this.prior[0][group] + this.second[group];
-      const rate = this.prior[1][group] + this.first[group];
-      logs[k] += logRisingOf(shape, b[k]) - shape * Math.log1p(a[k] / rate) - b[k] * Math.log(rate + a[k]);
+      const group = tables.group.at(row, k);
+      const a = tables.a.at(row, k);
+      const b = tables.b.at(row, k);
+      if (!isPossible(group, a, b)) {
+        weights.logs[k] = -Infinity;
+        continue;
+      }
+      const shape = this.prior[0][group | 0] + this.second[group | 0];
+      const rate = this.prior[1][group | 0] + this.first[group | 0];
+      weights.logs[k] += logRisingOf(shape, b) - shape * Math.log1p(a / rate) - b * Math.log(rate + a);
     }
   }
 }
@@ -126,19 +139,25 @@ class NormalTally extends TwoSums implements Tally {
     this.include(group, gain * gain, gain * value, sign);
   }
 
-  predict({ groups, a, b, factors, logs }: Candidates, from: number, to: number): void {
+  predict(tables: RowTables, row: number, from: number, to: number, weights: ClassWeights): void {
     const { prior, first, second } = this;
     const locs = prior[0];
     const scales = prior[1];
     for (let k = from; k < to; k++) {
-      const group = groups[k] | 0;
-      const priorVariance = scales[group] * scales[group];
-      const shrinkage = 1 / (1 + priorVariance * first[group]);
-      const mean = (locs[group] + priorVariance * second[group]) * shrinkage;
-      const precision = 1 / (1 + a[k] * a[k] * priorVariance * shrinkage);
-      const residual = b[k] - a[k] * mean;
-      logs[k] -= 0.5 * residual * residual * precision;
-      factors[k] *= Math.sqrt(precision);
+      const group = tables.group.at(row, k);
+      const a = tables.a.at(row, k);
+      const b = tables.b.at(row, k);
+      if (!isPossible(group, a, b)) {
+        weights.logs[k] = -Infinity;
+        continue;
+      }
+      const at = group | 0;
+      const priorVariance = scales[at] * scales[at];
+      const shrinkage = 1 / (1 + priorVariance * first[at]);
+      const precision = 1 / (1 + a * a * priorVariance * shrinkage);
+      const residual = b - a * (locs[at] + priorVariance * second[at]) * shrinkage;
+      weights.logs[k] -= 0.5 * residual * residual * precision;
+      weights.multiply(k, Math.sqrt(precision));
     }
   }
 }
