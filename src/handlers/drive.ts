@@ -16,6 +16,8 @@ export interface Responder {
   value(effect: Effect): Tensor;
   /** For a latent that `block` hides. */
   key(name: string): Key;
+  /** Whether the values of all sites are wanted, and not only a density. */
+  readonly simulates?: boolean;
   /** How a sequence goes on. By default, as it would by itself. */
   course?(boundary: Boundary): Course;
 }
@@ -118,8 +120,8 @@ export function* driveInTurns<Data, Result>(
     }
   }
 
-  function answer(effect: Effect): Tensor | Key {
-    if (isKeyRequest(effect)) return respond.key(effect.name);
+  function answer(effect: Effect): Tensor | Key | undefined {
+    if (isKeyRequest(effect)) return "optional" in effect && !respond.simulates ? undefined : respond.key(effect.name);
     names.add((last = effect));
     if (effect.value) effect.value.used = true;
     const value = withContext(describeEffect(effect), () => respond.value(effect));

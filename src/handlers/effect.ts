@@ -59,6 +59,8 @@ export interface DeterministicEffect<Name extends string = string> extends Named
   readonly value: Tensor;
   /** It was a latent until `reparameterize` expressed it through others. */
   readonly reparameterized?: boolean;
+  /** @internal Compiled code cannot throw. Where `code` is not 0, whoever computes the value must throw `error`. */
+  readonly failure?: { readonly code: Tensor; error(code: number): Error };
 }
 
 export interface ParamEffect<Name extends string = string> extends Named<"param", Name> {

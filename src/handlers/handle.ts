@@ -32,6 +32,11 @@ export function* requestKey(name: string): Program<Effect, Key> {
   return (yield { kind: "key", name } as unknown as Effect) as Key;
 }
 
+/** As `requestKey`, for work that no density depends on. Only a simulation answers it; inference gives nothing. */
+export function* requestKeyIfSimulating(name: string): Program<Effect, Key | undefined> {
+  return (yield { kind: "key", name, optional: true } as unknown as Effect) as Key | undefined;
+}
+
 export function isKeyRequest({ kind }: { kind: string }): boolean {
   return kind === "key";
 }
@@ -49,6 +54,10 @@ function* answer<Result, Returned>(
   const request: { kind: string } = effect;
   if (isBoundary(request))
     return yield* clauses.boundary?.(request) ?? requestCourse(keepsState ? { ...request, canSkip: false } : request);
+  if (isKeyRequest(effect) && "optional" in effect) {
+    const key = yield effect;
+    if (!key || !clauses.key) return key;
+  }
   if (isKeyRequest(effect)) return clauses.key ? yield* clauses.key(effect.name) : yield effect;
   const clause = (clauses[effect.kind] ?? clauses.otherwise) as Clause<Effect> | undefined;
   if (!clause) return yield effect;

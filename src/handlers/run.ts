@@ -47,6 +47,7 @@ export function run<Data, Result>(
   const { result, warnings } = drive(model, data as Data, {
     value: (effect) => defaultValue(effect, () => ("key" in effect && effect.key) || foldKey(root, keyLabel(effect))),
     key: (name) => foldKey(root, name),
+    simulates: true,
   });
   printWarnings(model, warnings);
   return result;

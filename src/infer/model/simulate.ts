@@ -5,7 +5,7 @@ import { EffigyError } from "../../common/errors.js";
 import { sharedWarnings, type Warning } from "../../common/warning.js";
 import { isDiscrete } from "../../distributions/constraints/constraint.js";
 import { drive } from "../../handlers/drive.js";
-import type { Effect, Model } from "../../handlers/effect.js";
+import type { DeterministicEffect, Effect, Model } from "../../handlers/effect.js";
 import { defaultValue, drawSite } from "../../handlers/site-default.js";
 import { checkSite } from "../../handlers/site-density.js";
 import { batchShapeOf, plateShape, valueShapeOf } from "../../handlers/site-shape.js";
@@ -41,6 +41,7 @@ export interface Simulated {
 interface Pass {
   /** Every site that has draws, in program order. The header of one that was given holds its draws. */
   readonly sites: { readonly header: SiteHeader | SiteDraws; readonly value: Tensor }[];
+  readonly failures: NonNullable<DeterministicEffect["failure"]>[];
   readonly warnings: readonly Warning[];
 }
 
@@ -59,6 +60,7 @@ function forwardPass<Data>(
   const known = new Map(given.map((site) => [site.name, site]));
   const keyOf = (name: string): Key => foldKey(foldKey(key, name), index);
   const sites: Pass["sites"] = [];
+  const failures: Pass["failures"] = [];
   const note = (effect: Effect, role: SiteHeader["role"], value: Tensor): Tensor => {
     const { shape } = value;
     const discrete = "dist" in effect && isDiscrete(effect.dist.support);
@@ -106,13 +108,14 @@ function forwardPass<Data>(
         ? where(mask.reshape([...mask.shape, ...dist.eventShape.map(() => 1)]), seen, replica)
         : (seen ?? replica);
     }
+    if (effect.kind === "deterministic" && effect.failure) failures.push(effect.failure);
     const answer = defaultValue(effect, () => keyOf(effect.name));
     if (effect.kind === "sample") note(effect, effect.value ? "deterministic" : "drawn", answer);
     return effect.kind === "deterministic" ? note(effect, "deterministic", answer) : answer;
   }
 
-  const { warnings } = drive(model, data, { value, key: keyOf });
-  return { sites, warnings };
+  const { warnings } = drive(model, data, { value, key: keyOf, simulates: true });
+  return { sites, failures, warnings };
 }
 
 async function compiled<Data>(simulation: Simulation<Data>): Promise<Simulated> {
@@ -122,7 +125,9 @@ async function compiled<Data>(simulation: Simulation<Data>): Promise<Simulated> 
   const pass = compiling(() => forwardPass(simulation, (site) => inputs.get(site)!, index));
   const outputs = pass.sites.flatMap(({ header, value }) => ("values" in header ? [] : value));
   const columns = [...given.map(({ values }) => values), range(count).values];
+  outputs.unshift(...pass.failures.map(({ code }) => code));
   const results = await mapDraws({ inputs: [...inputs.values(), index], outputs }, columns, count, backend);
+  for (const { error } of pass.failures) for (const code of results.shift()!) if (code !== 0) throw error(code);
   let next = 0;
   const sites = pass.sites.map(({ header, value: { shape } }) =>
     "values" in header ? header : { ...header, shape, values: results[next++] },

@@ -1,0 +1,118 @@
+// A checked Stan program as a model. It is translated once for a data set; each run then yields the sites.
+import type { Effect, Model, Program as Running } from "../../../handlers/effect.js";
+import { deterministic, factor, observe, sample } from "../../../handlers/effects.js";
+import { requestKeyIfSimulating } from "../../../handlers/handle.js";
+import { perform } from "../../../handlers/perform.js";
+import { unwatched } from "../../../tensor/conditions.js";
+import { Copies, sortNodes } from "../../../tensor/graph.js";
+import { foldKey, randomKey } from "../../../tensor/random/key.js";
+import type { Tensor } from "../../../tensor/tensor.js";
+import type { Program } from "../../check/tree.js";
+import { readVariable, type StanData } from "../../data/read.js";
+import { located } from "../../syntax/location.js";
+import { Machine, type Surroundings } from "../run/machine.js";
+import { type Dense, fromTensor, toTensor } from "../tape/values.js";
+import { bind, checkConstraints, runBlock } from "./declarations.js";
+import { Generated, keysFrom } from "./generated.js";
+import { type Plan, planModel } from "./plan.js";
+import { siteOf } from "./priors.js";
+import { distributionOf } from "./rows.js";
+
+export interface Settings extends Omit<Surroundings, "nextKey"> {
+  /** For the draws of the transformed data. */
+  readonly seed: number;
+}
+
+interface Translation {
+  /** The values of the data block, to tell whether a later run has the same. */
+  readonly data: readonly Dense[];
+  readonly plan: Plan;
+  readonly generated: Generated;
+}
+
+function sameValues(a: Dense, b: Dense): boolean {
+  const [first, second] = [toTensor(a).values, toTensor(b).values];
+  let i = 0;
+  while (i < first.length && Object.is(first[i], second[i])) i++;
+  return i === first.length && i === second.length;
+}
+
+/** The data are read at every run, since the same object may hold other numbers by then. */
+function translate(program: Program, given: StanData, settings: Settings, last: Translation | undefined): Translation {
+  const machine = new Machine({
+    ...settings,
+    nextKey: keysFrom(foldKey(randomKey(settings.seed), "transformed data")),
+  });
+  const data: Dense[] = [];
+  let isSame = last !== undefined;
+  for (const declaration of program.data) {
+    const outputs = bind(machine, declaration, ({ name, shape, sized }) =>
+      fromTensor(readVariable(given, name, shape, sized.name === "int")),
+    );
+    for (const output of outputs) {
+      isSame &&= sameValues(output.value, last!.data[data.length]);
+      if (!isSame) checkConstraints(machine, output);
+      data.push(output.value);
+    }
+  }
+  if (isSame) return last!;
+  runBlock(machine, program.transformedData);
+  const plan = planModel(new Machine(settings, machine.frame.variables), program);
+  return { data, plan, generated: new Generated(program, machine) };
+}
+
+/** Gives each node of the plan its value in one run, as soon as the parameters behind it have theirs. */
+function resolver(copies: Copies): (node: Tensor) => Tensor {
+  return (root) => {
+    for (const node of sortNodes([root], (other) => (copies.get(other) ? [] : other.inputs)))
+      if (!copies.get(node)) copies.set(node, copies.rebuild(node));
+    return copies.of(root);
+  };
+}
+
+function* yieldSites({ plan, generated }: Translation): Running<Effect, Record<string, Tensor>> {
+  const copies = new Copies();
+  const resolve = resolver(copies);
+  const values = new Map<string, Tensor>();
+  for (const latent of plan.latents) {
+    const { name, unknown, sized } = latent;
+    const value = yield* sample(name, ...located(sized.at, () => unwatched(() => siteOf(latent, resolve))));
+    copies.set(unknown, value);
+    values.set(name, value);
+  }
+  for (const { name, value } of plan.transformed) values.set(name, yield* deterministic(name, resolve(value)));
+  for (const { name, statement, variate, parameters } of plan.densities) {
+    const inSource = <T>(action: () => T): T => located(statement.at, () => unwatched(action));
+    const dist = inSource(() => distributionOf(statement, parameters.map(resolve)));
+    const value = statement.law.shift ? resolve(variate).sub(statement.law.shift) : resolve(variate);
+    yield* variate.isConcrete
+      ? observe(name, dist, value)
+      : factor(
+          name,
+          inSource(() => dist.logProb(value)),
+        );
+  }
+  for (const { name, value } of plan.factors) yield* factor(name, resolve(value));
+
+  // A density has no use for the generated quantities. It sees their names and shapes, and none of their work.
+  const key = generated.isEmpty ? undefined : yield* requestKeyIfSimulating("generated quantities");
+  const { values: quantities, failure } = key
+    ? unwatched(() => generated.given(values, key))
+    : { values: generated.blanks };
+  for (const [i, { name, value }] of quantities.entries())
+    values.set(
+      name,
+      yield* perform({ kind: "deterministic", name, plates: [], value, ...(i === 0 && failure && { failure }) }),
+    );
+  return Object.fromEntries(values);
+}
+
+export function stanModel(program: Program, settings: Settings): Model<StanData, Effect, Record<string, Tensor>> {
+  let last: Translation | undefined;
+  function* model(data: StanData): Running<Effect, Record<string, Tensor>> {
+    last = unwatched(() => translate(program, data ?? {}, settings, last));
+    return yield* yieldSites(last);
+  }
+  // The methods tell from its arity whether a model takes data.
+  return Object.defineProperty(model, "length", { value: Math.min(program.data.length, 1) });
+}
