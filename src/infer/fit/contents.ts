@@ -18,6 +18,9 @@ export interface CommonDiagnostics {
   /** Gradients spent on choosing a parameterization, on warm-up, and on the draws. */
   readonly gradients: { readonly tuning: number; readonly warmup: number; readonly sampling: number };
   readonly warnings: readonly Warning[];
+  /** The Fit's own, where it has them. They are repeated here so that its JSON holds them. */
+  readonly logEvidence?: number;
+  readonly logEvidenceError?: number;
 }
 
 export interface ChainDiagnostics {

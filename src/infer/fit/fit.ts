@@ -99,6 +99,8 @@ export class Fit<Name extends string = string> {
   get diagnostics(): Diagnostics {
     return (this.#diagnostics ??= {
       ...this.#contents.diagnostics,
+      ...(this.logEvidence !== undefined && { logEvidence: this.logEvidence }),
+      ...(this.logEvidenceError !== undefined && { logEvidenceError: this.logEvidenceError }),
       warnings: warningsAbout(this.#contents, (site) => this.#summarize(site)),
     });
   }

@@ -1,9 +1,9 @@
 // The runs behind one call of `smc`: a trial that chooses the number of particles, and then one for each chain.
-import type { Backend } from "../../backends/backend.js";
 import { foldKey, type Key } from "../../tensor/random/key.js";
 import { Rng } from "../../tensor/random/rng.js";
 import type { SmcStage } from "../fit/contents.js";
 import { Pacer } from "../mcmc/pacer.js";
+import type { ModelTarget } from "../model/target.js";
 import { Integrators } from "./integrator.js";
 import { Mover } from "./mover.js";
 import type { TemperedPath } from "./path.js";
@@ -24,7 +24,7 @@ const deviceParticles = 2000;
 export const usualDraws = 4000;
 const wantedError = 0.025;
 /** What more particles may cost: in estimated nanoseconds, and in numbers held. Neither depends on the clock. */
-const budget = { work: 3e9, coordinates: 4e6, particles: 50_000 };
+const budget = { work: 3e9, numbers: 4e6, particles: 50_000 };
 const progressSteps = 1000;
 
 /** Temperatures tend to rise by a constant factor. */
@@ -33,15 +33,15 @@ function shareDone(stages: readonly SmcStage[]): number {
   return last === 1 ? 1 : 1 - Math.log(last) / Math.log(first / 2);
 }
 
-function particlesAfter(trial: Tempered, work: number, dim: number): number {
+function particlesAfter(trial: Tempered, work: number, width: number): number {
   const wanted = Math.max(usualDraws, trialParticles * (trial.logEvidenceError / wantedError) ** 2);
-  const affordable = Math.min((trialParticles * budget.work) / work, budget.coordinates / dim, budget.particles);
+  const affordable = Math.min((trialParticles * budget.work) / work, budget.numbers / width, budget.particles);
   return trialParticles * Math.max(1, Math.round(Math.min(wanted, affordable) / trialParticles));
 }
 
 export async function runTempering(
   path: TemperedPath,
-  backend: Backend,
+  { backend, written }: ModelTarget,
   settings: SmcSettings,
   key: Key,
 ): Promise<Runs> {
@@ -72,7 +72,10 @@ export async function runTempering(
   try {
     progress.phase = given === undefined ? "warmup" : "sampling";
     const trial = given === undefined ? await run(trialParticles) : undefined;
-    const particles = given ?? particlesAfter(trial!, trial!.work * settings.chains, path.dim);
+    // The fit keeps every particle's value of every site.
+    const kept = written.sites.filter(({ effect }) => effect.kind === "sample" || effect.kind === "deterministic");
+    const width = kept.reduce((sum, { value }) => sum + value.size, 0);
+    const particles = given ?? particlesAfter(trial!, trial!.work * settings.chains, width * settings.chains);
     // If there can be no more particles, the trial is as good a run as any.
     const chains = trial && particles === trialParticles ? [trial] : [];
     const tuning = chains.length > 0 ? 0 : (trial?.gradients ?? 0);

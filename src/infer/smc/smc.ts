@@ -47,7 +47,7 @@ async function tempered(
   { seed, key }: Call<SmcOptions>,
 ): Promise<FitContents> {
   const path = await temperedPath(target, settings.reparam, foldKey(key, "start"));
-  const runs = await runTempering(path, target.backend, settings, foldKey(key, "runs"));
+  const runs = await runTempering(path, target, settings, foldKey(key, "runs"));
   const { chains, particles, draws, gradients } = runs;
   const evidence = poolEvidence(chains);
   const { logEvidence, logEvidenceError, weights } = evidence;

@@ -319,6 +319,7 @@ describe("the fit", () => {
     expect(weights.max().item()).toBeGreaterThan(weights.min().item());
     expect(Math.abs(weights.mul(values("twice")).sum().item() / 2 - conjugateMoments.mu[0])).toBeLessThan(0.15);
     expect(fit.summary()[0].rhat).toBeNaN();
+    expect(fit.toJSON().diagnostics.logEvidence).toBe(fit.logEvidence);
     expect(String(fit)).toMatch(
       /^smc: 500 draws from 500 particles, \d+ temperatures, seed 1, log evidence -\d\.\d\d ± 0\.\d+/,
     );
