@@ -6,7 +6,6 @@ import { isDiscrete } from "../../distributions/constraints/constraint.js";
 import type { Effect, Model, SiteName } from "../../handlers/effect.js";
 import type { TensorLike } from "../../tensor/convert.js";
 import { foldKey } from "../../tensor/random/key.js";
-import { UnknownValueError } from "../../tensor/read.js";
 import { refuseDevice, resolveBackend } from "../backend-option.js";
 import { type CallOptions, readCall, type Source } from "../call.js";
 import { readersOf } from "../conjugate/conjugacy.js";
@@ -15,7 +14,7 @@ import type { SiteDraws } from "../fit/site-draws.js";
 import { mcmcOptionNames, type NutsOptions, resolveSettings } from "../mcmc/settings.js";
 import { labelsOf, simulate } from "../model/simulate.js";
 import { stage } from "../model/stages.js";
-import { isLatent, type TracedModel, traceModel } from "../model/traced-model.js";
+import { isLatent, traceModel } from "../model/traced-model.js";
 import type { FitName } from "../sample-posterior.js";
 import { readInit } from "../starts.js";
 import { firstStates } from "./first-state.js";
@@ -39,16 +38,6 @@ export interface GibbsOptions<Name extends string = string> extends NutsOptions,
   readonly staging?: boolean;
 }
 
-function traceStatic<Data>(model: Model<Data>, data: Data): TracedModel {
-  try {
-    return traceModel(model, data);
-  } catch (error) {
-    if (error instanceof UnknownValueError)
-      error.message += " Or fit the model with metropolis, which runs it as it is.";
-    throw error;
-  }
-}
-
 /**
  * Draws from the posterior by updating some latents at a time given the rest: class labels with their conjugate
  * parameters integrated out, other discrete latents by enumeration or Metropolis steps, and continuous ones exactly or
@@ -69,7 +58,7 @@ export async function gibbs<Data, Yielded extends Effect>(
   const settings = { ...resolveSettings("nuts", call.options), raiseTarget: targetAccept === undefined };
   const starts = readInit(init, settings.chains);
 
-  const traced = traceStatic(model, data as Data);
+  const traced = traceModel(model, data as Data);
   const initialized = new Set(starts.flatMap(({ values }) => [...values.keys()]));
   traced.names.checkKnown("init", initialized, ["sample"]);
   const requests = readUpdates(updates, traced);
