@@ -1,7 +1,7 @@
 /** Resolves calls, and the distributions in `~` statements. */
-import { nearestName } from "../../common/names.js";
 import type { Builtin } from "../functions/builtin.js";
 import { type Location, StanError } from "../syntax/location.js";
+import { didYouMean } from "../syntax/suggest.js";
 import type * as written from "../syntax/tree.js";
 import { formatType, promoted, REAL, sameType } from "../types.js";
 import { type Context, requirePermission } from "./context.js";
@@ -44,9 +44,8 @@ function findFunction({ name, at }: written.Name, context: Context): Candidates 
   }
   if (context.scope.has(name)) throw new StanError(`"${name}" is a variable, not a function. Index it with [ ].`, at);
   const names = functionNames(context);
-  const nearest =
-    names.find((other) => other === `${name}_lpdf` || other === `${name}_lpmf`) ?? nearestName(name, names);
-  throw new StanError(`There is no function "${name}".${nearest ? ` Did you mean "${nearest}"?` : ""}`, at);
+  const density = names.find((other) => other === `${name}_lpdf` || other === `${name}_lpmf`);
+  throw new StanError(`There is no function "${name}".${didYouMean(density ?? name, names)}`, at);
 }
 
 /** Chooses an overload for checked arguments, or says why none will do. */
@@ -215,6 +214,6 @@ function noSuchDistribution(name: string, context: Context): string {
   const known = functionNames(context).flatMap((other) => /^(.*)_lp[dm]f$/.exec(other)?.[1] ?? []);
   const bare = name.replace(/_(lu?p[dm]f|log|rng)$/, "");
   if (known.includes(bare)) return `After "~", a distribution has no suffix. Write "${bare}".`;
-  const nearest = nearestName(name, known);
-  return `There is no distribution "${name}". ${nearest ? `Did you mean "${nearest}"?` : `Define "${name}_lpdf" in the functions block.`}`;
+  const hint = didYouMean(name, known, `Define "${name}_lpdf" in the functions block.`);
+  return `There is no distribution "${name}".${hint}`;
 }

@@ -1,7 +1,7 @@
 /** What the checker knows at a point in a program: the names in scope, and what the code there may do. */
-import { nearestName } from "../../common/names.js";
 import type { BuiltinTable } from "../functions/builtin.js";
 import { formatLocation, type Location, StanError } from "../syntax/location.js";
+import { didYouMean } from "../syntax/suggest.js";
 import type { BlockName, Name } from "../syntax/tree.js";
 import type { UserFunction, Variable } from "./tree.js";
 
@@ -40,15 +40,8 @@ export class Scope {
       const reason = `"${name}" is out of scope: the one at ${formatLocation(ended.at)} ended with its block.`;
       throw new StanError(`${reason} Declare it further out.`, at);
     }
-    // Any short name is within two edits of any other.
-    const nearest = nearestName(
-      name,
-      this.order.filter(
-        (other) => Math.max(other.length, name.length) > 2 || other.toLowerCase() === name.toLowerCase(),
-      ),
-    );
     throw new StanError(
-      `"${name}" is not declared. ${nearest ? `Did you mean "${nearest}"?` : "Declare it before this line."}`,
+      `"${name}" is not declared.${didYouMean(name, this.order, "Declare it before this line.")}`,
       at,
     );
   }

@@ -1,10 +1,10 @@
 /** What the actions in grammar.peggy call: the nodes that take some work to build, and every syntax error. */
-import { nearestName } from "../../common/names.js";
 import type { StanType } from "../types.js";
 import { LIMITS, TOO_LARGE } from "./limits.js";
 import { type Location, StanError } from "./location.js";
 import { groupOperators } from "./precedence.js";
 import type { Source } from "./source.js";
+import { didYouMean, likelyName } from "./suggest.js";
 import {
   type BlockName,
   BLOCKS,
@@ -47,13 +47,8 @@ const HINTS = new Map([
 ]);
 const FOREIGN_TYPES = new Map(Object.entries({ double: "real", float: "real", integer: "int", bool: "int" }));
 
-function didYouMean(word: string, known: Iterable<string>): string {
-  const nearest = nearestName(word, known);
-  return nearest === undefined ? "" : ` Did you mean "${nearest}"?`;
-}
-
 function nearestType(word: string): string | undefined {
-  return FOREIGN_TYPES.get(word) ?? nearestName(word, [...Object.keys(DECLARED_TYPES), "array"]);
+  return FOREIGN_TYPES.get(word) ?? likelyName(word, [...Object.keys(DECLARED_TYPES), "array"]);
 }
 
 /** A type or an expression inside a tuple. */
@@ -129,9 +124,7 @@ export class TreeBuilder {
 
   blockName(name: string, offset: number): string {
     if (BLOCK_ORDER.includes(name)) return name;
-    this.checkLength(name, offset);
-    const hint =
-      didYouMean(name, BLOCK_ORDER) || ' Declarations and statements go inside one; is there a "}" too many?';
+    const hint = didYouMean(name, BLOCK_ORDER, 'Declarations and statements go inside one; is there a "}" too many?');
     this.fail(`"${name}" is not the name of a block.${hint}`, offset);
   }
 
@@ -166,7 +159,6 @@ export class TreeBuilder {
 
   typeName(word: string, offset: number): TypeName {
     if (isTypeName(word)) return word;
-    this.checkLength(word, offset);
     if (/^complex(_|$)/.test(word)) this.fail(NO_COMPLEX, offset);
     if (word === "array")
       this.fail('An array of arrays is written with one "array", as in "array[M, N] real".', offset);
@@ -196,9 +188,8 @@ export class TreeBuilder {
     }
     const modifiers: { [M in Modifier]?: Expression } = {};
     for (const { name: modifier, value, at } of written) {
-      this.checkLength(modifier, offset);
       if (!MODIFIERS.includes(modifier)) {
-        const hint = didYouMean(modifier, MODIFIERS) || " Use lower, upper, offset or multiplier.";
+        const hint = didYouMean(modifier, MODIFIERS, "Use lower, upper, offset or multiplier.");
         throw new StanError(`"${modifier}" is not a constraint.${hint}`, at);
       }
       if (kind !== name) throw new StanError(`"${name}" has its own constraint, and takes no "${modifier}".`, at);

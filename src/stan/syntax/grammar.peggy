@@ -100,7 +100,8 @@ Braces
   = open:OpenBrace body:(!("}" / End) @Statement)* closed:CloseBrace? { return b.closed(closed, open, body.flat()); }
 
 Statement
-  = Enter statement:(Declaration / Keyworded / Block / Assignment / TildeOrCall) Leave { return [statement].flat(); }
+  = Enter statement:(Declaration / Keyworded / Block / Assignment / TildeOrCall) Leave
+    { return Array.isArray(statement) ? statement : [statement]; }
 
 Body
   = body:Statement { return body.length === 1 ? body[0] : { kind: "block", body, at: here() }; }

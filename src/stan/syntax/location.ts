@@ -29,6 +29,7 @@ export function formatLocation(at: Location): string {
 }
 
 const WIDEST_EXCERPT = 110;
+const LONGEST_REASON = 2000;
 
 /** The source line with a caret under the column. A long line is cut to the part around it. */
 function excerpt(sourceLine: string, line: number, column: number): string {
@@ -54,7 +55,8 @@ export class StanError extends EffigyError {
   /** @internal */
   constructor(reason: string, at: Location) {
     const { line, column, sourceLine } = lineAndColumn(at);
-    let message = `${formatLocation(at)}: ${reason}\n${excerpt(sourceLine, line, column)}`;
+    const shown = reason.length > LONGEST_REASON ? `${reason.slice(0, LONGEST_REASON)}…` : reason;
+    let message = `${formatLocation(at)}: ${shown}\n${excerpt(sourceLine, line, column)}`;
     for (let from = at.file.includedAt; from; from = from.file.includedAt) {
       message += `\n  included from ${formatLocation(from)}`;
     }

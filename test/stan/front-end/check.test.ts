@@ -128,6 +128,8 @@ const RHS = "functions { vector f(real t, vector y) { return y; } } parameters {
 
 test.each([
   ["data { real sigma; } model { target += §sigam; }", 'Did you mean "sigma"?'],
+  ["data { real a, N; } model { target += §n; }", 'Did you mean "N"?'],
+  ["data { real a, N; } model { target += §k; }", "Declare it before"],
   ["model { real a; } generated quantities { real b = §a; }", "out of scope"],
   ["data { real a; } model { for (§a in 1:2) { } }", "already declared"],
   ["functions { real f() { return §a; } } data { real a; }", "not declared"],
