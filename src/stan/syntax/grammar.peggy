@@ -50,7 +50,7 @@ UnsizedElement
 
 UnsizedDims
   = "[" _ commas:Comma* "]" _ { return commas.length + 1; }
-  / &{ b.fail('The types in a function\'s signature have no sizes. Write "vector v" or "array[,] real a".', offset()); } .
+  / &{ b.fail('The types in a signature have no sizes. Write "vector v" or "array[,] real a".', offset()); } .
 
 // Declarations
 
@@ -76,7 +76,8 @@ SizedType
 SizedElement
   = "tuple" WordEnd Enter Open elements:(!")" @SizedType)|.., Comma| comma:Comma? CloseList Leave
     { return { name: "tuple", elements: b.tupleMembers(elements, comma, offset()), arraySizes: [], at: here() }; }
-  / name:TypeName modifiers:Modifiers? sizes:Sizes? { return b.sizedType(name, modifiers ?? [], sizes ?? [], offset()); }
+  / name:TypeName modifiers:Modifiers? sizes:Sizes?
+    { return b.sizedType(name, modifiers ?? [], sizes ?? [], offset()); }
 
 TypeName
   = word:Word { return b.typeName(word, offset()); }
@@ -111,7 +112,8 @@ Block
   / ";" _ { return { kind: "block", body: [], at: here() }; }
 
 Keyworded
-  = first:Branch rest:("else" WordEnd @Branch)* last:("else" WordEnd @Body)? { return b.branches([first, ...rest], last); }
+  = first:Branch rest:("else" WordEnd @Branch)* last:("else" WordEnd @Body)?
+    { return b.branches([first, ...rest], last); }
   / "for" WordEnd Open variable:Name ("in" WordEnd / &{ expect('"in", as in "for (n in 1:N)"'); } .)
     from:Expression to:(":" _ @Expression)? Close body:Body
     {
@@ -121,7 +123,8 @@ Keyworded
   / "while" WordEnd Open test:Expression Close body:Body { return { kind: "while", test, body, at: here() }; }
   / "target" _ "+=" _ value:Expression Semicolon { return { kind: "increment", value, at: here() }; }
   / "increment_log_prob" _ "(" _ value:Expression Close Semicolon { return { kind: "increment", value, at: here() }; }
-  / "return" WordEnd value:(!";" @Expression)? Semicolon { return { kind: "return", value: value ?? undefined, at: here() }; }
+  / "return" WordEnd value:(!";" @Expression)? Semicolon
+    { return { kind: "return", value: value ?? undefined, at: here() }; }
   / kind:("break" / "continue") WordEnd Semicolon { return { kind, at: here() }; }
   / kind:("print" / "reject" / "fatal_error") _ "(" _ parts:(String / Expression)|1.., Comma| CloseList Semicolon
     { return { kind, parts, at: here() }; }
@@ -148,7 +151,8 @@ Tilde
     { return { distribution, args: args ?? [], truncation: truncation ?? undefined }; }
 
 Truncation
-  = "T" _ "[" _ lower:(!"," @Expression)? (Comma / &{ expect('",", as in "T[0, ]"'); } .) upper:(!"]" @Expression)? CloseBracket
+  = "T" _ "[" _ lower:(!"," @Expression)? (Comma / &{ expect('",", as in "T[0, ]"'); } .)
+    upper:(!"]" @Expression)? CloseBracket
     { return { lower: lower ?? undefined, upper: upper ?? undefined, at: here() }; }
 
 // Expressions. Operators are read as a flat run, which precedence.ts groups.
@@ -161,7 +165,8 @@ Expression
     }
 
 Choice
-  = "?" _ yes:Expression (":" _ / &{ expect('":", as in "test ? a : b"'); } .) no:Expression { return { yes, no, at: here() }; }
+  = "?" _ yes:Expression (":" _ / &{ expect('":", as in "test ? a : b"'); } .) no:Expression
+    { return { yes, no, at: here() }; }
 
 Infix
   = operator:$("%/%" / [-+*/%\\^] / [<>] "="? / [=!] "=" / "." [*/^] / "&&" / "||") _
@@ -199,12 +204,15 @@ Primary
       if (rest.length === 0 && !comma) return first;
       return { kind: "tuple", elements: b.tupleMembers([first, ...rest], comma, offset()), at: here() };
     }
-  / "[" _ elements:(!"]" @Expression|1.., Comma|)? CloseBracket { return { kind: "row", elements: elements ?? [], at: here() }; }
-  / "{" _ elements:Expression|1.., Comma| ("}" _ / &{ expect('"," or ' + CLOSE_BRACE); } .) { return { kind: "array", elements, at: here() }; }
+  / "[" _ elements:(!"]" @Expression|1.., Comma|)? CloseBracket
+    { return { kind: "row", elements: elements ?? [], at: here() }; }
+  / "{" _ elements:Expression|1.., Comma| ("}" _ / &{ expect('"," or ' + CLOSE_BRACE); } .)
+    { return { kind: "array", elements, at: here() }; }
 
 Arguments
   = "(" _ ")" _ { return { args: [], bar: false }; }
-  / "(" _ first:Expression bar:("|" _)? rest:(&{ return bar; } !")" @Expression|1.., Comma| / (Comma @Expression)*) CloseList
+  / "(" _ first:Expression bar:("|" _)?
+    rest:(&{ return bar; } !")" @Expression|1.., Comma| / (Comma @Expression)*) CloseList
     { return { args: [first, ...rest], bar: bar !== null }; }
 
 // Tokens
