@@ -1,6 +1,36 @@
 import type { Builtin, BuiltinTable } from "./builtin.js";
+import { containers } from "./containers.js";
+import { categoryDistributions } from "./distributions/categories.js";
+import { multivariateDistributions } from "./distributions/multivariate.js";
+import { regressions } from "./distributions/regressions.js";
+import { continuousDistributions, discreteDistributions } from "./distributions/univariate.js";
+import { hiddenMarkov } from "./hidden-markov.js";
+import { higherOrder } from "./higher-order.js";
+import { linearAlgebra } from "./linear-algebra.js";
+import { operators } from "./operators.js";
+import { products } from "./products.js";
+import { reductions } from "./reductions.js";
+import { scalarFunctions } from "./scalar.js";
+import { complexFunctions, missingDistributions, missingSolvers, missingSpecialFunctions } from "./unsupported.js";
 
-const entries: Builtin[] = [];
+/** The entries, under the headings of the coverage table. */
+export const groups: Readonly<Record<string, readonly Builtin[]>> = {
+  Operators: operators,
+  "Scalar functions": [...scalarFunctions, ...missingSpecialFunctions],
+  "Reductions and sorting": reductions,
+  Containers: containers,
+  "Products and sparse matrices": products,
+  "Linear algebra": linearAlgebra,
+  "Hidden Markov models": hiddenMarkov,
+  "Higher-order functions": [...higherOrder, ...missingSolvers],
+  "Complex numbers": complexFunctions,
+  "Continuous distributions": [...continuousDistributions, ...missingDistributions],
+  "Discrete distributions": [...discreteDistributions, ...categoryDistributions],
+  "Multivariate distributions": multivariateDistributions,
+  "Generalized linear models": regressions,
+};
 
 /** Stan's functions, operators and distributions, by name. */
-export const builtins: BuiltinTable = new Map(entries.map((entry) => [entry.name, entry]));
+export const builtins: BuiltinTable = new Map(
+  Object.values(groups).flatMap((entries) => entries.map((entry) => [entry.name, entry] as const)),
+);

@@ -1,0 +1,80 @@
+/** The distributions of one number, with Stan's parameters in Stan's order. */
+import { nonnegative, unitInterval } from "../../../distributions/constraints/interval.js";
+import * as continuous from "../../../distributions/continuous/index.js";
+import * as discrete from "../../../distributions/discrete/index.js";
+import type { Distribution } from "../../../distributions/distribution.js";
+import type { Tensor } from "../../../tensor/tensor.js";
+import { INT, REAL } from "../../types.js";
+import type { Builtin, Law } from "../builtin.js";
+import { density, type Rejection, sampler, tails } from "./entries.js";
+
+type Build = (...parameters: Tensor[]) => Distribution;
+
+interface Options {
+  readonly rejects?: Rejection;
+  /** False where Stan has no cumulative functions, or the library none to give. */
+  readonly tails?: boolean;
+}
+
+function univariate(name: string, isInt: boolean, types: readonly string[], build: Build, options: Options): Builtin[] {
+  const all = [isInt ? "ints" : "reals", ...types];
+  const law: Law = { ranks: all.map(() => 0), distribution: (parameters) => build(...parameters) };
+  return [
+    density(`${name}_${isInt ? "lpmf" : "lpdf"}`, all.join(", "), law, options.rejects),
+    ...(options.tails === false ? [] : tails(name, all.join(", "), law)),
+    sampler(name, types.join(", "), isInt ? INT : REAL, law),
+  ];
+}
+
+function ofReals(name: string, count: number, build: Build, options: Options = {}): Builtin[] {
+  return univariate(name, false, Array<string>(count).fill("reals"), build, options);
+}
+
+function ofInts(name: string, types: string, build: Build, options: Options = { rejects: "support" }): Builtin[] {
+  return univariate(name, true, types.split(", "), build, options);
+}
+
+const fromZero: Options = { rejects: nonnegative };
+
+export const continuousDistributions: Builtin[] = [
+  ofReals("normal", 2, continuous.Normal),
+  ofReals("std_normal", 0, () => continuous.Normal(0, 1)),
+  ofReals("student_t", 3, continuous.StudentT),
+  ofReals("cauchy", 2, continuous.Cauchy),
+  ofReals("double_exponential", 2, continuous.Laplace),
+  ofReals("logistic", 2, continuous.Logistic),
+  ofReals("gumbel", 2, continuous.Gumbel),
+  ofReals("skew_normal", 3, continuous.SkewNormal),
+  ofReals("lognormal", 2, continuous.LogNormal, fromZero),
+  ofReals("chi_square", 1, continuous.Chi2, fromZero),
+  ofReals("exponential", 1, continuous.Exponential, fromZero),
+  ofReals("gamma", 2, continuous.Gamma, fromZero),
+  ofReals("inv_gamma", 2, continuous.InverseGamma),
+  ofReals("weibull", 2, (shape, scale) => continuous.Weibull(scale, shape), fromZero),
+  ofReals("pareto", 2, continuous.Pareto),
+  ofReals("beta", 2, continuous.Beta, { rejects: unitInterval }),
+  ofReals("beta_proportion", 2, continuous.BetaProportion, { rejects: unitInterval }),
+  ofReals("von_mises", 2, continuous.VonMises, { tails: false }),
+  ofReals("uniform", 2, continuous.Uniform),
+].flat();
+
+export const bernoulliLogit: Build = (logits) => discrete.Bernoulli({ logits });
+export const binomialLogit: Build = (n, logits) => discrete.Binomial(n, { logits });
+export const poissonLog: Build = (logRate) => discrete.Poisson({ logRate });
+export const negativeBinomialLog: Build = (eta, phi) => discrete.NegativeBinomial(phi, { logits: eta.sub(phi.log()) });
+
+const linked: Options = { rejects: "support", tails: false };
+
+export const discreteDistributions: Builtin[] = [
+  ofInts("bernoulli", "reals", discrete.Bernoulli),
+  ofInts("bernoulli_logit", "reals", bernoulliLogit, linked),
+  ofInts("binomial", "ints, reals", discrete.Binomial),
+  ofInts("binomial_logit", "ints, reals", binomialLogit, linked),
+  ofInts("beta_binomial", "ints, reals, reals", (n, alpha, beta) => discrete.BetaBinomial(alpha, beta, n), {}),
+  ofInts("discrete_range", "ints, ints", discrete.DiscreteUniform, {}),
+  ofInts("poisson", "reals", discrete.Poisson),
+  ofInts("poisson_log", "reals", poissonLog, linked),
+  ofInts("neg_binomial", "reals, reals", discrete.GammaPoisson),
+  ofInts("neg_binomial_2", "reals, reals", discrete.NegativeBinomial2),
+  ofInts("neg_binomial_2_log", "reals, reals", negativeBinomialLog, linked),
+].flat();
