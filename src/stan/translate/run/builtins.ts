@@ -115,6 +115,7 @@ function makeVariant(call: Call, args: readonly Value[], fixed: readonly boolean
       return Array.isArray(result) ? concat(leavesOf(result).map((leaf) => leaf.flatten())) : result;
     },
     isRandom: name.endsWith("_rng"),
+    isCostly: !name.endsWith("_rng") && !/^(add|subtract|minus|(elt_)?(multiply|divide)|square|logical_.*)$/.test(name),
     sign: isSum && name === "add" ? 1 : isSum && name === "subtract" ? -1 : undefined,
   };
 }

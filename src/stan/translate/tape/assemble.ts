@@ -4,7 +4,7 @@ import { sliceAxis } from "../../../tensor/indexing.js";
 import { concat } from "../../../tensor/join.js";
 import { type Shape, sizeOf, splitAround } from "../../../tensor/shape.js";
 import type { Tensor } from "../../../tensor/tensor.js";
-import type { Tape } from "./tape.js";
+import type { Operation, Tape } from "./tape.js";
 import { Block, type Dense, isSame, join, shapeOf } from "./values.js";
 
 /** Where each element is. One without a table is known, and its `position` is its value. */
@@ -66,10 +66,35 @@ export function gatherPlaces({ tables, positions }: Places, shape: Shape): Tenso
   return pickFrom(concat(parts), order, shape);
 }
 
+/** So many tables of one operation are joined when they are read together. */
+const mostTables = 6;
+
+/**
+ * A recurrence that is written out leaves a table for each step. Where its whole history is read again and again, as by
+ * a convolution, joining them keeps the graph from growing with the square of the steps.
+ */
+function joinHistories(tape: Tape, value: Block): void {
+  const histories = new Map<Operation, Map<Tensor, number>>();
+  tape.eachSource(value, ({ operation, table }) =>
+    (histories.get(operation) ?? histories.set(operation, new Map()).get(operation)!).set(table!, 0),
+  );
+  for (const [operation, starts] of histories) {
+    if (starts.size <= mostTables) continue;
+    let length = 0;
+    for (const table of starts.keys()) starts.set(table, (length += table.size) - table.size);
+    const joined = concat([...starts.keys()].map((table) => table.flatten()));
+    tape.eachSource(value, (call) => {
+      if (call.operation === operation && call.table !== joined)
+        [call.table, call.offset] = [joined, starts.get(call.table!)! + call.offset];
+    });
+  }
+}
+
 /** For a value whose calls all have their tables. */
 export function assemble(tape: Tape, value: Dense): Tensor {
   const { shape, numbers, addresses } = value instanceof Block ? value : join([value], []);
   if (!addresses) return constant(numbers, shape);
+  if (addresses.length > mostTables) joinHistories(tape, value as Block);
   const tables = new Array<Tensor | undefined>(numbers.length).fill(undefined);
   const positions = numbers.slice();
   for (let i = 0; i < addresses.length; i++) {

@@ -12,6 +12,8 @@ export interface Operation {
   /** Computes one call. */
   run(args: readonly Tensor[], key: Key): Tensor;
   readonly isRandom?: boolean;
+  /** Whether it costs more than looking its result up, so that calls with the same arguments should share one. */
+  readonly isCostly?: boolean;
   /** 1 for the sum of two scalars, and −1 for their difference. */
   readonly sign?: number;
 }
