@@ -16,11 +16,16 @@ const entryPoints = Object.keys(manifest.exports)
 const consumer = `
 import { type Fit, nuts } from "effigy-ppl";
 ${entryPoints.map((name, i) => `export type * as entry${i} from "${name}";`).join("\n")}
+import { fromStan, toStanCsv } from "effigy-ppl/stan";
 import schools from "./eight-schools.js";
 import data from "./eight-schools.json" with { type: "json" };
 
 const fit: Fit<"mu" | "tau" | "theta"> = await nuts(schools, data, { seed: 1, workers: 2 });
 console.log(JSON.stringify(fit));
+
+const program = "data { real y; } parameters { vector[2] x; } model { x ~ normal(0, 1); y ~ normal(sum(x), 1); }";
+const [csv] = toStanCsv(await nuts(fromStan(program), { y: 1 }, { seed: 1, draws: 10 }));
+if (!csv.includes(",x.1,x.2")) throw new Error(csv);
 
 // @ts-expect-error a misspelt site
 export const misspelt = () => fit.draws("thetta");
@@ -68,6 +73,12 @@ function checkInstall(source, folder) {
   const { summary } = JSON.parse(shell(command, folder));
   // The posterior mean of mu is 4.40, with a Monte Carlo error of about 0.06.
   assert(Math.abs(summary[0].mean - 4.4) < 0.3, `The command found a mean of ${summary[0].mean} for mu.`);
+
+  const stan = `"${join(examples, "germination.stan")}" --data "${join(examples, "germination.json")}"`;
+  const names = JSON.parse(shell(`npm exec --no -- effigy sample ${stan} --seed 1 --json`, folder)).summary.map(
+    (row) => row.name,
+  );
+  assert(names.includes("quality[6]"), `The command gave ${names} for a Stan program.`);
 
   writeFileSync(join(folder, "consumer.ts"), consumer);
   writeFileSync(join(folder, "tsconfig.json"), JSON.stringify({ compilerOptions, files: ["consumer.ts"] }));

@@ -45,7 +45,7 @@ function userLine(error: Error, modelPath: string): string | undefined {
   return undefined;
 }
 
-function shortPath(file: string): string {
+export function shortPath(file: string): string {
   const short = relative("", file);
   return short.startsWith("..") ? file : short;
 }

@@ -2,7 +2,7 @@
 import { InvalidArgumentError, Option } from "commander";
 import { withContext } from "../common/errors.js";
 import { parseJson } from "../io/json.js";
-import { readText } from "../io/read-data.js";
+import { parseJsonOrDump, readText } from "../io/read-data.js";
 import { backendNames, isBackendName, loadBackend } from "./backends.js";
 
 function isNumber(text: string): boolean {
@@ -26,10 +26,24 @@ function parseBackend(text: string): string {
   throw new InvalidArgumentError(`Allowed choices are ${backendNames.join(", ")}.`);
 }
 
+/** Stan writes a tuple as an object with the keys "1", "2", …, and each member is a site, such as "pair.2". */
+function flattenTuples(init: unknown): unknown {
+  if (Array.isArray(init)) return init.map(flattenTuples);
+  if (typeof init !== "object" || init === null) return init;
+  const member = (value: unknown, key: string): unknown =>
+    Array.isArray(value) ? value.map((item) => member(item, key)) : (value as Record<string, unknown> | null)?.[key];
+  const sitesOf = ([name, value]: [string, unknown]): [string, unknown][] => {
+    const [first] = [value].flat(Infinity);
+    if (typeof first !== "object" || first === null || !("1" in first)) return [[name, value]];
+    return Object.keys(first).flatMap((key) => sitesOf([`${name}.${key}`, member(value, key)]));
+  };
+  return Object.fromEntries(Object.entries(init).flatMap(sitesOf));
+}
+
 async function readInit(text: string): Promise<unknown> {
   if (isNumber(text)) return Number(text);
   if (text === "pathfinder") return text;
-  return /^\s*[{[]/.test(text) ? withContext("--init", () => parseJson(text)) : readText(text, parseJson);
+  return /^\s*[{[]/.test(text) ? withContext("--init", () => parseJson(text)) : readText(text, parseJsonOrDump);
 }
 
 /**
@@ -39,7 +53,7 @@ async function readInit(text: string): Promise<unknown> {
 export async function readOptions({ init, backend, ...rest }: Readonly<Record<string, unknown>>): Promise<object> {
   return {
     ...rest,
-    ...(init !== undefined && { init: await readInit(init as string) }),
+    ...(init !== undefined && { init: flattenTuples(await readInit(init as string)) }),
     ...(backend !== undefined && { backend: await loadBackend(backend as string) }),
   };
 }
@@ -49,7 +63,7 @@ export const sharedFlags: readonly Option[] = [
   numberFlag("--draws <n>", "draws kept per chain"),
   new Option(
     "--init <value>",
-    "starting values, as a JSON file or inline JSON; a radius for random starts; or pathfinder",
+    "starting values, as a JSON or R dump file, or inline JSON; a radius for random starts; or pathfinder",
   ),
   new Option("--staging <boolean>", "false keeps every latent in the sampler").argParser(parseBoolean),
   new Option("--no-staging", "the same as --staging false"),

@@ -8,6 +8,7 @@ import * as effigy from "../index.js";
 import { decodeText } from "../io/decode.js";
 import { withFileErrors } from "../io/file-errors.js";
 import { asMistake } from "./failure.js";
+import { isStanFile, loadStan } from "./load-stan.js";
 import { entryPoints, manifest } from "./manifest.js";
 import type { Model } from "./methods.js";
 import { resolve } from "./resolve-hook.js";
@@ -27,13 +28,15 @@ const strictExports = new Proxy(effigy, {
 });
 
 /**
- * The default export of a TypeScript or JavaScript file. Its imports of the package give the copy that is running,
+ * A Stan program, or the default export of a TypeScript or JavaScript file. Its imports of the package give the copy that is running,
  * whether or not another is installed beside it: the tensors and effects of two copies would not know each other.
  */
 export async function loadModel(path: string, role: "model" | "guide" = "model"): Promise<Model> {
+  if (role === "model" && isStanFile(path)) return loadStan(path);
   const bytes = await withFileErrors(`read the ${role} ${path}`, () => readFile(path));
   if (!extensions.includes(extname(path))) {
-    throw new EffigyError(`The ${role} must be a .ts, .js or .mjs file, but is ${path}. Data go after --data.`);
+    const kinds = role === "model" ? ".stan, .ts, .js or .mjs" : ".ts, .js or .mjs";
+    throw new EffigyError(`The ${role} must be a ${kinds} file, but is ${path}. Data go after --data.`);
   }
   const source = withContext(path, () => decodeText(bytes));
   redirectNativeImports();

@@ -1,4 +1,5 @@
 import { Command, Option } from "commander";
+import { drawFormats } from "../io/write-fit.js";
 import { backendsCommand } from "./backends.js";
 import { centeringCommand } from "./centering.js";
 import { explainCommand } from "./explain.js";
@@ -9,7 +10,7 @@ import { sampleCommand } from "./sample.js";
 
 export function makeProgram(): Command {
   const program = new Command("effigy")
-    .description("Fit probabilistic models written in TypeScript or JavaScript.")
+    .description("Fit probabilistic models written in TypeScript, JavaScript or Stan.")
     .version(manifest.version)
     .exitOverride();
 
@@ -17,12 +18,17 @@ export function makeProgram(): Command {
     program
       .command(name)
       .description(description)
-      .argument("<model>", "a .ts, .js or .mjs file whose default export is the model")
-      .option("--data <file>", "a JSON object, which is passed to the model")
+      .argument("<model>", "a .stan file, or a .ts, .js or .mjs file whose default export is the model")
+      .option("--data <file>", "a JSON object or an R dump, which is passed to the model")
       .option("--json", "print the result as JSON, and nothing else, on stdout");
 
   const sample = modelCommand("sample", "draw from a model's posterior and summarize the draws")
-    .option("--out <dir>", "write draws.csv and summary.json to this folder")
+    .option("--out <dir>", "write the draws and summary.json to this folder")
+    .addOption(
+      new Option("--format <name>", "of the draws: one table, or Stan CSV (the default for a .stan file)").choices(
+        drawFormats,
+      ),
+    )
     .addOption(new Option("--method <name>", "the inference method").choices(Object.keys(methods)).default("nuts"))
     .action(sampleCommand);
   for (const flag of [...sharedFlags, ...methodFlags]) sample.addOption(flag);

@@ -1,9 +1,10 @@
 import { extname } from "node:path";
 import { EffigyError } from "../common/errors.js";
 import type { Fit } from "../index.js";
-import { prepareFolder, writeFit } from "../io/write-fit.js";
+import { type DrawFormat, prepareFolder, writeFit } from "../io/write-fit.js";
 import { readOptions } from "./flags.js";
 import { loadModel } from "./load-model.js";
+import { isStanFile } from "./load-stan.js";
 import { methodFlags, methods } from "./methods.js";
 import { printResult, reserveStdout } from "./output.js";
 import { withProgress } from "./progress.js";
@@ -13,6 +14,7 @@ interface SampleFlags {
   readonly method: string;
   readonly data?: string;
   readonly out?: string;
+  readonly format?: DrawFormat;
   readonly json?: boolean;
   readonly guide?: string;
   /** The rest are options of the method, under their own names. */
@@ -20,7 +22,8 @@ interface SampleFlags {
 }
 
 export async function sampleCommand(modelPath: string, flags: SampleFlags): Promise<void> {
-  const { method, data: dataPath, out, json, ...rest } = flags;
+  const { method, data: dataPath, out, json, format = isStanFile(modelPath) ? "stan" : "table", ...rest } = flags;
+  if (flags.format !== undefined && out === undefined) throw new EffigyError("--format needs --out DIR.");
   const stray = methodFlags.find((flag) => flag.attributeName() in rest && !methods[method].flags.includes(flag));
   if (stray !== undefined) throw new EffigyError(`${stray.long} does not apply to --method ${method}.`);
   if (json) reserveStdout();
@@ -29,24 +32,25 @@ export async function sampleCommand(modelPath: string, flags: SampleFlags): Prom
 
   const fit = await withModel(modelPath, dataPath, async (model, data) => {
     const options = await readOptions(given);
-    if (out !== undefined) await prepareFolder(out);
+    if (out !== undefined) await prepareFolder(out, format);
     const { fit, reportsProgress } = methods[method];
     return withProgress((onProgress) => fit(model, data, reportsProgress ? { ...options, onProgress } : options));
   });
 
   printResult(json ? JSON.stringify(fit, null, 2) : fit.report("--json and --out give them all"));
   if (json && flags.seed === undefined) console.error(`The seed was ${fit.seed}.`);
-  if (out !== undefined) await save(out, fit);
+  if (out !== undefined) await save(out, fit, format);
 }
 
 /** Catches Ctrl-C only while writing, to remove the partial files, and then lets it through. */
-async function save(folder: string, fit: Fit): Promise<void> {
+async function save(folder: string, fit: Fit, format: DrawFormat): Promise<void> {
   const interruption = new AbortController();
   const interrupt = (): void => interruption.abort();
   process.once("SIGINT", interrupt);
   try {
-    await writeFit(folder, fit, interruption.signal);
-    console.error(`Wrote draws.csv and summary.json to ${folder}`);
+    const names = await writeFit(folder, fit, format, interruption.signal);
+    const draws = names.length > 2 ? `${names[0]} to ${names.at(-2)}` : names[0];
+    console.error(`Wrote ${draws} and summary.json ${names.length > 2 ? "in" : "to"} ${folder}`);
   } finally {
     process.off("SIGINT", interrupt);
     if (interruption.signal.aborted) process.kill(process.pid, "SIGINT");

@@ -3,6 +3,7 @@ import { listNames, nearestName } from "../common/names.js";
 import { type Data, readData } from "../io/read-data.js";
 import { locate } from "./failure.js";
 import { loadModel } from "./load-model.js";
+import { isStanFile } from "./load-stan.js";
 import type { Model } from "./methods.js";
 
 /** What `await`, JSON and the search for `tf.Tensor`s look for in any object. */
@@ -15,6 +16,8 @@ export async function withModel<T>(
   use: (model: Model, data: Data) => Promise<T>,
 ): Promise<T> {
   const model = await loadModel(modelPath);
+  if (isStanFile(modelPath) && model.length > 0 && dataPath === undefined)
+    throw new EffigyError(`${modelPath} declares data, but was given none. Add --data FILE.`);
   const data = dataPath === undefined ? {} : await readData(dataPath);
   // A missing field may be optional, so it is mentioned only if the run fails.
   const missing = new Set<string>();

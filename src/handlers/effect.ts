@@ -18,6 +18,8 @@ interface Named<Kind extends string, Name extends string> {
   readonly name: Name;
   /** The plates around the site, outermost first. */
   readonly plates: readonly Plate[];
+  /** @internal Reports count its elements from 1, as a Stan program does. */
+  readonly oneBased?: boolean;
 }
 
 /** A site that adds to the log density. */

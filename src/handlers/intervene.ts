@@ -13,6 +13,6 @@ export function intervene<Args extends unknown[], Yielded extends Effect, Result
 ): Submodel<Args, Yielded, Result> {
   return handleNamed(model, { owner: "intervene", kinds, byName: readValues("intervene", values) }, (site, given) => {
     const value = withContext(`Site "${site.name}"`, () => fitValue(site, given));
-    return perform({ kind: "deterministic", name: site.name, plates: site.plates, value });
+    return perform({ kind: "deterministic", name: site.name, plates: site.plates, oneBased: site.oneBased, value });
   });
 }

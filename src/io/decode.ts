@@ -1,15 +1,28 @@
 import { EffigyError } from "../common/errors.js";
 
-/** Text from UTF-8 or UTF-16, with or without a byte-order mark. Other encodings cannot be told apart, so are refused. */
-export function decodeText(bytes: Uint8Array): string {
+/** JavaScript's strings end a little beyond this. */
+const mostBytes = 500_000_000;
+
+/**
+ * Text from UTF-8 or UTF-16, with or without a byte-order mark. Other encodings cannot be told apart, so they are refused
+ * unless `fallback` names one.
+ */
+export function decodeText(bytes: Uint8Array, fallback?: string): string {
+  if (bytes.length > mostBytes) throw new EffigyError(`a text file may have ${mostBytes / 1e6} MB at most.`);
   const encoding = detectEncoding(bytes);
   try {
     return new TextDecoder(encoding, { fatal: true }).decode(bytes);
   } catch {
+    if (fallback && encoding === "utf-8") return new TextDecoder(fallback).decode(bytes);
     const [before] = new TextDecoder(encoding).decode(bytes).split("\ufffd", 1);
     const line = before.split(/\r\n?|\n/).length;
     throw new EffigyError(`line ${line} is not valid ${encoding.toUpperCase()} text. Save the file as UTF-8.`);
   }
+}
+
+export function mistakeAt(text: string, position: number, message: string): EffigyError {
+  const lines = text.slice(0, position).split(/\r\n?|\n/);
+  return new EffigyError(`line ${lines.length}, column ${lines[lines.length - 1].length + 1}: ${message}`);
 }
 
 function detectEncoding([first, second, third, fourth]: Uint8Array): string {

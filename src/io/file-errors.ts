@@ -11,12 +11,16 @@ const reasons: Record<string, string> = {
   ENOSPC: "the disk is full",
 };
 
-/** Runs `action`, and reports a refusal by the file system as "Cannot `what`: the reason". */
+/** A refusal by the file system as "Cannot `what`: the reason". Any other error stays as it is. */
+export function fileError(what: string, error: unknown): unknown {
+  if (!(error instanceof Error && "code" in error)) return error;
+  return new EffigyError(`Cannot ${what}: ${reasons[String(error.code)] ?? error.message}.`);
+}
+
 export async function withFileErrors<T>(what: string, action: () => Promise<T>): Promise<T> {
   try {
     return await action();
   } catch (error) {
-    if (!(error instanceof Error && "code" in error)) throw error;
-    throw new EffigyError(`Cannot ${what}: ${reasons[String(error.code)] ?? error.message}.`);
+    throw fileError(what, error);
   }
 }

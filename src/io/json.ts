@@ -1,6 +1,6 @@
 // JSON.parse does not say where a mistake is in every version of Node, refuses the NaN and Infinity that Python and
 // Stan write, and lets a repeated field silently replace the first.
-import { EffigyError } from "../common/errors.js";
+import { mistakeAt } from "./decode.js";
 
 const numberPattern = /-?(?:(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?|Infinity)(?![\w.])/y;
 const wordPattern = /[\p{L}\p{N}_.+-]+|[^]/uy;
@@ -10,6 +10,8 @@ const words = new Map<string, unknown>([
   ["false", false],
   ["null", null],
   ["NaN", NaN],
+  ["Inf", Infinity],
+  ["-Inf", -Infinity],
 ]);
 const deepest = 500;
 
@@ -126,7 +128,6 @@ class JsonParser {
   }
 
   private fail(message: string, position: number = this.position): never {
-    const lines = this.text.slice(0, position).split(/\r\n?|\n/);
-    throw new EffigyError(`line ${lines.length}, column ${lines[lines.length - 1].length + 1}: ${message}`);
+    throw mistakeAt(this.text, position, message);
   }
 }

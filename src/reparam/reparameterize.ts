@@ -78,7 +78,14 @@ function* rewritten(site: SampleEffect, reparameterizer: Reparameterizer): Progr
       `${context}: its reparameterizer returned shape ${shapes}. Give the new site the old one's shape.`,
     );
   }
-  return yield* perform({ kind: "deterministic", name: site.name, plates: site.plates, value, reparameterized: true });
+  return yield* perform({
+    kind: "deterministic",
+    name: site.name,
+    plates: site.plates,
+    oneBased: site.oneBased,
+    value,
+    reparameterized: true,
+  });
 }
 
 function clausesFor<Result>(config: ReparamConfig): Clauses<Result> {

@@ -39,7 +39,7 @@ test("an interrupted write leaves the older files, and nothing else", async () =
   const folder = join(root, "interrupted");
   mkdirSync(folder);
   writeFileSync(join(folder, "draws.csv"), "older");
-  await expect(writeFit(folder, fit, AbortSignal.abort())).rejects.toThrow("aborted");
+  await expect(writeFit(folder, fit, "table", AbortSignal.abort())).rejects.toThrow("aborted");
   expect(readdirSync(folder)).toEqual(["draws.csv"]);
   expect(readFileSync(join(folder, "draws.csv"), "utf8")).toBe("older");
 });

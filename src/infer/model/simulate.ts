@@ -45,8 +45,18 @@ interface Pass {
   readonly warnings: readonly Warning[];
 }
 
-/** The labels of the plates that the site's leading axes run over. */
-export function labelsOf({ plates }: Effect, shape: Shape): SiteDraws["labels"] {
+let numerals: readonly string[] = [];
+
+/** "1", "2", … and perhaps further. One list serves every axis of every draw. */
+function countTo(length: number): readonly string[] {
+  if (numerals.length < length) numerals = Array.from({ length }, (_, i) => String(i + 1));
+  return numerals;
+}
+
+/** The labels of the plates that the site's leading axes run over, or Stan's indices. */
+export function labelsOf({ plates, oneBased }: Effect, shape: Shape): SiteDraws["labels"] {
+  if (oneBased)
+    return shape.map((length, axis) => (plates[axis]?.size === length && plates[axis].labels) || countTo(length));
   const lined = sameShape(shape.slice(0, plates.length), plateShape(plates));
   return lined && plates.some(({ labels }) => labels) ? plates.map(({ labels }) => labels) : undefined;
 }

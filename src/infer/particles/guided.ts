@@ -99,7 +99,14 @@ class Offers {
           `The ${this.owner} fixes "${site.name}" at one point, so it covers none of the posterior.`,
         );
       [correction, this.noise] = [correction.sub(this.noise ?? 0), undefined];
-      yield* perform({ kind: "deterministic", name: site.name, plates: site.plates, value, reparameterized: true });
+      yield* perform({
+        kind: "deterministic",
+        name: site.name,
+        plates: site.plates,
+        oneBased: site.oneBased,
+        value,
+        reparameterized: true,
+      });
     }
     yield* performForGuide({ kind: "factor", name: `${site.name}.weight`, plates: [], value: correction });
     return value;

@@ -1,7 +1,7 @@
 // A checked Stan program as a model. It is translated once for a data set; each run then yields the sites.
 import type { Effect, Model, Program as Running } from "../../../handlers/effect.js";
 import { deterministic, factor, observe, sample } from "../../../handlers/effects.js";
-import { requestKeyIfSimulating } from "../../../handlers/handle.js";
+import { interpret, requestKeyIfSimulating } from "../../../handlers/handle.js";
 import { perform } from "../../../handlers/perform.js";
 import { unwatched } from "../../../tensor/conditions.js";
 import { Copies, sortNodes } from "../../../tensor/graph.js";
@@ -111,7 +111,7 @@ export function stanModel(program: Program, settings: Settings): Model<StanData,
   let last: Translation | undefined;
   function* model(data: StanData): Running<Effect, Record<string, Tensor>> {
     last = unwatched(() => translate(program, data ?? {}, settings, last));
-    return yield* yieldSites(last);
+    return yield* interpret(yieldSites(last), { otherwise: (effect) => perform({ ...effect, oneBased: true }) });
   }
   // The methods tell from its arity whether a model takes data.
   return Object.defineProperty(model, "length", { value: Math.min(program.data.length, 1) });
