@@ -1,7 +1,7 @@
 // Installs what the samplers run on, under .scratch/peers, and gives the command that starts each.
 import { execFileSync, spawn } from "node:child_process";
 import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
+import { basename, join } from "node:path";
 import { createInterface } from "node:readline";
 import { fileURLToPath } from "node:url";
 import { buildSync } from "esbuild";
@@ -38,18 +38,22 @@ export function python(name: string): string {
 }
 
 /** Effigy runs as plain JavaScript, as the peers run as bytecode. It imports the built package as a user would. */
-function effigy(): string[] {
-  const outfile = join(workFolder, "fit-effigy.js");
-  buildSync({ entryPoints: [here("fit-effigy.ts")], outfile, bundle: true, format: "esm", packages: "external" });
+export function bundled(script: string): string[] {
+  const outfile = join(workFolder, `${basename(script, ".ts")}.js`);
+  buildSync({ entryPoints: [script], outfile, bundle: true, format: "esm", packages: "external" });
   return [process.execPath, outfile];
+}
+
+export function pythonScript(engine: Engine, name: string): string[] {
+  return [python(engine), here(`python/${name}.py`)];
 }
 
 /** Undefined for a peer that will not install. */
 export function install(engine: Engine): string[] | undefined {
   mkdirSync(workFolder, { recursive: true });
-  if (engine === "effigy") return effigy();
+  if (engine === "effigy") return bundled(here("fit-effigy.ts"));
   try {
-    return [python(engine), here(`python/fit_${engine}.py`)];
+    return pythonScript(engine, `fit_${engine}`);
   } catch {
     return undefined;
   }

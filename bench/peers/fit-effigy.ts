@@ -6,7 +6,9 @@ import { models } from "../models.js";
 import type { FitAnswer, GradientAnswer, Job } from "./job.js";
 
 const job: Job = JSON.parse(process.argv[2]);
-const [model] = models[job.model];
+const model = job.programFile
+  ? (await import("effigy-ppl/stan")).fromStan(readFileSync(job.programFile, "utf8"))
+  : models[job.model][0];
 const data = JSON.parse(readFileSync(job.dataFile, "utf8"));
 
 async function timed<Result>(action: () => Promise<Result>) {
@@ -45,7 +47,8 @@ async function fit(): Promise<FitAnswer> {
   const { tuning, warmup, sampling } = result.diagnostics.gradients;
   const gradients = { gradients: tuning + warmup + sampling, samplingGradients: sampling };
   const compileSeconds = Math.max(0, first.seconds - seconds);
-  return { seconds, cpuSeconds, compileSeconds, endedAt, megabytes, ...gradients };
+  const warnings = result.diagnostics.warnings.map(({ code }) => code);
+  return { seconds, cpuSeconds, compileSeconds, endedAt, megabytes, warnings, ...gradients };
 }
 
 /** The leapfrog step is timed as Stan's is: one chain, with tiny steps and so with long trajectories. */

@@ -5,6 +5,8 @@ import { closeSync, existsSync, openSync, readFileSync, rmSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { environment, workFolder } from "./engines.js";
 
+export const BUILD_TIMEOUT = 1800;
+
 export interface Job {
   /** `build` is Stan's alone, and `gradient` is Stan's and Effigy's. */
   readonly task: "fit" | "gradient" | "build";
@@ -16,6 +18,8 @@ export interface Job {
   readonly short: boolean;
   readonly options: object;
   readonly sites: readonly string[];
+  /** A Stan program, which every sampler then runs on the data as they are. */
+  readonly programFile?: string;
   readonly dataFile: string;
   readonly referenceFile: string;
   readonly drawsFile: string;
@@ -34,6 +38,8 @@ export interface FitAnswer {
   readonly gradients: number;
   readonly samplingGradients: number;
   readonly megabytes: number;
+  /** The codes of Effigy's warnings. */
+  readonly warnings?: readonly string[];
 }
 
 /** Microseconds for a leapfrog step and for a bare gradient. Effigy's are with the data-dependent passes off. */
@@ -46,7 +52,7 @@ export interface GradientAnswer {
 /** The job's answer with the time at which its process started, or why there is none. */
 export async function runJob<Answer>(
   [command, ...args]: readonly string[],
-  job: Job,
+  job: Job | Pick<Job, "answerFile">,
   timeout: number,
 ): Promise<(Answer & { startedAt: number; failure?: undefined }) | { failure: string }> {
   const logFile = join(workFolder, `job-${process.pid}.log`);
@@ -79,7 +85,7 @@ export async function runJob<Answer>(
   if (timedOut) return { failure: `not done in ${timeout} s` };
   if (code !== 0 || !existsSync(job.answerFile)) {
     console.error(output.slice(-2000));
-    return { failure: `failed: ${output.match(/^[\w.]*Error\b.*/gm)?.at(-1) ?? `exit code ${code}`}` };
+    return { failure: `failed: ${output.match(/^(\w+ \[)?[\w.]*Error\b.*/gm)?.at(-1) ?? `exit code ${code}`}` };
   }
   return { ...JSON.parse(readFileSync(job.answerFile, "utf8")), startedAt };
 }

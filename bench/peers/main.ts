@@ -3,8 +3,9 @@
 import { existsSync, renameSync, writeFileSync } from "node:fs";
 import { availableParallelism, cpus } from "node:os";
 import { join } from "node:path";
-import { InvalidArgumentError, program } from "commander";
+import { program } from "commander";
 import { hasSharedData } from "../shared-data.js";
+import { count, listOf } from "./arguments.js";
 import { ablations, cases, peers } from "./cases.js";
 import { chartOf } from "./chart.js";
 import { workFolder } from "./engines.js";
@@ -13,17 +14,6 @@ import { readRows } from "./rows.js";
 import { run } from "./run.js";
 
 const compared = ["effigy", ...Object.keys(peers)];
-
-const listOf = (known: readonly string[]) => (text: string) => {
-  const unknown = text.split(",").find((name) => !known.includes(name));
-  if (unknown !== undefined) throw new InvalidArgumentError(`"${unknown}" is not one of ${known.join(", ")}.`);
-  return text.split(",");
-};
-
-function count(text: string): number {
-  if (!/^[1-9]\d*$/.test(text)) throw new InvalidArgumentError("It must be a whole number, 1 or more.");
-  return Number(text);
-}
 
 const options = program
   .name("npm run bench:peers --")

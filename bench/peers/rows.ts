@@ -23,15 +23,17 @@ export interface Row extends Key, Partial<FitAnswer>, Partial<GradientAnswer> {
   readonly costSeconds: number;
 }
 
-export const idOf = ({ task, sampler, model, seed }: Key) => [task, sampler, model, seed].join(" ");
+type AnyKey = Pick<Key, "model" | "seed"> & { readonly task: string; readonly sampler?: string };
+
+export const idOf = ({ task, sampler, model, seed }: AnyKey) => [task, sampler, model, seed].join(" ");
 
 /** The file has one row a line, and a later row replaces an earlier one. */
-export function readRows(file: string): Map<string, Row> {
+export function readRows<Kept extends AnyKey = Row>(file: string): Map<string, Kept> {
   const lines = existsSync(file) ? readFileSync(file, "utf8").split("\n").filter(Boolean) : [];
   return new Map(lines.map((line) => JSON.parse(line)).map((row) => [idOf(row), row]));
 }
 
-export function appendRow(file: string, row: Row): void {
+export function appendRow(file: string, row: AnyKey): void {
   appendFileSync(file, `${JSON.stringify(row)}\n`);
 }
 

@@ -5,7 +5,7 @@ import { models } from "../models.js";
 import { readShared, sharedPath } from "../shared-data.js";
 import { cases, type Engine, peers, samplers } from "./cases.js";
 import { install, startJudge, workFolder } from "./engines.js";
-import { type FitAnswer, type GradientAnswer, type Job, runJob } from "./job.js";
+import { BUILD_TIMEOUT, type FitAnswer, type GradientAnswer, type Job, runJob } from "./job.js";
 import { appendRow, idOf, type Key, readRows, type Row, scoreOf, scoresOf } from "./rows.js";
 
 export interface Plan {
@@ -20,8 +20,6 @@ export interface Plan {
   readonly contenders?: number;
   readonly gradients: boolean;
 }
-
-const BUILD_TIMEOUT = 1800;
 
 function jobOf({ task, sampler, model, seed }: Key, { short = false }: Plan): Job {
   const dataSet = models[model][1];

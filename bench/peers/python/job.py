@@ -38,6 +38,9 @@ def read_data(job):
 
 def read_stan(job):
     """The Stan program and its data, whose indices start at 1."""
+    if hasattr(job, "programFile"):
+        with open(job.programFile) as program, open(job.dataFile) as data:
+            return program.read(), json.load(data)
     data = read_data(job)
     data.pop("X", None)
     for name in data.keys() & {"county", "state", "pair", "grade", "gradeOfPair"}:

@@ -2,7 +2,6 @@
 
 import json
 import sys
-from collections import Counter
 
 import arviz as az
 import numpy as np
@@ -12,13 +11,13 @@ from job import CHAINS
 def scalars(job, reference):
     """Each scalar's draws as [chains, draws]. The file holds one site after another, each [chains, draws, size]."""
     values, start = np.fromfile(job["drawsFile"]), 0
-    sizes = Counter(name.split("[")[0] for name in reference)
     assert values.size == CHAINS * job["draws"] * len(reference), "The draws do not have the reference's shape."
     for site in job["sites"]:
-        end = start + CHAINS * job["draws"] * sizes[site]
+        names = [name for name in reference if name.split("[")[0] == site]
+        end = start + CHAINS * job["draws"] * len(names)
         block, start = values[start:end].reshape(CHAINS, job["draws"], -1), end
-        for i in range(sizes[site]):
-            yield (site if site in reference else f"{site}[{i}]"), block[:, :, i]
+        for i, name in enumerate(names):
+            yield name, block[:, :, i]
 
 
 def judge(job):

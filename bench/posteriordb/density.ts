@@ -1,0 +1,83 @@
+// Compiles one posterior in a fresh process. For the stage `agree` it also writes the probes that agree.py checks.
+import { readFileSync, writeFileSync } from "node:fs";
+import { compile, type CompiledDensity, Normal, randomKey, Uniform } from "effigy-ppl";
+import { fromStan } from "effigy-ppl/stan";
+
+export interface DensityJob {
+  readonly task: "compile" | "agree";
+  readonly seed: number;
+  readonly programFile: string;
+  readonly dataFile: string;
+  readonly probesFile: string;
+  readonly answerFile: string;
+}
+
+const job: DensityJob = JSON.parse(process.argv[2]);
+const source = readFileSync(job.programFile, "utf8");
+const data = JSON.parse(readFileSync(job.dataFile, "utf8"));
+const compileSource = (text: string) => compile(fromStan(text, { file: job.programFile, print() {} }), data);
+
+let keys = 0;
+const drawFrom = (dist: ReturnType<typeof Normal>) =>
+  Float64Array.from(dist.sample(randomKey(job.seed * 1e6 + keys++)).toFlatArray());
+
+function evaluate(density: CompiledDensity, x: Float64Array) {
+  const gradient = new Float64Array(x.length);
+  return { value: density.valueAndGrad(x, gradient), gradient };
+}
+
+/** Random points at which the density and its gradient are finite. Like Stan, it tries a hundred for each. */
+function finitePoints(density: CompiledDensity, count: number): Float64Array[] {
+  const points: Float64Array[] = [];
+  for (let tries = 0; tries < 100 * count && points.length < count; tries++) {
+    const x = drawFrom(Uniform(-2, new Float64Array(density.dim).fill(2)));
+    const { value, gradient } = evaluate(density, x);
+    if (Number.isFinite(value) && gradient.every(Number.isFinite)) points.push(x);
+  }
+  if (points.length < count) throw new Error("The density or its gradient is not finite at the points tried.");
+  return points;
+}
+
+/** From the source to a function that gives the gradient, with nothing warm. */
+async function timeCompiling() {
+  const [start, before] = [performance.now(), process.cpuUsage()];
+  const density = await compileSource(source);
+  const [compileSeconds, { user, system }] = [(performance.now() - start) / 1000, process.cpuUsage(before)];
+  finitePoints(density, 1);
+  return { compileSeconds, cpuSeconds: (user + system) / 1e6, dim: density.dim };
+}
+
+async function writeProbes() {
+  // With nothing after its parameters, a program's density is the Jacobian of its transforms.
+  const [bareSource] = source.replace(/\/\/.*|\/\*[^]*?\*\//g, "").split(/\b(?:transformed\s+parameters|model)\s*\{/);
+  const [full, bare] = [await compileSource(source), await compileSource(bareSource)];
+  const valuesAt = (x: Float64Array) =>
+    Object.fromEntries(Object.entries(full.constrain(x)).map(([name, value]) => [name, value.toArray()]));
+  // Fusing priors may put the sites in another order.
+  const inBareOrder = (x: Float64Array) =>
+    Float64Array.from(
+      bare.sites.flatMap(({ name }) => {
+        const { offset, size } = full.sites.find((site) => site.name === name)!;
+        return [...x.subarray(offset, offset + size)];
+      }),
+    );
+  const along = (density: CompiledDensity, x: Float64Array, directions: Float64Array[]) => {
+    const { value, gradient } = evaluate(density, x);
+    return { value, slopes: directions.map((d) => d.reduce((sum, each, i) => sum + each * gradient[i], 0)) };
+  };
+  const step = 0.005;
+  const probes = finitePoints(full, 3).map((x) => {
+    const directions = [0, 1].map(() => drawFrom(Normal(0, new Float64Array(x.length).fill(1))));
+    return {
+      free: [...x],
+      values: valuesAt(x),
+      lines: directions.map((d) => [-3, -2, -1, 1, 2, 3].map((k) => valuesAt(x.map((at, i) => at + k * step * d[i])))),
+      full: along(full, x, directions),
+      bare: along(bare, inBareOrder(x), directions.map(inBareOrder)),
+    };
+  });
+  writeFileSync(job.probesFile, JSON.stringify({ bareSource, step, probes }));
+  return {};
+}
+
+writeFileSync(job.answerFile, JSON.stringify(await { compile: timeCompiling, agree: writeProbes }[job.task]()));
