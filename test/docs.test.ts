@@ -3,6 +3,7 @@ import { existsSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, 
 import { basename, dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { nuts } from "effigy-ppl";
+import { fromStan } from "effigy-ppl/stan";
 import { afterAll, beforeAll, describe, expect, test, vi } from "vitest";
 import { typeChecker } from "./support/type-errors.js";
 
@@ -69,6 +70,11 @@ const truths = {
   "examples/multilevel.ts": { meanBase: 5, meanGain: 0.8, sigma: 0.4 },
   "examples/smoothing.ts": { pull: 0.4, drift: 0.3, sigma: 1 },
 };
+
+test.each(list("examples", ".stan"))("%s runs with no warning", async (example) => {
+  const fit = await nuts(fromStan(read(example)), JSON.parse(read(example.replace(/stan$/, "json"))), { seed: 1 });
+  expect(fit.diagnostics.warnings).toEqual([]);
+});
 
 describe.each(examples)("%s", (example) => {
   const dataFile = example.replace(/\.ts$/, ".json");
