@@ -55,6 +55,8 @@ export interface ObserveEffect<Name extends string = string> extends Named<"obse
 export interface FactorEffect<Name extends string = string> extends Named<"factor", Name>, Weighted {
   /** The log weight. */
   readonly value: Tensor;
+  /** @internal It is left out wherever Jacobians are. */
+  readonly isJacobian?: boolean;
 }
 
 export interface DeterministicEffect<Name extends string = string> extends Named<"deterministic", Name> {

@@ -87,6 +87,7 @@ export class FreeSpace {
     );
     const terms = new Map<string, Tensor>();
     for (const site of sites) {
+      if (!jacobian && site.effect.kind === "factor" && site.effect.isJacobian) continue;
       const term = isLatent(site) ? own.get(site) : site.term;
       if (term) terms.set(site.effect.name, term);
     }

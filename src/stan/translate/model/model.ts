@@ -1,6 +1,7 @@
 // A checked Stan program as a model. It is translated once for a data set; each run then yields the sites.
+import { EffigyError } from "../../../common/errors.js";
 import type { Effect, Model, Program as Running } from "../../../handlers/effect.js";
-import { deterministic, factor, observe, sample } from "../../../handlers/effects.js";
+import { deterministic, factor, sample } from "../../../handlers/effects.js";
 import { interpret, requestKeyIfSimulating } from "../../../handlers/handle.js";
 import { perform } from "../../../handlers/perform.js";
 import { unwatched } from "../../../tensor/conditions.js";
@@ -13,7 +14,7 @@ import { located } from "../../syntax/location.js";
 import { Machine, type Surroundings } from "../run/machine.js";
 import { type Dense, fromTensor, toTensor } from "../tape/values.js";
 import { bind, checkConstraints, runBlock } from "./declarations.js";
-import { Generated, keysFrom } from "./generated.js";
+import { Generated, keysFrom, type Quantities } from "./generated.js";
 import { type Plan, planModel } from "./plan.js";
 import { siteOf } from "./priors.js";
 import { distributionOf } from "./rows.js";
@@ -70,40 +71,51 @@ function resolver(copies: Copies): (node: Tensor) => Tensor {
   };
 }
 
-function* yieldSites({ plan, generated }: Translation): Running<Effect, Record<string, Tensor>> {
-  const copies = new Copies();
-  const resolve = resolver(copies);
-  const values = new Map<string, Tensor>();
-  for (const latent of plan.latents) {
-    const { name, unknown, sized } = latent;
-    const value = yield* sample(name, ...located(sized.at, () => unwatched(() => siteOf(latent, resolve))));
-    copies.set(unknown, value);
-    values.set(name, value);
-  }
-  for (const { name, value } of plan.transformed) values.set(name, yield* deterministic(name, resolve(value)));
-  for (const { name, statement, variate, parameters } of plan.densities) {
+type Resolve = ReturnType<typeof resolver>;
+type Values = Map<string, Tensor>;
+
+function* yieldTerms({ checks, densities, factors, goesOn }: Plan, resolve: Resolve): Running<Effect, void> {
+  for (const { name, value } of checks) yield* factor(name, resolve(value));
+  const common = { plates: [], mask: goesOn && resolve(goesOn) };
+  for (const { name, statement, variate, parameters } of densities) {
     const inSource = <T>(action: () => T): T => located(statement.at, () => unwatched(action));
     const dist = inSource(() => distributionOf(statement, parameters.map(resolve)));
     const value = statement.law.shift ? resolve(variate).sub(statement.law.shift) : resolve(variate);
-    yield* variate.isConcrete
-      ? observe(name, dist, value)
-      : factor(
-          name,
-          inSource(() => dist.logProb(value)),
-        );
+    if (variate.isConcrete) yield* perform({ kind: "observe", name, dist, value, ...common });
+    else yield* perform({ kind: "factor", name, value: inSource(() => dist.logProb(value)), ...common });
   }
-  for (const { name, value } of plan.factors) yield* factor(name, resolve(value));
+  for (const term of factors) yield* perform({ kind: "factor", ...term, value: resolve(term.value), ...common });
+}
 
-  // A density has no use for the generated quantities. It sees their names and shapes, and none of their work.
+/** A density has no use for the generated quantities. It sees their names and shapes, and none of their work. */
+function* yieldGenerated(generated: Generated, values: Values): Running<Effect, void> {
   const key = generated.isEmpty ? undefined : yield* requestKeyIfSimulating("generated quantities");
-  const { values: quantities, failure } = key
-    ? unwatched(() => generated.given(values, key))
-    : { values: generated.blanks };
-  for (const [i, { name, value }] of quantities.entries())
-    values.set(
-      name,
-      yield* perform({ kind: "deterministic", name, plates: [], value, ...(i === 0 && failure && { failure }) }),
+  const made: Quantities = key ? unwatched(() => generated.given(values, key)) : { values: generated.blanks };
+  for (const [i, { name, value }] of made.values.entries()) {
+    const failure = i === 0 ? made.failure : undefined;
+    values.set(name, yield* perform({ kind: "deterministic", name, plates: [], value, failure }));
+  }
+}
+
+function* yieldSites({ plan, generated }: Translation): Running<Effect, Record<string, Tensor>> {
+  const copies = new Copies();
+  const resolve = resolver(copies);
+  const values: Values = new Map();
+  for (const latent of plan.latents) {
+    const { name, unknown, sized } = latent;
+    values.set(name, yield* sample(name, ...located(sized.at, () => unwatched(() => siteOf(latent, resolve)))));
+    copies.set(unknown, values.get(name)!);
+  }
+  for (const { name, value } of plan.transformed) {
+    values.set(name, yield* deterministic(name, resolve(value)));
+    if (values.get(name) === resolve(value)) continue;
+    throw new EffigyError(
+      `A handler changed "${name}", a transformed parameter, but the rest of a Stan program reads the value that it ` +
+        "computed itself. Set the parameters behind it instead.",
     );
+  }
+  yield* yieldTerms(plan, resolve);
+  yield* yieldGenerated(generated, values);
   return Object.fromEntries(values);
 }
 

@@ -1,11 +1,12 @@
 // Translates the parameters, transformed parameters and model blocks, once for a data set, into a graph and its sites.
 import { groupBy } from "../../../common/group.js";
 import { variable } from "../../../tensor/apply.js";
+import { concat } from "../../../tensor/join.js";
 import { randomKey } from "../../../tensor/random/key.js";
 import { where } from "../../../tensor/select.js";
 import type { Tensor } from "../../../tensor/tensor.js";
 import type { Program } from "../../check/tree.js";
-import { lineAndColumn, type Location, located } from "../../syntax/location.js";
+import { lineAndColumn, type Location } from "../../syntax/location.js";
 import type { Statement } from "../run/ledger.js";
 import type { Machine } from "../run/machine.js";
 import { executeBlock } from "../run/statements.js";
@@ -27,7 +28,11 @@ export interface Plan {
   readonly transformed: readonly Named[];
   /** Those whose variate is known are observations, and the others factors. */
   readonly densities: readonly (Density & { readonly name: string })[];
-  readonly factors: readonly Named[];
+  readonly factors: readonly (Named & { readonly isJacobian: boolean })[];
+  /** −∞ for a broken constraint or a `reject`, and otherwise 0. */
+  readonly checks: readonly Named[];
+  /** 0 if a `reject` was reached. It masks the terms, so that the density is −∞ rather than NaN. */
+  readonly goesOn?: Tensor;
 }
 
 /** A statement's rows, and the variable that they are the whole of, if any. */
@@ -97,8 +102,8 @@ export function planModel(machine: Machine, program: Program): Plan {
   const priors = placeOnParameters(onData.get(false) ?? [], parameters);
   const likelihoods = (onData.get(true) ?? []).flatMap((statement) => placeOnData(machine, statement));
   const placed = [...priors, ...likelihoods].map((each) => ({ ...each, args: compactArguments(each.rows) }));
-  const terms = [...ledger.terms.values()].map(({ at, values }) => ({ at, value: join(values) }));
-  const failures = [...ledger.failures.values()].map(({ at, flags }) => ({ at, value: join(flags) }));
+  const terms = [...ledger.terms.values()].map(({ values, ...rest }) => ({ ...rest, value: join(values) }));
+  const failures = [...ledger.failures.values()].map(({ flags, ...rest }) => ({ ...rest, value: join(flags) }));
 
   const roots = [
     ...modifiers.flat().map(([, value]) => value),
@@ -121,7 +126,7 @@ export function planModel(machine: Machine, program: Program): Plan {
   const candidates = groupBy(densities.slice(0, priors.length), ({ whole }) => whole ?? "");
   const latents = choosePriors(declared, candidates);
   const fused = new Set(latents.map(({ prior }) => prior));
-  const nameOf = namer();
+  const [nameOf, stops] = [namer(), failures.filter((failure) => failure.stops)];
   return {
     latents,
     transformed: transformed.map(({ name, value }) => ({ name, value: tensorOf(value) })),
@@ -131,12 +136,18 @@ export function planModel(machine: Machine, program: Program): Plan {
         const { at, name, observed } = density.statement;
         return { ...density, name: nameOf(observed?.name ?? name, at, observed && whole) };
       }),
-    factors: [
-      ...terms.map(({ at, value }) => ({ name: nameOf("target", at), value: tensorOf(value) })),
-      ...failures.map(({ at, value }) => ({
-        name: nameOf("check", at),
-        value: located(at, () => where(tensorOf(value).any(), -Infinity, 0)),
-      })),
-    ],
+    factors: terms.map(({ at, value, isJacobian }) => {
+      return { name: nameOf(isJacobian ? "jacobian" : "target", at), value: tensorOf(value), isJacobian };
+    }),
+    checks: failures.map(({ at, value }) => ({
+      name: nameOf("check", at),
+      value: where(tensorOf(value).any(), -Infinity, 0),
+    })),
+    goesOn:
+      stops.length > 0
+        ? concat(stops.map(({ value }) => tensorOf(value)))
+            .any()
+            .logicalNot()
+        : undefined,
   };
 }

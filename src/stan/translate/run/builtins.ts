@@ -1,6 +1,7 @@
 // Calls of built-in functions. They are computed if their arguments are known, and otherwise recorded.
 import { constant, scalar, variable } from "../../../tensor/apply.js";
 import { concat } from "../../../tensor/join.js";
+import { scalarFunctions } from "../../../tensor/primitives.js";
 import { type Key, randomKey } from "../../../tensor/random/key.js";
 import { UnknownValueError } from "../../../tensor/read.js";
 import { type Shape, sizeOf } from "../../../tensor/shape.js";
@@ -32,6 +33,8 @@ const onNumbers = new Map<string, (a: number, b: number) => number>([
   ["subtract", (a, b) => a - b],
   ["multiply", (a, b) => a * b],
   ["divide", (a, b) => a / b],
+  ["modulus", (a, b) => a % b],
+  ["pow", scalarFunctions.pow],
   ["minus", (a) => -a],
   ["logical_eq", (a, b) => Number(a === b)],
   ["logical_neq", (a, b) => Number(a !== b)],
@@ -40,6 +43,9 @@ const onNumbers = new Map<string, (a: number, b: number) => number>([
   ["logical_gt", (a, b) => Number(a > b)],
   ["logical_gte", (a, b) => Number(a >= b)],
   ["logical_negation", (a) => Number(a === 0)],
+  ["min", Math.min],
+  ["max", Math.max],
+  ["abs", Math.abs],
   ["square", (a) => a * a],
   ["sqrt", Math.sqrt],
   ["exp", Math.exp],
@@ -179,10 +185,10 @@ export function callBuiltin(machine: Machine, call: Call, args: readonly Value[]
   const { name } = call.callee;
   const [first, second = 0] = args;
   if (typeof first === "number" && typeof second === "number") {
-    const quick = onNumbers.get(name);
-    // Adding 0 turns an int's −0 into 0. Ints divide by their own rule.
-    if (quick && call.type.kind === "real") return quick(first, second);
-    if (quick && name !== "divide") return quick(first, second) + 0;
+    const quick = onNumbers.get(name)?.(first, second);
+    // Ints are truncated and have no −0. Their division by zero is left to the built-in to report.
+    if (quick !== undefined && call.type.kind === "real") return quick;
+    if (quick !== undefined && Number.isFinite(quick)) return Math.trunc(quick) + 0;
   }
   const { nextKey } = machine.surroundings;
   const isRandom = name.endsWith("_rng");

@@ -22,11 +22,11 @@ import { select } from "./indexing.js";
 import type { Draw, Statement } from "./ledger.js";
 import type { Machine, Site } from "./machine.js";
 
-function addTerm(machine: Machine, site: Site, at: Location, value: Dense): void {
+function addTerm(machine: Machine, site: Site, at: Location, value: Dense, isJacobian: boolean = false): void {
   const { guard, ledger } = machine;
   const masked = (): Dense =>
     machine.compute(site, "masked", [guard, value], shapeOf(value), ([a, b]) => where(a, b, 0));
-  ledger.add(site, at, typeof guard === "number" ? keep(value) : masked());
+  ledger.add(site, at, typeof guard === "number" ? keep(value) : masked(), isJacobian);
 }
 
 function sumOf(machine: Machine, site: Site, values: readonly Dense[]): Scalar {
@@ -170,6 +170,11 @@ export function increment(machine: Machine, expression: Expression, at: Location
   const score = ({ args }: Draw): Dense => callFunction(machine, call, args) as Dense;
   if (isWhole || !isKnown(value)) noteDraw(machine, site, call, draw, { bounds: [], observed, score });
   else addTerm(machine, site, at, score(draw));
+}
+
+/** `jacobian += expression` */
+export function adjust(machine: Machine, expression: Expression, at: Location): void {
+  addTerm(machine, machine.siteOf(expression).child("term"), at, evaluate(machine, expression) as Dense, true);
 }
 
 /** `target()` */

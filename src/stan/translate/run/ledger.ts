@@ -8,6 +8,7 @@ import type { Site } from "./machine.js";
 /** Plain additions to the density. */
 export interface Terms {
   readonly at: Location;
+  readonly isJacobian: boolean;
   readonly values: Dense[];
 }
 
@@ -35,6 +36,8 @@ export interface Statement {
 export interface Failure {
   readonly at: Location;
   readonly message: string;
+  /** Whether the program would stop here. What it goes on to compute is then often NaN. */
+  readonly stops: boolean;
   /** It happened if any of these is not zero. */
   readonly flags: Scalar[];
 }
@@ -53,12 +56,12 @@ export class Ledger {
     this.isOutermost = isOutermost;
   }
 
-  add(site: Site, at: Location, value: Dense): void {
-    (this.terms.get(site) ?? this.terms.set(site, { at, values: [] }).get(site)!).values.push(value);
+  add(site: Site, at: Location, value: Dense, isJacobian: boolean = false): void {
+    (this.terms.get(site) ?? this.terms.set(site, { at, isJacobian, values: [] }).get(site)!).values.push(value);
   }
 
-  fail(site: Site, at: Location, message: () => string, flag: Scalar): void {
-    if (!this.failures.has(site)) this.failures.set(site, { at, message: message(), flags: [] });
+  fail(site: Site, at: Location, message: () => string, flag: Scalar, stops: boolean): void {
+    if (!this.failures.has(site)) this.failures.set(site, { at, message: message(), stops, flags: [] });
     this.failures.get(site)!.flags.push(flag);
   }
 

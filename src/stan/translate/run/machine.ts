@@ -149,7 +149,7 @@ export class Machine {
   rejectIf(site: Site, failed: Scalar, at: Location, message: () => string): void {
     if (failed === 0) return;
     if (typeof failed === "number" && !this.journal) throw new StanError(message(), at);
-    this.ledger.fail(site, at, message, this.and(site, "failed", this.guard, failed));
+    this.ledger.fail(site, at, message, this.and(site, "failed", this.guard, failed), typeof failed === "number");
     if (typeof failed === "number") throw rejection;
   }
 

@@ -14,7 +14,7 @@ import {
   type Value,
 } from "../tape/values.js";
 import { callUser } from "./calls.js";
-import { increment, tilde } from "./densities.js";
+import { adjust, increment, tilde } from "./densities.js";
 import { accessOf, elementOffset, evaluate, knownNumber, memberOf, pathOf, subscriptsOf } from "./expressions.js";
 import { checkSizes, select, type Subscript, write } from "./indexing.js";
 import { forEach, forRange, hasJumped, unlessJumped, whileLoop } from "./loops.js";
@@ -133,7 +133,7 @@ function execute(machine: Machine, statement: Statement): void {
     case "tilde":
       return tilde(machine, statement);
     case "increment":
-      return increment(machine, statement.value, statement.at);
+      return (statement.to === "jacobian" ? adjust : increment)(machine, statement.value, statement.at);
     case "call": {
       const args = statement.args.map((arg) => evaluate(machine, arg));
       return void callUser(machine, machine.siteOf(statement), statement.callee, args, statement.at);
