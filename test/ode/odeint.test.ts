@@ -29,9 +29,9 @@ test.each(Object.entries({ dormandPrince, rosenbrock }))("a step of %s has order
   const f = (t, [y]) => [y.square().mul(t.cos()).neg()];
   const exact = (t) => 1 / (2 + Math.sin(t));
   const [long, short] = [0.1, 0.05].map((h) => {
-    const [t, y] = [tensor(0.3), [tensor(exact(0.3))]];
+    const [t, y] = [tensor(1), [tensor(exact(1))]];
     const { state, error } = method.attempt(f, t, tensor(h), y, f(t, y));
-    return { miss: state[0].item() - exact(0.3 + h), estimate: error[0].item() };
+    return { miss: state[0].item() - exact(1 + h), estimate: error[0].item() };
   });
   expect(Math.log2(long.miss / short.miss)).toBeGreaterThan(5.5);
   expect(Math.log2(long.estimate / short.estimate)).toBeCloseTo(5, 0);
