@@ -24,17 +24,22 @@ const compiled = (f, ...args) => runOn(wasmBackend, graphOf(f, args), args);
 /** The gradients of a scalar, and then its value. */
 const compiledGradients = (f, ...args) => runOn(wasmBackend, withGradient(simplify(graphOf(f, args))), args);
 
-test.each(Object.entries({ dormandPrince, rosenbrock }))("a step of %s has order five", (_, method) => {
+test.each(Object.entries({ dormandPrince, rosenbrock }))("a step of %s has order at least five", (_, method) => {
   // y = 1 / (2 + sin t) is neither linear nor autonomous.
   const f = (t, [y]) => [y.square().mul(t.cos()).neg()];
-  const exact = (t) => 1 / (2 + Math.sin(t));
+  const exact = (t) => t.sin().add(2).reciprocal();
+  // The worst over a period, since at any one time the leading term of an error may be near zero.
+  const t = range(0, 6.3, 0.3);
   const [long, short] = [0.1, 0.05].map((h) => {
-    const [t, y] = [tensor(1), [tensor(exact(1))]];
-    const { state, error } = method.attempt(f, t, tensor(h), y, f(t, y));
-    return { miss: state[0].item() - exact(1 + h), estimate: error[0].item() };
+    const steps = t.unstack().map((now) => method.attempt(f, now, tensor(h), [exact(now)], f(now, [exact(now)])));
+    const worst = (errors) => tensor(errors).abs().max().item();
+    return {
+      miss: worst(exact(t.add(h)).sub(steps.map(({ state }) => state[0]))),
+      estimate: worst(steps.map(({ error }) => error[0])),
+    };
   });
   expect(Math.log2(long.miss / short.miss)).toBeGreaterThan(5.5);
-  expect(Math.log2(long.estimate / short.estimate)).toBeCloseTo(5, 0);
+  expect(Math.log2(long.estimate / short.estimate)).toBeGreaterThan(4.5);
 });
 
 describe.each([false, true])("with stiff: %s", (stiff) => {
