@@ -26,6 +26,8 @@ export * as constraints from "./distributions/constraints/index.js";
 export * from "./distributions/continuous/index.js";
 export * from "./distributions/discrete/index.js";
 export type { Distribution, DistributionLike } from "./distributions/distribution.js";
+export * as glm from "./distributions/glm.js";
+export * as kernels from "./distributions/kernels.js";
 export * from "./distributions/multivariate/index.js";
 export type { Transform } from "./distributions/transform.js";
 export * as transforms from "./distributions/transforms.js";

@@ -58,8 +58,8 @@ def family(log_prob, cases, cdf=None, survival=None, mean=None, variance=None, s
         row["gradients"] = [
             None if i in skipped else [partial(log_prob, [x, *args], i) for x in values] for i in range(len(args) + 1)
         ]
-        if scipy:
-            compare_with_scipy(row, scipy(*each["args"]), discrete)
+        if peer := scipy and scipy(*each["args"]):
+            compare_with_scipy(row, peer, discrete)
         rows.append(row)
     return {"discrete": discrete, "cases": rows}
 

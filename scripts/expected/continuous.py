@@ -165,7 +165,94 @@ wide = [-1e3, -40, -3, 0, 1e-9, 0.7, 9, 37, 1e3]
 shifted = case([-3, 0.02], [-3.5, -3, -2.99])
 near_zero = [-1, 0, 1e-200, 1e-9, 0.0009, 0.001, 0.0014, 0.0015, 0.003, 0.7, 9]
 
+
+def ex_gaussian_term(z, k):
+    return mp.exp(k**2 / 2 - k * z) * normal_cdf(z - k)
+
+
+def inverse_chi2(to_scale, cases):
+    def over(f):
+        return lambda x, *args: f(x, args[0] / 2, to_scale(*args))
+
+    def mean(df, *rest):
+        return to_scale(df, *rest) / (df / 2 - 1) if df > 2 else inf
+
+    return family(
+        log_prob=over(lambda x, a, b: gamma_log_prob(1 / x, a, b) - 2 * mp.log(x) if x > 0 else -inf),
+        cdf=over(lambda x, a, b: gamma_q(a, b / x) if x > 0 else 0),
+        survival=over(lambda x, a, b: gamma_p(a, b / x) if x > 0 else 1),
+        mean=mean,
+        variance=lambda df, *rest: mean(df, *rest) ** 2 / (df / 2 - 2) if df > 4 else inf,
+        scipy=lambda *args: stats.invgamma(args[0] / 2, scale=to_scale(*args)),
+        cases=cases,
+    )
+
+
+def power_moments(moment):
+    """For a scale and a concentration k, where the nth moment exists below k."""
+    return {
+        "mean": lambda s, k: s * moment(1, k) if k > 1 else inf,
+        "variance": lambda s, k: s**2 * (moment(2, k) - moment(1, k) ** 2) if k > 2 else inf,
+    }
+
+
 continuous = {
+    "ExpModNormal": family(
+        log_prob=lambda x, m, s, r: mp.log(r * ex_gaussian_term((x - m) / s, r * s)),
+        cdf=lambda x, m, s, r: normal_cdf((x - m) / s) - ex_gaussian_term((x - m) / s, r * s),
+        survival=lambda x, m, s, r: normal_cdf((m - x) / s) + ex_gaussian_term((x - m) / s, r * s),
+        mean=lambda m, s, r: m + 1 / r,
+        variance=lambda m, s, r: s**2 + r**-2,
+        scipy=lambda m, s, r: stats.exponnorm(1 / (r * s), m, s),
+        cases=[
+            case([0.5, 1, 2], [-40, -3, 0, 2.5, 9, 1e3]),
+            case([0, 2, 500], [-9, 0.3, 12]),
+            case([1, 0.1, 0.1], [0, 1, 30]),
+        ],
+    ),
+    "AsymmetricLaplaceQuantile": family(
+        log_prob=lambda x, m, s, q: mp.log(q * (1 - q) / s) - (x - m) / s * (q - (x < m)),
+        cdf=lambda x, m, s, q: q * mp.exp((1 - q) * (x - m) / s) if x < m else 1 - (1 - q) * mp.exp(q * (m - x) / s),
+        mean=lambda m, s, q: m + s * (1 - 2 * q) / (q * (1 - q)),
+        variance=lambda m, s, q: s**2 * (1 - 2 * q + 2 * q**2) / (q * (1 - q)) ** 2,
+        scipy=lambda m, s, q: stats.laplace_asymmetric((q / (1 - q)) ** 0.5, m, s / (q * (1 - q)) ** 0.5),
+        cases=[case([0, 1, 0.3], wide), case([-3, 0.02, 0.99], shifted["values"])],
+    ),
+    "InverseChi2": inverse_chi2(lambda df: 0.5, [case([5], [-1, 0, 1e-3, 0.3, 1e9]), case([1.5], [0.1, 7])]),
+    "ScaledInverseChi2": inverse_chi2(
+        lambda df, s: df * s**2 / 2, [case([7, 2], [-1, 0, 0.03, 4, 1e9]), case([3, 0.1], [0.01, 1])]
+    ),
+    "Frechet": family(
+        log_prob=lambda x, s, k: mp.log(k / s) - (k + 1) * mp.log(x / s) - (x / s) ** -k if x > 0 else -inf,
+        cdf=lambda x, s, k: mp.exp(-((x / s) ** -k)) if x > 0 else 0,
+        **power_moments(lambda n, k: mp.gamma(1 - n / k)),
+        scipy=lambda s, k: stats.invweibull(k, 0, s) if k > 2 else None,
+        cases=[case([2, 3], [-1, 0, 0.1, 1.5, 9, 1e50]), case([0.5, 1.5], [0.2, 30]), case([1, 0.4], [1e-3, 1e4])],
+    ),
+    "LogLogistic": family(
+        log_prob=within(0, inf, lambda x, s, k: mp.log(k / s) + xlogy(k - 1, x / s) - 2 * mp.log1p((x / s) ** k)),
+        cdf=lambda x, s, k: 1 / (1 + (x / s) ** -k) if x > 0 else 0,
+        **power_moments(lambda n, k: mp.beta(1 + n / k, 1 - n / k)),
+        scipy=lambda s, k: stats.fisk(k, 0, s),
+        cases=[case([2, 3], [-1, 0, 1e-50, 1.5, 9, 1e50]), case([0.5, 1.5], [0.2, 30]), case([3, 1], [0, 1e4])],
+    ),
+    "ParetoType2": family(
+        log_prob=lambda x, m, s, a: mp.log(a / s) - (a + 1) * mp.log1p((x - m) / s) if x >= m else -inf,
+        survival=lambda x, m, s, a: (1 + max(x - m, 0) / s) ** -a,
+        mean=lambda m, s, a: m + s / (a - 1) if a > 1 else inf,
+        variance=lambda m, s, a: s**2 * a / (a - 1) ** 2 / (a - 2) if a > 2 else inf,
+        scipy=lambda m, s, a: stats.lomax(a, m, s),
+        cases=[case([-1, 2, 3], [-2, -1, 0.5, 1e50]), case([0, 0.5, 1.5], [1e-30, 30]), case([3, 1, 0.5], [4, 1e4])],
+    ),
+    "Rayleigh": family(
+        log_prob=within(0, inf, lambda x, s: mp.log(x / s**2) - (x / s) ** 2 / 2),
+        cdf=lambda x, s: -mp.expm1(-((max(x, 0) / s) ** 2) / 2),
+        survival=lambda x, s: mp.exp(-((max(x, 0) / s) ** 2) / 2),
+        mean=lambda s: s * mp.sqrt(pi / 2),
+        variance=lambda s: s**2 * (4 - pi) / 2,
+        scipy=lambda s: stats.rayleigh(0, s),
+        cases=[case([2], [-1, 0, 1e-100, 0.7, 9, 1e3])],
+    ),
     "Normal": location_scale(
         normal_log_prob, normal_cdf, 0, 1, stats.norm, [case([0, 1], wide), shifted, case([0, 1e200], [3e200])]
     ),

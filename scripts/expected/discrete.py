@@ -145,6 +145,18 @@ def ordered_logistic(predictor, cutpoints):
         return [b - a for a, b in zip(below, below[1:])]
 
 
+def ordered_probit(predictor, cutpoints):
+    with mp.workdps(600):
+        below = [0, *(mp.ncdf(c - predictor) for c in cutpoints), 1]
+        return [b - a for a, b in zip(below, below[1:])]
+
+
+def beta_negative_binomial(k, a, b, n):
+    if k < 0 or k != mp.floor(k):
+        return -mp.inf
+    return log_choose(n + k - 1, k) + mp.log(mp.beta(a + n, b + k) / mp.beta(a, b))
+
+
 def multinomial(counts, n, probs):
     return lgamma(n + 1) + mp.fsum(xlogy(k, p) - lgamma(k + 1) for k, p in zip(counts, probs))
 
@@ -249,6 +261,27 @@ write("discrete", {
         case([0.4, [-1, 0.5, 2]], [-1, 0, 1, 2, 2.5, 3, 4]), case([0, [-1, 1e-9, 2e-9]], [1, 2, 3]), case([1, [0]], [0, 1]),
         *(case([x, [-1, 0.5, 2]], [0, 1, 2, 3], **SAME) for x in (27, -820)),
     ]),
+    "OrderedProbit": categorical(ordered_probit, [
+        case([0.4, [-1, 0.5, 2]], [-1, 0, 1, 2, 2.5, 3, 4]), case([1, [0]], [0, 1]),
+        *(case([x, [-1, 0.5, 2]], [0, 1, 2, 3], **SAME) for x in (9, -30)),
+    ]),
+    "Hypergeometric": summed(
+        lambda k, a, b, n: log_choose(a, k) + log_choose(b, n - k) - log_choose(a + b, n),
+        [
+            case([12, 7, 9], [1, 2, 3, 5, 6, 8, 9, 10]), case([900, 2000, 700], [0, 150, 217, 260, 699]),
+            case([3, 1e6, 2e5], [0, 1, 3]), case([4, 0, 2], [1, 2], **SAME),
+        ],
+        low=lambda a, b, n: max(0, n - b), high=lambda a, b, n: min(a, n), whole=(0, 1, 2),
+        mean=lambda a, b, n: n * a / (a + b),
+        variance=lambda a, b, n: n * a * b * (a + b - n) / (a + b) ** 2 / (a + b - 1),
+        scipy=lambda a, b, n: stats.hypergeom(int(a + b), int(a), int(n)),
+    ),
+    "BetaNegativeBinomial": family(
+        beta_negative_binomial, [case([5, 3, 4], [-1, 0, 1, 9, 1e9]), case([1.5, 0.3, 2.5], [0, 2, 300])],
+        mean=lambda a, b, n: n * b / (a - 1),
+        variance=lambda a, b, n: n * b * (n + a - 1) * (a + b - 1) / (a - 2) / (a - 1) ** 2 if a > 2 else mp.inf,
+        scipy=lambda a, b, n: stats.betanbinom(n, a, b), discrete=True,
+    ),
     "Multinomial": vectors(multinomial, 2, [
         [[1, 2, 4], 7, [0.25, 0.25, 0.5]], [[0, 0, 0], 0, [0.25, 0.25, 0.5]], [[0, 5, 0], 5, [0, 1, 0]],
         [[2500, 2400, 5100], 10000, [0.25, 0.25, 0.5]], [[2500, 2400, 5101], 10001, [0.25, 0.25, 0.5]],

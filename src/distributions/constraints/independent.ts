@@ -42,3 +42,4 @@ export function independent(element: Constraint, axes: number): Constraint {
 }
 
 export const realVector: Constraint = { ...independent(real, 1), description: "a vector of finite numbers" };
+export const realMatrix: Constraint = { ...independent(real, 2), description: "a matrix of finite numbers" };

@@ -6,3 +6,6 @@ export { boolean, integerInterval, nonnegativeInteger } from "./integer.js";
 export { greaterThan, interval, lessThan, nonnegative, positive, real, unitInterval } from "./interval.js";
 export { ordered, positiveOrdered } from "./ordered.js";
 export { simplex } from "./simplex.js";
+export { sphere } from "./sphere.js";
+export { columnStochastic, rowStochastic } from "./stochastic.js";
+export { zeroSum, zeroSumMatrix } from "./zero-sum.js";

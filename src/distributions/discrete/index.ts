@@ -1,12 +1,15 @@
+export type { ProbsOrLogits } from "./named-parameter.js";
 export { Bernoulli } from "./bernoulli.js";
 export { BetaBinomial } from "./beta-binomial.js";
+export { BetaNegativeBinomial } from "./beta-negative-binomial.js";
 export { Binomial } from "./binomial.js";
 export { Categorical } from "./categorical.js";
 export { DirichletMultinomial } from "./dirichlet-multinomial.js";
 export { DiscreteUniform } from "./discrete-uniform.js";
-export { Geometric } from "./geometric.js";
-export { Multinomial } from "./multinomial.js";
-export type { ProbsOrLogits } from "./named-parameter.js";
 export { GammaPoisson, NegativeBinomial, NegativeBinomial2 } from "./negative-binomial.js";
+export { Geometric } from "./geometric.js";
+export { Hypergeometric } from "./hypergeometric.js";
+export { Multinomial } from "./multinomial.js";
 export { OrderedLogistic } from "./ordered-logistic.js";
+export { OrderedProbit } from "./ordered-probit.js";
 export { Poisson, type RateOrLogRate } from "./poisson.js";

@@ -12,7 +12,7 @@ import { Family } from "../family.js";
 import { entryFor, indexMoments, lastLength } from "./categories.js";
 
 /** For each category, its cutpoints below and above, and log(1 − exp(below − above)). */
-function intervalsOf(cutpoints: Tensor): Tensor[] {
+export function intervalsOf(cutpoints: Tensor): Tensor[] {
   const end = (value: number): Tensor => fill([...cutpoints.shape.slice(0, -1), 1], value);
   const [below, above] = [concat([end(-Infinity), cutpoints], -1), concat([cutpoints, end(Infinity)], -1)];
   const inner = lastLength(cutpoints) - 1;

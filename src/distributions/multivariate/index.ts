@@ -1,8 +1,13 @@
 export { Dirichlet } from "./dirichlet.js";
+export { DynamicLinearModel, type DynamicLinearSystem } from "./dynamic-linear-model.js";
 export { GaussianRandomWalk } from "./gaussian-random-walk.js";
 export { InverseWishart } from "./inverse-wishart.js";
+export { InverseWishartCholesky, WishartCholesky } from "./wishart-cholesky.js";
 export { LKJ } from "./lkj.js";
 export { LKJCholesky } from "./lkj-cholesky.js";
+export { LKJCovariance } from "./lkj-covariance.js";
+export { MatrixNormal } from "./matrix-normal.js";
 export { MultivariateNormal } from "./multivariate-normal.js";
 export { MultivariateStudentT } from "./multivariate-student-t.js";
 export { Wishart } from "./wishart.js";
+export { ZeroSumNormal } from "./zero-sum-normal.js";

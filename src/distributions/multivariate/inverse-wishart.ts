@@ -1,12 +1,20 @@
 import { eye, type TensorLike } from "../../tensor/convert.js";
 import { matrixTranspose, triangularSolve } from "../../tensor/linalg.js";
+import type { Key } from "../../tensor/random/key.js";
 import { where } from "../../tensor/select.js";
+import type { Shape } from "../../tensor/shape.js";
+import type { Tensor } from "../../tensor/tensor.js";
 import { factorOf, fromFactor, positiveDefinite } from "../constraints/covariance.js";
 import { greaterThan } from "../constraints/interval.js";
 import type { Distribution } from "../distribution.js";
 import { Family } from "../family.js";
 import { logDetOfFactor, ScaleMatrix } from "./scale-matrix.js";
 import { diagonalProducts, drawBartlett, wishartKernel, type WishartOptions } from "./wishart.js";
+
+export function drawInverseWishart(key: Key, shape: Shape, df: Tensor, { scaleTril, side }: ScaleMatrix): Tensor {
+  const root = triangularSolve(drawBartlett(key, shape, df, side), matrixTranspose(scaleTril));
+  return root.matMul(root, true);
+}
 
 /** K × K matrices whose inverses are Wishart with the inverse scale. The mean is scale / (concentration − K − 1). */
 export function InverseWishart(concentration: TensorLike, matrix: WishartOptions): Distribution {
@@ -21,10 +29,7 @@ export function InverseWishart(concentration: TensorLike, matrix: WishartOptions
       eventShape: [side, side],
       logProb: (x) =>
         wishartKernel(concentration, scale.scaleTril, factorOf(x)).sub(logDetOfFactor(factorOf(x)).mul(side + 1)),
-      sample(key, shape) {
-        const root = triangularSolve(drawBartlett(key, shape, concentration, side), matrixTranspose(scale.scaleTril));
-        return root.matMul(root, true);
-      },
+      sample: (key, shape) => drawInverseWishart(key, shape, concentration, scale),
       mean: () => where(excess.greater(0), fromFactor(scale.scaleTril).div(excess), withoutMean),
       variance() {
         const s = fromFactor(scale.scaleTril);

@@ -4,7 +4,7 @@ import { simplify } from "../../../src/compiler/simplify.js";
 import * as continuous from "../../../src/distributions/continuous/index.js";
 import * as discrete from "../../../src/distributions/discrete/index.js";
 import * as multivariate from "../../../src/distributions/multivariate/index.js";
-import { Truncated } from "../../../src/index.js";
+import { cholesky, Truncated } from "../../../src/index.js";
 import { tensor } from "../../../src/tensor/convert.js";
 import { traceGraph } from "../../../src/tensor/graph.js";
 import { foldKey, randomKey } from "../../../src/tensor/random/key.js";
@@ -35,6 +35,18 @@ const cases = {
   MultivariateNormal: [(loc, covariance) => families.MultivariateNormal(loc, { covariance }), [weights, matrix]],
   MultivariateStudentT: [(df, precision) => families.MultivariateStudentT(df, weights, { precision }), [4, matrix]],
   Wishart: [(df, scaleMatrix) => families.Wishart(df, { scaleMatrix }), [7, matrix]],
+  WishartCholesky: [(df, scaleMatrix) => families.WishartCholesky(df, { scaleMatrix }), [7, matrix]],
+  InverseWishartCholesky: [(scaleMatrix) => families.InverseWishartCholesky(7, { scaleMatrix }), [matrix]],
+  LKJCovariance: [(loc, eta) => families.LKJCovariance(loc, 0.5, eta), [weights, 2]],
+  MatrixNormal: [(loc) => families.MatrixNormal(loc, cholesky(matrix), cholesky(matrix)), [weights]],
+  ZeroSumNormal: [(scale) => families.ZeroSumNormal(scale, 4), [1.5]],
+  DynamicLinearModel: [
+    (initialMean, transition) => {
+      const noise = { initialCovariance: matrix, transitionCovariance: matrix, observationCovariance: [[1]] };
+      return families.DynamicLinearModel({ initialMean, transition, observation: [weights], ...noise }, 3);
+    },
+    [weights, tensor(matrix).div(4)],
+  ],
   "Binomial with logits": [(logits) => Binomial(12, { logits }), [-0.5]],
   "Truncated Gamma": [(a, high) => Truncated(Gamma(a, 1), { high }), [2.5, 3]],
   "Truncated Normal": [(loc, low) => Truncated(Normal(loc, 1), { low }), [0.5, 3]],

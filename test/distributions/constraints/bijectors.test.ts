@@ -42,6 +42,8 @@ const cases = {
   "corrCholesky of one": [corrCholesky, [1, 1], triangle(0)],
   corrMatrix: [corrMatrix, [4, 4], triangle(0)],
   lowerCholesky: [lowerCholesky, [3, 3], triangle(1)],
+  "tall lowerCholesky": [lowerCholesky, [4, 2], triangle(1)],
+  columnStochastic: [constraints.columnStochastic, [3, 2], (value) => allButLast(value.transpose())],
   positiveDefinite: [positiveDefinite, [3, 3], triangle(1)],
   realVector: [realVector, [3], all],
   "vector in an interval": [restrict(realVector, interval([0, 1, 2], 5)), [3], all],

@@ -22,7 +22,19 @@ const twoPositive = [
 ];
 
 const invalid = {
+  AsymmetricLaplaceQuantile: [
+    [0, 0, 0.5],
+    [0, 1, 0],
+    [0, 1, 1],
+  ],
   Beta: twoPositive,
+  ExpModNormal: twoPositive.map((rest) => [0, ...rest]),
+  Frechet: twoPositive,
+  InverseChi2: onePositive,
+  LogLogistic: twoPositive,
+  ParetoType2: twoPositive.map((rest) => [0, ...rest]),
+  Rayleigh: onePositive,
+  ScaledInverseChi2: twoPositive,
   BetaProportion: [...twoPositive, [1, 1], [0.5, 0]],
   Cauchy: locationScale,
   Chi2: onePositive,

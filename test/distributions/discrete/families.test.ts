@@ -22,6 +22,9 @@ const invalid = {
   BetaBinomial: [[0, 1, 3], [1, -1, 3], [1, 1, 0.5]],
   DiscreteUniform: [[3, 2], [0.5, 2], [0, Infinity]],
   Categorical: [[[0.5, 0.6]], [[-0.5, 1.5]]],
+  OrderedProbit: [[0, [1, 0]]],
+  Hypergeometric: [[3, 4, 8], [-1, 4, 2], [3, 0.5, 2]],
+  BetaNegativeBinomial: [[0, 1, 3], [1, -1, 3], [1, 1, 0]],
   OrderedLogistic: [[0, [1, 0]], [0, [1, 1]]],
 };
 for (const name of Object.keys(invalid)) checkFamily(name, discrete[name], expected[name], { invalid: invalid[name] });
