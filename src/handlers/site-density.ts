@@ -1,6 +1,6 @@
 // What a site adds to the log density.
 import { EffigyError } from "../common/errors.js";
-import { type Constraint, findViolation } from "../distributions/constraints/constraint.js";
+import { type Constraint, findViolation, isDiscrete } from "../distributions/constraints/constraint.js";
 import { restrict } from "../distributions/constraints/restrict.js";
 import { asFamily } from "../distributions/custom.js";
 import { uniformValue } from "../tensor/apply.js";
@@ -40,13 +40,27 @@ export function checkSite(site: RandomEffect): void {
   );
 }
 
+/**
+ * The least and greatest values of a discrete latent that has masked elements. Methods sum over those, so each is taken
+ * as uniform: it then adds nothing to the evidence, and a mask that depends on other latents does not tilt them.
+ */
+export function maskedRange(site: RandomEffect | FactorEffect): { low: Tensor; high: Tensor } | undefined {
+  if (site.kind !== "sample" || site.value || !site.mask) return undefined;
+  const { support } = site.dist;
+  const { low, high } = support;
+  if (!isDiscrete(support) || support.eventRank > 0 || !low || !high) return undefined;
+  return high.isConcrete && high.values.includes(Infinity) ? undefined : { low, high };
+}
+
 /** The log density of each element of the site's batch, masked and scaled. It takes the constraint as met. */
 export function pointwiseLogDensity(site: RandomEffect | FactorEffect, value: Tensor): Tensor {
   const raw = site.kind === "factor" ? value : site.dist.logProb(value);
   const { mask, scale } = site;
   // A weight of zero, like a mask, hides even an infinite term.
   const scaled = scale && uniformValue(scale) !== 1 ? where(scale, raw, 0).mul(scale) : raw;
-  return (mask ? where(mask, scaled, 0) : scaled).broadcastTo(batchShapeOf(site));
+  const range = maskedRange(site);
+  const hidden = range ? range.high.sub(range.low).log1p().neg() : 0;
+  return (mask ? where(mask, scaled, hidden) : scaled).broadcastTo(batchShapeOf(site));
 }
 
 /** The site's whole term, for a value that may break its constraint. */

@@ -25,7 +25,7 @@ export interface Trace<Yielded extends Effect = Effect, Result = unknown> {
 }
 
 function recorded(effect: Effect, value: Tensor): TraceSite {
-  const get = (): Tensor => (isWeighted(effect) ? logDensityOf(effect, value) : scalar(0));
+  const get = (): Tensor => (isWeighted(effect) ? logDensityOf({ ...effect, value }, value) : scalar(0));
   return Object.freeze(Object.defineProperty({ ...effect, value }, "logProb", { get })) as TraceSite;
 }
 

@@ -1,11 +1,13 @@
 // What a site means to a particle: a latent is drawn from its distribution, and every other term is a weight.
 import { isDiscrete } from "../../distributions/constraints/constraint.js";
+import { DiscreteUniform } from "../../distributions/discrete/discrete-uniform.js";
 import type { Effect, SampleEffect } from "../../handlers/effect.js";
 import { defaultValue, drawSite } from "../../handlers/site-default.js";
-import { checkSite, logDensityOf } from "../../handlers/site-density.js";
+import { checkSite, logDensityOf, maskedRange } from "../../handlers/site-density.js";
 import { batchShapeOf, fitValue } from "../../handlers/site-shape.js";
 import { isWeighted } from "../../handlers/weights.js";
-import type { Key } from "../../tensor/random/key.js";
+import { foldKey, type Key } from "../../tensor/random/key.js";
+import { where } from "../../tensor/select.js";
 import type { Tensor } from "../../tensor/tensor.js";
 import type { SiteHeader } from "../fit/varying-draws.js";
 import { labelsOf } from "../model/simulate.js";
@@ -18,13 +20,19 @@ export function isFree(effect: Effect): effect is SampleEffect & { value: undefi
 /** A constraint does not renormalize, so it is left to the weight. That keeps the evidence right. */
 export function drawLatent(site: SampleEffect, key: Key): Tensor {
   checkSite(site);
-  return drawSite(site.constraint ? { ...site, shape: batchShapeOf(site), constraint: undefined } : site, key);
+  const drawn = drawSite(site.constraint ? { ...site, shape: batchShapeOf(site), constraint: undefined } : site, key);
+  const range = maskedRange(site);
+  if (!range) return drawn;
+  return where(site.mask!, drawn, DiscreteUniform(range.low, range.high).sample(foldKey(key, "masked"), drawn.shape));
 }
 
 /** How far a latent's term is from the density that it was drawn with, if they differ. */
 export function latentWeight(site: SampleEffect, value: Tensor): Tensor | undefined {
   if (!site.constraint && !site.mask && !site.scale) return undefined;
-  return logDensityOf(site, value).sub(site.dist.logProb(value).sum());
+  const drawnWith = maskedRange(site)
+    ? logDensityOf({ ...site, constraint: undefined, scale: undefined }, value)
+    : site.dist.logProb(value).sum();
+  return logDensityOf(site, value).sub(drawnWith);
 }
 
 /**
