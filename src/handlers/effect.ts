@@ -39,6 +39,8 @@ interface Random extends Weighted {
   readonly value?: Tensor;
   /** What to draw with, if a handler has chosen. */
   readonly key?: Key;
+  /** @internal The plates whose axes `collapse` has joined into one event. They still label its elements. */
+  readonly joinedPlates?: readonly Plate[];
   /** @internal On a site whose parent `collapse` integrated out: the site as written, if `valueOf` knows the parent. */
   uncollapse?(site: RandomEffect, valueOf: (name: string) => Tensor | undefined): RandomEffect;
 }

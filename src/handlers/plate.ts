@@ -1,6 +1,7 @@
 import { describeValue, EffigyError, withContext } from "../common/errors.js";
 import { checkInteger, checkOptions } from "../common/options.js";
 import type { Tensor } from "../tensor/tensor.js";
+import { refuseCollapsed } from "./collapsed-site.js";
 import type { Effect, Plate, PlateEffect, Program } from "./effect.js";
 import { checkName } from "./effects.js";
 import { handle } from "./handle.js";
@@ -22,6 +23,7 @@ function placeIn(plate: Plate, effect: Effect): Effect {
   if (effect.kind === "plate" && effect.name === plate.name) {
     throw new EffigyError(`Plate "${plate.name}" is nested inside itself. Give the inner one another name.`);
   }
+  refuseCollapsed(effect, `Plate "${plate.name}"`);
   const placed = { ...effect, plates: [plate, ...effect.plates] };
   return plate.subsample ? withScale(placed, plate.size / plate.subsample) : placed;
 }

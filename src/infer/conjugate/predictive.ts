@@ -51,7 +51,7 @@ export function predictiveSite({ effect: latent, standIn, pair, belief }: Collap
     },
   }));
   return {
-    ...{ ...effect, dist: predictive, plates: [], shape: undefined, mask: undefined },
+    ...{ ...effect, dist: predictive, plates: [], joinedPlates: plates, shape: undefined, mask: undefined },
     value: value && kept ? where(kept, value, 0) : value,
     uncollapse(site, valueOf) {
       // A scope outside has put the same prefix on both names.

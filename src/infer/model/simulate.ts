@@ -54,8 +54,9 @@ function countTo(length: number): readonly string[] {
 }
 
 /** The labels of the plates that the site's leading axes run over, or Stan's indices. */
-export function labelsOf({ plates, oneBased }: Effect, shape: Shape): SiteDraws["labels"] {
-  if (oneBased)
+export function labelsOf(effect: Effect, shape: Shape): SiteDraws["labels"] {
+  const plates = ("dist" in effect && effect.joinedPlates) || effect.plates;
+  if (effect.oneBased)
     return shape.map((length, axis) => (plates[axis]?.size === length && plates[axis].labels) || countTo(length));
   const lined = sameShape(shape.slice(0, plates.length), plateShape(plates));
   return lined && plates.some(({ labels }) => labels) ? plates.map(({ labels }) => labels) : undefined;
