@@ -21,6 +21,7 @@ export const mostEntries = 20_000_000;
 
 export class CannotSumOut extends EffigyError {
   readonly site: string;
+  readonly reason: string;
 
   constructor({ effect }: Latent, reason: string) {
     super(
@@ -28,6 +29,7 @@ export class CannotSumOut extends EffigyError {
         "Fit the model with gibbs, metropolis or particleFilter, which draw such sites, or fix the site with condition.",
     );
     this.site = effect.name;
+    this.reason = reason;
   }
 }
 

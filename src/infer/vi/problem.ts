@@ -1,11 +1,14 @@
 // From the name of a family to a guide, and to the form of the model that it fits best.
+import type { Warning } from "../../common/warning.js";
 import type { Model } from "../../handlers/effect.js";
 import { randomKey } from "../../tensor/random/key.js";
 import type { Tensor } from "../../tensor/tensor.js";
 import { type Recentered, recenterModel } from "../centering/recenter-model.js";
-import { traceModel } from "../model/traced-model.js";
-import { withIndices } from "./guides/coverage.js";
+import type { CannotSumOut } from "../exact/variables.js";
+import { type Latent, traceModel } from "../model/traced-model.js";
+import { coverageOf, withIndices } from "./guides/coverage.js";
 import { guide } from "./guides/index.js";
+import { readSettings } from "./guides/settings.js";
 import type { Problem } from "./joint.js";
 import type { Settings } from "./settings.js";
 import { warmStart } from "./warm-start.js";
@@ -15,12 +18,19 @@ export interface PosedProblem<Data> extends Problem<Data>, Omit<Recentered<Data>
   readonly init: ReadonlyMap<string, Tensor>;
 }
 
-function latentsOf<Data>(model: Model<Data>, data: Data): Set<string> {
+function latentsOf<Data>(model: Model<Data>, data: Data): Map<string, Latent> {
   const { latents } = traceModel(
     withIndices(() => model(data), "unknown"),
     undefined,
   );
-  return new Set(latents.map(({ effect }) => effect.name));
+  return new Map(latents.map((latent) => [latent.effect.name, latent]));
+}
+
+function notSummedOut({ site, reason }: CannotSumOut): Warning {
+  const message =
+    `Site "${site}" cannot be summed out because ${reason}. So the guide gives each discrete latent independent ` +
+    "logits, which miss how they depend on each other, and whose gradients are noisy. Check the result with gibbs.";
+  return { code: "not-summed-out", message, variables: [site] };
 }
 
 export async function poseProblem<Data>(
@@ -47,7 +57,7 @@ export async function poseProblem<Data>(
   const { partial, initScale } = guideOptions;
   const latents = latentsOf(model, data);
   const ofLatents = [...init].filter(([name]) => latents.has(name));
-  const byHand = partial ? latentsOf(partial, data) : new Set<string>();
+  const byHand = new Set(partial && latentsOf(partial, data).keys());
   const scaled = typeof initScale === "object" ? initScale : {};
   const except = new Set([...byHand, ...ofLatents.map(([name]) => name), ...Object.keys(scaled)]);
   // The key is not the user's, so that parameters trained with one seed mean the same under another.
@@ -65,8 +75,17 @@ export async function poseProblem<Data>(
     ...(family !== "delta" &&
       typeof initScale !== "number" && { initScale: { ...automatic(start?.initScale), ...scaled } }),
   });
+  const hasDiscrete = [...latents.values()].some(({ support }) => !support.bijector);
+  const obstacle = hasDiscrete
+    ? coverageOf(
+        () => model(data),
+        partial && (() => partial(data)),
+        readSettings(family, { ...guideOptions, staging }),
+      ).obstacle
+    : undefined;
   return {
     ...recentered,
+    warnings: [...recentered.warnings, ...(obstacle ? [notSummedOut(obstacle)] : [])],
     gradients: recentered.gradients + gradients,
     guide: made,
     data,

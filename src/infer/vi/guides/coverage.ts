@@ -7,6 +7,7 @@ import { variable } from "../../../tensor/apply.js";
 import { range } from "../../../tensor/convert.js";
 import { formatShape, sameShape } from "../../../tensor/shape.js";
 import { discreteLatents, obstacleTo } from "../../exact/sum-out.js";
+import type { CannotSumOut } from "../../exact/variables.js";
 import { stage, type Stages } from "../../model/stages.js";
 import { type Latent, type TracedModel, traceModel } from "../../model/traced-model.js";
 import { takesLogits } from "./discrete.js";
@@ -19,6 +20,8 @@ export interface Coverage {
   readonly byHand: ReadonlySet<string>;
   /** The discrete latents that it leaves to be summed out. */
   readonly summed: ReadonlySet<string>;
+  /** Why discrete latents are among those that the family draws, if they were meant to be summed out. */
+  readonly obstacle?: CannotSumOut;
 }
 
 /** Answers subsampled plates with unknown indices, so that nothing is done for each row of the data, or with all. */
@@ -79,13 +82,17 @@ function checkDrawable(latent: Latent, reason: string): void {
 }
 
 /** Where the sum is out of reach, the guide draws the discrete latents after all, if it can. */
-function toSumOut(traced: TracedModel, stages: Stages, drawn: ReadonlySet<string>): Set<string> {
+function toSumOut(
+  traced: TracedModel,
+  stages: Stages,
+  drawn: ReadonlySet<string>,
+): Pick<Coverage, "summed" | "obstacle"> {
   const left = discreteLatents(stages).filter(({ effect }) => !drawn.has(effect.name));
   const obstacle = obstacleTo(traced, stages, left);
   if (obstacle && !left.every(({ effect }) => takesLogits(effect))) {
     throw new EffigyError(`${obstacle.message} For svi, draw it in a hand-written guide given as the option partial.`);
   }
-  return new Set(obstacle ? [] : left.map(({ effect }) => effect.name));
+  return { summed: new Set(obstacle ? [] : left.map(({ effect }) => effect.name)), obstacle };
 }
 
 export function coverageOf(model: Model<void>, partial: Model<void> | undefined, settings: Settings): Coverage {
@@ -112,11 +119,11 @@ export function coverageOf(model: Model<void>, partial: Model<void> | undefined,
   const initialized = new Set([...byHand, ...discrete, ...settings.init.keys(), ...settings.initScales.keys()]);
   const automatic = new Map<string, Latent>();
   const stages = stage(traced, { staging, initialized });
-  const summed = toSumOut(traced, stages, new Set([...byHand, ...discrete]));
+  const { summed, obstacle } = toSumOut(traced, stages, new Set([...byHand, ...discrete]));
   for (const [latent, reason] of stages.sampled) {
     if (byHand.has(latent.effect.name) || summed.has(latent.effect.name)) continue;
     checkDrawable(latent, reason);
     automatic.set(latent.effect.name, latent);
   }
-  return { automatic, byHand, summed };
+  return { automatic, byHand, summed, obstacle };
 }
