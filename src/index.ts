@@ -65,7 +65,7 @@ export { metropolis, type MetropolisOptions } from "./infer/dynamic/metropolis.j
 export { chees, meads } from "./infer/ensemble/index.js";
 export type { CheesOptions, MeadsOptions } from "./infer/ensemble/settings.js";
 export { enumerate, type EnumerateOptions } from "./infer/exact/enumerate.js";
-export { ExactFit } from "./infer/exact/exact-fit.js";
+export type { ExactFit } from "./infer/exact/exact-fit.js";
 export { explain, type Explanation } from "./infer/explain.js";
 export { firefly, type FireflyOptions } from "./infer/firefly/index.js";
 export type { Diagnostics, SummaryRow } from "./infer/fit/contents.js";

@@ -9,6 +9,7 @@ import { type BackendOption, resolveBackend } from "./backend-option.js";
 import { targetOfDensity } from "./compile.js";
 import type { Density } from "./density.js";
 import { refuseReparam, targetOfModel } from "./dynamic/target.js";
+import { refuseEmpty } from "./fit/contents.js";
 import type { SiteDraws } from "./fit/site-draws.js";
 import { isModelTarget, type TargetRequest } from "./model/target.js";
 import type { StartRequest } from "./starts.js";
@@ -77,6 +78,6 @@ export async function sitesAt(
   key: Key,
 ): Promise<SiteDraws[]> {
   const sites = await target.draws(positions, count, foldKey(key, "afterwards"));
-  if (sites.length > 0) return sites;
-  throw new EffigyError("The model has nothing to infer: it has no sample or deterministic site.");
+  refuseEmpty(sites);
+  return sites;
 }

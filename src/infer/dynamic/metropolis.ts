@@ -7,10 +7,11 @@ import type { TensorLike } from "../../tensor/convert.js";
 import { fetchForeign } from "../../tensor/foreign.js";
 import { foldKey, randomKey, resolveSeed } from "../../tensor/random/key.js";
 import { Rng } from "../../tensor/random/rng.js";
+import { refuseEmpty, withoutGradients } from "../fit/contents.js";
 import { Fit } from "../fit/fit.js";
 import { DrawCollector } from "../fit/varying-draws.js";
 import { Pacer } from "../mcmc/pacer.js";
-import type { McmcOptions } from "../mcmc/settings.js";
+import { type McmcOptions, resolveLengths } from "../mcmc/settings.js";
 import type { FitName } from "../sample-posterior.js";
 import { readInit } from "../starts.js";
 import { ChainRecord, recordWarnings } from "./chain-record.js";
@@ -39,19 +40,6 @@ export interface MetropolisOptions<Name extends string = string> extends Pick<
 const optionNames = ["chains", "warmup", "draws", "thin", "moves", "init", "seed", "signal", "onProgress"];
 const movesPerValue = 3;
 
-function readSettings(options: MetropolisOptions): Record<"chains" | "warmup" | "draws" | "thin", number> {
-  const { chains = 4, warmup = 500, draws = 1000, thin = 1, moves, signal, onProgress } = options;
-  checkFunction("onProgress", onProgress);
-  checkSignal(signal)?.throwIfAborted();
-  if (moves !== undefined) checkInteger('The option "moves"', moves, 1);
-  return {
-    chains: checkInteger('The option "chains"', chains, 1),
-    warmup: checkInteger('The option "warmup"', warmup, 0),
-    draws: checkInteger('The option "draws"', draws, 1),
-    thin: checkInteger('The option "thin"', thin, 1),
-  };
-}
-
 /**
  * Draws from the posterior of any model by changing one latent value at a time. It needs no gradients, so the latents
  * may be discrete and unbounded, and may come and go. A site is NaN in the draws that lack it.
@@ -63,7 +51,10 @@ export async function metropolis<Data, Yielded extends Effect>(
 ): Promise<Fit<FitName<Yielded>>> {
   checkCall("metropolis", model, data, given, optionNames);
   const options: MetropolisOptions = given ?? {};
-  const { chains, warmup, draws, thin } = readSettings(options);
+  const { chains, warmup, draws, thin } = resolveLengths(options, 500);
+  if (options.moves !== undefined) checkInteger('The option "moves"', options.moves, 1);
+  checkFunction("onProgress", options.onProgress);
+  checkSignal(options.signal)?.throwIfAborted();
   await fetchForeign(data, options);
   const seed = resolveSeed(options.seed);
   const starts = readInit(options.init, chains);
@@ -120,13 +111,12 @@ export async function metropolis<Data, Yielded extends Effect>(
 
   const isInformed = (name: string): boolean => order.informed.has(name) || afterWarmup.informed.has(name);
   const sites = collector.sites().map((site) => ({ ...site, held: site.held && isInformed(site.name) }));
-  if (sites.length === 0)
-    throw new EffigyError("The model has nothing to infer: it has no sample or deterministic site.");
+  refuseEmpty(sites);
   const records = running.map(({ record }) => record);
   return new Fit({
     ...{ seed, chains, sites, drawsPerChain: draws },
     diagnostics: {
-      ...{ method: "metropolis", moves, divergences: 0, gradients: { tuning: 0, warmup: 0, sampling: 0 } },
+      ...{ method: "metropolis", moves, ...withoutGradients },
       chains: records.map(({ accepted, moves }) => ({ meanAcceptance: accepted / moves })),
       warnings: recordWarnings(records),
     },

@@ -1,4 +1,5 @@
 // What a Fit holds. All of it is plain data.
+import { EffigyError } from "../../common/errors.js";
 import type { Warning } from "../../common/warning.js";
 import type { ScalarSummary } from "../../diagnostics/summarize.js";
 import type { DrawStatistics } from "../mcmc/chain-result.js";
@@ -188,4 +189,15 @@ export interface FitContents {
 export interface SiteSummary {
   readonly site: SiteDraws;
   readonly rows: readonly SummaryRow[];
+}
+
+/** The counts that every method reports, for one that takes no gradients. */
+export const withoutGradients = Object.freeze({
+  divergences: 0,
+  gradients: Object.freeze({ tuning: 0, warmup: 0, sampling: 0 }),
+});
+
+export function refuseEmpty(sites: readonly SiteDraws[]): void {
+  if (sites.length === 0)
+    throw new EffigyError("The model has nothing to infer: it has no sample or deterministic site.");
 }

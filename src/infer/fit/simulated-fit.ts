@@ -1,5 +1,5 @@
 import type { Warning } from "../../common/warning.js";
-import type { Diagnostics, HamiltonianDiagnostics } from "./contents.js";
+import { type Diagnostics, type HamiltonianDiagnostics, withoutGradients } from "./contents.js";
 import { Fit } from "./fit.js";
 import type { SiteDraws } from "./site-draws.js";
 
@@ -15,7 +15,7 @@ export interface Simulation {
 
 /** Draws made without a sampler: predictions, or a model in which no observation depends on any site. */
 export function simulatedFit<Name extends string = string>({ method, warnings, ...draws }: Simulation): Fit<Name> {
-  const common = { divergences: 0, gradients: { tuning: 0, warmup: 0, sampling: 0 }, warnings };
+  const common = { ...withoutGradients, warnings };
   const diagnostics: Diagnostics = method === "predict" ? { method, ...common } : { method, ...common, chains: [] };
   return new Fit({ ...draws, diagnostics });
 }

@@ -9,6 +9,7 @@ import { foldKey } from "../../tensor/random/key.js";
 import { refuseDevice, resolveBackend } from "../backend-option.js";
 import { type CallOptions, readCall, type Source } from "../call.js";
 import { readersOf } from "../conjugate/conjugacy.js";
+import { refuseEmpty } from "../fit/contents.js";
 import { Fit } from "../fit/fit.js";
 import type { SiteDraws } from "../fit/site-draws.js";
 import { mcmcOptionNames, type NutsOptions, resolveSettings } from "../mcmc/settings.js";
@@ -87,8 +88,7 @@ export async function gibbs<Data, Yielded extends Effect>(
   const count = settings.chains * settings.draws;
   const key = foldKey(call.key, "afterwards");
   const all = await simulate({ model, data: data as Data, given, count, predicting: false, key, backend });
-  if (all.sites.length === 0)
-    throw new EffigyError("The model has nothing to infer: it has no sample or deterministic site.");
+  refuseEmpty(all.sites);
   return new Fit({
     ...{ seed: call.seed, chains: settings.chains, drawsPerChain: settings.draws },
     sites: all.sites.map((site) => (stages.heldValues.has(site.name) ? { ...site, held: true } : site)),

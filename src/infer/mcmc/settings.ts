@@ -104,18 +104,28 @@ export interface McmcSettings extends ChainSettings, Pick<McmcOptions, "workers"
   readonly chains: number;
 }
 
+/** How many chains to run, and for how long. */
+export function resolveLengths(
+  { chains = 4, warmup, draws = 1000, thin = 1 }: Pick<McmcOptions, "chains" | "warmup" | "draws" | "thin">,
+  usualWarmup: number = 1000,
+): Record<"chains" | "warmup" | "draws" | "thin", number> {
+  return {
+    chains: checkInteger('The option "chains"', chains, 1),
+    warmup: checkInteger('The option "warmup"', warmup === undefined ? usualWarmup : warmup, 0),
+    draws: checkInteger('The option "draws"', draws, 1),
+    thin: checkInteger('The option "thin"', thin, 1),
+  };
+}
+
 /** Checks the options named in `mcmcOptionNames` and fills in their defaults. Other names are the caller's to check. */
 export function resolveSettings(method: McmcMethod, options: NutsOptions & HmcOptions & GistOptions): McmcSettings {
-  const { chains = 4, warmup = 1000, draws = 1000, thin = 1, targetAccept = 0.8, metric = "auto" } = options;
+  const { targetAccept = 0.8, metric = "auto" } = options;
   const { stepSize, workers, signal, onProgress } = options;
   checkFunction("onProgress", onProgress);
   return {
     kernel: { nuts: nutsSettings, hmc: hmcSettings, gist: gistSettings }[method](options),
-    chains: checkInteger('The option "chains"', chains, 1),
-    warmup: checkInteger('The option "warmup"', warmup, 0),
+    ...resolveLengths(options),
     mayEndEarly: options.warmup === undefined,
-    draws: checkInteger('The option "draws"', draws, 1),
-    thin: checkInteger('The option "thin"', thin, 1),
     targetAccept: checkBetween('The option "targetAccept"', targetAccept, 0, 1),
     metric: checkChoice('The option "metric"', metric, metricNames),
     stepSize: stepSize === undefined ? undefined : checkBetween('The option "stepSize"', stepSize, 0),

@@ -6,11 +6,12 @@ import type { Effect, Model, SiteName } from "../../handlers/effect.js";
 import { foldKey } from "../../tensor/random/key.js";
 import { Rng } from "../../tensor/random/rng.js";
 import { UnknownValueError } from "../../tensor/read.js";
+import { refuseEmpty, withoutGradients } from "../fit/contents.js";
 import { formatPlain } from "../fit/digits.js";
 import { Fit } from "../fit/fit.js";
 import { Pacer } from "../mcmc/pacer.js";
 import { effectiveSize, normalizeWeights, systematicResample } from "../weights.js";
-import { addWeights, launch, type ParticleOptions, refuseEmpty } from "./launch.js";
+import { addWeights, launch, type ParticleOptions } from "./launch.js";
 import { degenerateWeights, fewestEffective, undefinedWeights } from "./particle-warnings.js";
 import type { Population } from "./population.js";
 
@@ -78,7 +79,7 @@ export async function importance<Data, Yielded extends Effect>(
     ...{ seed: started.seed, sites, logEvidence: raw.logMean, logEvidenceError, chains: 1, drawsPerChain: draws },
     diagnostics: {
       ...{ method: "importance", particles, compiled: population.isCompiled, paretoK, ess },
-      ...{ divergences: 0, gradients: { tuning: 0, warmup: 0, sampling: 0 } },
+      ...withoutGradients,
       warnings: [
         ...warnings,
         ...undefinedWeights(undefinedCount),

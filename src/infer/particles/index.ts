@@ -1,4 +1,4 @@
-export { FilterFit, type FilterOptions, particleFilter } from "./filter.js";
+export { type FilterFit, type FilterOptions, particleFilter } from "./filter.js";
 export { importance } from "./importance.js";
 export type { ParticleOptions } from "./launch.js";
-export { OnlineFilter, onlineFilter } from "./online.js";
+export { type OnlineFilter, onlineFilter } from "./online.js";

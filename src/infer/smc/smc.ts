@@ -6,7 +6,7 @@ import { resolveBackend } from "../backend-option.js";
 import { type Call, readCall, sitesAt } from "../call.js";
 import { tracedTarget } from "../dynamic/target.js";
 import { CannotSumOut } from "../exact/variables.js";
-import type { FitContents } from "../fit/contents.js";
+import { type FitContents, withoutGradients } from "../fit/contents.js";
 import { Fit } from "../fit/fit.js";
 import type { ModelTarget } from "../model/target.js";
 import { Filtering } from "../particles/filter.js";
@@ -35,8 +35,8 @@ async function untempered(
     ...{ seed, chains, drawsPerChain: draws, sites, logEvidence, logEvidenceError: 0 },
     weighted: { sites, weights: new Float64Array(count).fill(1 / count) },
     diagnostics: {
-      ...{ method: "smc", particles: draws, stages: [], standIns: [], divergences: 0, warnings: target.warnings },
-      gradients: { tuning: 0, warmup: 0, sampling: 0 },
+      ...{ method: "smc", particles: draws, stages: [], standIns: [], warnings: target.warnings },
+      ...withoutGradients,
     },
   };
 }
