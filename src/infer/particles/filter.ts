@@ -7,13 +7,13 @@ import { wholeName, nameAtStep } from "../../handlers/step-names.js";
 import { foldKey } from "../../tensor/random/key.js";
 import { Rng } from "../../tensor/random/rng.js";
 import { UnknownValueError } from "../../tensor/read.js";
-import type { FitContents } from "../fit/contents.js";
+import { type FitContents, refuseEmpty, withoutGradients } from "../fit/contents.js";
 import { Fit } from "../fit/fit.js";
 import { Pacer } from "../mcmc/pacer.js";
 import { systematicResample } from "../weights.js";
 import { FilterRun } from "./filter-run.js";
 import { type Proposal, withProposal } from "./guided.js";
-import { type Launch, launch, type ParticleOptions, refuseEmpty } from "./launch.js";
+import { type Launch, launch, type ParticleOptions } from "./launch.js";
 import { type Moments, refuseName, type SiteMoments, stackMoments } from "./moments.js";
 import { degeneratePaths } from "./particle-warnings.js";
 
@@ -58,15 +58,34 @@ function filteredMoments({ filtered, staticsByStep }: FilterRun, statics: Readon
   return [...filtered.filter((site) => !isTracked(site)), ...tracked];
 }
 
+/** By default: the particles of the first run, and the most that a second may have, and may draw or weigh in all. */
+const budgets = {
+  compiled: { first: 20_000, most: 200_000, values: 16e6 },
+  eager: { first: 1000, most: 5000, values: 30_000 },
+};
+const wantedError = 0.04;
+
+/** The particles for a second run, if that is affordable and would have at least twice as many as the first. */
+function particlesAfter({ population, logEvidenceError, filtered, ess }: FilterRun): number | undefined {
+  const { size, isCompiled } = population;
+  const budget = budgets[isCompiled ? "compiled" : "eager"];
+  const width = filtered.reduce((sum, { mean }) => sum + mean.size, ess.length);
+  const wanted = size * (logEvidenceError / wantedError) ** 2;
+  const times = Math.floor(Math.min(wanted, budget.most, budget.values / width) / size);
+  return times >= 2 ? times * size : undefined;
+}
+
 /** Starts a filter on a model as compiled particles, and again as eager ones if the model turns out to be dynamic. */
 export class Filtering {
   readonly launch: Launch;
   private readonly options: FilterOptions;
   private kind: "compiled" | "eager" = "compiled";
+  private particles: number | undefined;
 
   private constructor(started: Launch, options: FilterOptions) {
     this.launch = started;
     this.options = options;
+    this.particles = options.particles;
   }
 
   static async read(method: string, model: Model<never>, data: unknown, given?: FilterOptions): Promise<Filtering> {
@@ -99,8 +118,15 @@ export class Filtering {
     }
   }
 
+  /** Unless the number of particles was given, a run whose evidence is too rough serves as a trial for a larger one. */
   async fit<Name extends string>(model: Model<unknown>, known: readonly Warning[] = []): Promise<FilterFit<Name>> {
-    const run = await this.advance(model, "ended");
+    let run = await this.advance(model, "ended");
+    if (this.particles === undefined && (this.particles = particlesAfter(run)))
+      run = await this.advance(model, "ended");
+    return this.fitOf(run, known);
+  }
+
+  async fitOf<Name extends string>(run: FilterRun, known: readonly Warning[] = []): Promise<FilterFit<Name>> {
     const { population, logEvidence, logEvidenceError, ancestors, ess, resamplings, acceptance } = run;
     const { seed, key } = this.launch;
     const draws = this.options.draws ?? Math.min(1000, population.size);
@@ -116,7 +142,7 @@ export class Filtering {
         diagnostics: {
           ...{ method: "particleFilter", particles: population.size, compiled: population.isCompiled },
           ...{ ess, ancestors, resamplings, acceptance },
-          ...{ divergences: 0, gradients: { tuning: 0, warmup: 0, sampling: 0 } },
+          ...withoutGradients,
           warnings: [...known, ...warnings, ...run.warnings, ...doubts],
         },
       },
@@ -126,13 +152,8 @@ export class Filtering {
 
   private start(model: Model<unknown>, smooths: boolean): FilterRun {
     const { kind, launch: started } = this;
-    const isCompiled = kind === "compiled";
-    const {
-      proposal,
-      resampleBelow = 0.5,
-      particles = isCompiled ? 20_000 : 1000,
-      moves = isCompiled ? 3 : 1,
-    } = this.options;
+    const { proposal, resampleBelow = 0.5, moves = kind === "compiled" ? 3 : 1 } = this.options;
+    const particles = this.particles ?? budgets[kind].first;
     const population = started.populate(proposal ? withProposal(model, proposal) : model, kind, particles, smooths);
     return new FilterRun(population, { resampleBelow, moves, key: started.key });
   }

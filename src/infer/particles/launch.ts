@@ -15,7 +15,10 @@ import { withGuide } from "./guided.js";
 import type { Population, Stage } from "./population.js";
 
 export interface ParticleOptions<Data = never> extends Omit<CallOptions, "passes"> {
-  /** Default 10,000 for `importance`. For a filter 20,000, or 1,000 if the model is dynamic. */
+  /**
+   * Default 10,000 for `importance`. For a filter 20,000, or 1,000 if the model is dynamic; `particleFilter` then runs
+   * again with more if its evidence is rough.
+   */
   readonly particles?: number;
   /** The number of equally weighted draws in the fit. Default 1,000 for a filter, and 4,000 for `importance`. */
   readonly draws?: number;
@@ -63,11 +66,6 @@ export async function launch(
         : new EagerPopulation(program, data, setup);
     },
   };
-}
-
-export function refuseEmpty(sites: readonly unknown[]): void {
-  if (sites.length === 0)
-    throw new EffigyError("The model has nothing to infer: it has no sample or deterministic site.");
 }
 
 /** Adds a stage's gains to `logWeights`. An undefined weight counts as 0; returns how many there were. */

@@ -101,7 +101,7 @@ export class OnlineFilter<Name extends string = string> {
 
   /** What `particleFilter` gives for all the data so far. It goes over them again, and on to the model's end. */
   fit(): Promise<FilterFit<Name>> {
-    return this.#inTurn(() => this.#filtering.fit<Name>(this.#model));
+    return this.#inTurn(async () => this.#filtering.fitOf<Name>(await this.#filtering.advance(this.#model, "ended")));
   }
 
   /** @internal */
@@ -142,7 +142,7 @@ export class OnlineFilter<Name extends string = string> {
 
 /**
  * Filters `data`, which may have no rows yet, and then takes further rows of the model's first sequence as they arrive.
- * With the same seed it gives the same numbers as `particleFilter` on all the rows.
+ * With the same seed and `particles` it gives the same numbers as `particleFilter` on all the rows.
  */
 export async function onlineFilter<Data, Yielded extends Effect>(
   model: Model<Data, Yielded>,

@@ -64,6 +64,16 @@ describe("on a linear state-space model", () => {
     expect(fit.diagnostics).toMatchObject({ compiled: true, warnings: [] });
   });
 
+  test("takes more particles by default if the evidence is rough, and still smooths", async () => {
+    const long = series(100);
+    const fit = await particleFilter(linear, { y: long }, { seed });
+    expect((fit.diagnostics as { particles: number }).particles).toBeGreaterThan(20_000);
+    expect(Math.abs(fit.logEvidence! - kalman(long).logEvidence)).toBeLessThan(0.15);
+    expect(new Set(fit.draws("x[0]").values).size).toBeGreaterThan(950);
+    const short = await particleFilter(linear, { y: y.slice(0, 3) }, { seed });
+    expect(short.diagnostics).toMatchObject({ particles: 20_000 });
+  });
+
   test("backward simulation keeps early steps apart, where ancestry would not", async () => {
     function* started({ y }: Series) {
       const start = yield* sample("start", Normal(0, 1e-3));
