@@ -114,7 +114,7 @@ function pinValues<Data>(
   };
 }
 
-function diagnose<Data>(problem: PathProblem<Data>, x: Float64Array, gradient: Float64Array): string {
+export function diagnose<Data>(problem: PathProblem<Data>, x: Float64Array, gradient: Float64Array): string {
   const paths = allPaths(problem, knownPoint(x));
   const bad = paths.find(({ logDensity }) => Number.isNaN(numberOf(logDensity))) ?? paths[0];
   if (!Number.isFinite(numberOf(sumOverPaths(paths)))) {

@@ -45,7 +45,7 @@ export interface PathProblem<Data> {
 function refuseManyPaths(site: string, most: number): never {
   throw new EffigyError(
     `Site "${site}" and the discrete latents around it have more than ${most} combinations of values, and a model that ` +
-      "reads values in JavaScript must be run once for each. Use metropolis; or replace item() by gather, where or " +
+      "reads values in JavaScript must be run once for each. Use metropolis or particleFilter; or replace item() by gather, where or " +
       "cond, so that they are summed out together.",
   );
 }

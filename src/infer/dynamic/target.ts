@@ -28,7 +28,7 @@ function beforeFirstRead<Data>(model: Model<Data>, data: Data): Effect[] {
 const runsToBeSure = 1000;
 
 /** The part of the model before its first read, if the sampler needs nothing after that. */
-function staticPrefix<Data>(
+export function staticPrefix<Data>(
   { model, data, survey }: { model: Model<Data>; data: Data; survey: Survey },
   request: TargetRequest,
 ): Model<Data> | undefined {

@@ -10,15 +10,21 @@ import { uniformValue } from "../../tensor/apply.js";
 import { fetchForeign } from "../../tensor/foreign.js";
 import { sortNodes } from "../../tensor/graph.js";
 import { foldKey, randomKey, resolveSeed } from "../../tensor/random/key.js";
+import { UnknownValueError } from "../../tensor/read.js";
 import type { Tensor } from "../../tensor/tensor.js";
 import { resolveBackend } from "../backend-option.js";
 import type { CallOptions } from "../call.js";
+import { enumeratePaths } from "../dynamic/enumerate-paths.js";
+import { drawForecasts } from "../dynamic/forecasts.js";
+import { surveyModel } from "../dynamic/survey.js";
+import { staticPrefix } from "../dynamic/target.js";
+import { refuseEmpty, withoutGradients } from "../fit/contents.js";
 import { withGradient } from "../graph-density.js";
-import { simulate } from "../model/simulate.js";
+import { simulate, type Simulation } from "../model/simulate.js";
 import { stage, type Stages } from "../model/stages.js";
 import { isLatent, type TracedModel, traceModel } from "../model/traced-model.js";
 import type { FitName } from "../sample-posterior.js";
-import { ExactFit, type Probabilities } from "./exact-fit.js";
+import { type Enumerated, ExactFit, type Probabilities } from "./exact-fit.js";
 import { discreteLatents, type Marginal, obstacleTo, type Sum, sumOut } from "./sum-out.js";
 
 export interface EnumerateOptions extends CallOptions {
@@ -71,9 +77,9 @@ async function probabilitiesOf({ elimination }: Sum, backend: Backend): Promise<
   let offset = 0;
   for (const [{ size }, members] of weights) {
     members.forEach((v, row) => {
-      const variable = elimination.variables[v];
-      const length = variable.high - variable.low + 1;
-      all[v] = { variable, probs: Array.from({ length }, (_, k) => output[offset + k * members.length + row]) };
+      const { latent, low, high } = elimination.variables[v];
+      const probs = Array.from({ length: high - low + 1 }, (_, k) => output[offset + k * members.length + row]);
+      all[v] = { site: latent.effect.name, low, probs };
     });
     offset += size;
   }
@@ -93,6 +99,30 @@ function evidenceOf({ traced }: Marginal): number {
   );
 }
 
+type Request<Data> = Omit<Simulation<Data>, "given" | "predicting">;
+
+async function enumerateTraced<Data>(request: Request<Data>): Promise<Enumerated> {
+  const { model, data, count, key, backend } = request;
+  const written = traceModel(model, data);
+  const marginal = compiling(() => sumEverything(written));
+  const logEvidence = evidenceOf(marginal);
+  const probabilities = (await Promise.all(marginal.sums.map((sum) => probabilitiesOf(sum, backend)))).flat();
+  const given = await marginal.recover([], count, key, backend);
+  const { sites } = await simulate({ ...request, given, predicting: false });
+  return { logEvidence, probabilities, sites, warnings: written.warnings };
+}
+
+/** A model that reads its latents only after its last observation is still summed by tables. */
+async function enumerateDynamic<Data>(request: Request<Data>): Promise<Enumerated> {
+  const { model, data } = request;
+  const survey = surveyModel(model, data);
+  const prefix = staticPrefix({ model, data, survey }, { staging: true });
+  if (!prefix) return enumeratePaths(request, survey);
+  const found = await enumerateTraced({ ...request, model: prefix });
+  const scored = new Set(traceModel(prefix, data).sites.map(({ effect }) => effect.name));
+  return { ...found, sites: await drawForecasts({ ...request, given: found.sites }, scored) };
+}
+
 /**
  * The exact marginals and evidence of a model whose latents are discrete, with independent draws from its posterior.
  * Sites that no observation depends on may be of any kind.
@@ -108,17 +138,13 @@ export async function enumerate<Data, Yielded extends Effect>(
   const [seed, backend] = [resolveSeed(options?.seed), resolveBackend(options ?? {})];
   signal?.throwIfAborted();
   await fetchForeign(data);
-  const written = traceModel(model, data as Data);
-  const marginal = compiling(() => sumEverything(written));
-  const logEvidence = evidenceOf(marginal);
-  const probabilities = (await Promise.all(marginal.sums.map((sum) => probabilitiesOf(sum, backend)))).flat();
+  const simulation = { model, data: data as Data, count, key: foldKey(randomKey(seed), "afterwards"), backend };
+  const { logEvidence, probabilities, sites, warnings } = await enumerateTraced(simulation).catch((error: unknown) => {
+    if (error instanceof UnknownValueError) return enumerateDynamic(simulation);
+    throw error;
+  });
   signal?.throwIfAborted();
-  const key = foldKey(randomKey(seed), "afterwards");
-  const given = await marginal.recover([], count, key, backend);
-  const { sites } = await simulate({ model, data: data as Data, given, count, predicting: false, key, backend });
-  if (sites.length === 0)
-    throw new EffigyError("The model has nothing to infer: it has no sample or deterministic site.");
-  const gradients = { tuning: 0, warmup: 0, sampling: 0 };
-  const diagnostics = { method: "enumerate", divergences: 0, gradients, warnings: written.warnings } as const;
+  refuseEmpty(sites);
+  const diagnostics = { method: "enumerate", ...withoutGradients, warnings } as const;
   return new ExactFit({ seed, chains: 1, drawsPerChain: count, sites, diagnostics, logEvidence }, probabilities);
 }

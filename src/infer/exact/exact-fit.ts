@@ -1,5 +1,6 @@
 import { describeValue, EffigyError } from "../../common/errors.js";
 import { groupBy } from "../../common/group.js";
+import type { Warning } from "../../common/warning.js";
 import type { ScalarSummary } from "../../diagnostics/summarize.js";
 import { constant } from "../../tensor/apply.js";
 import type { Tensor } from "../../tensor/tensor.js";
@@ -7,15 +8,22 @@ import type { FitContents } from "../fit/contents.js";
 import { Fit } from "../fit/fit.js";
 import type { SiteDraws } from "../fit/site-draws.js";
 import { stackSteps } from "../fit/stack-steps.js";
-import type { Variable } from "./variables.js";
 
-/** Of each value of a variable, from its lowest. */
+/** Of each value of one element of a site, from its lowest. */
 export interface Probabilities {
-  readonly variable: Variable;
+  readonly site: string;
+  readonly low: number;
   readonly probs: readonly number[];
 }
 
-function summarize({ variable: { low }, probs }: Probabilities): ScalarSummary {
+export interface Enumerated {
+  readonly logEvidence: number;
+  readonly probabilities: readonly Probabilities[];
+  readonly sites: readonly SiteDraws[];
+  readonly warnings: readonly Warning[];
+}
+
+function summarize({ low, probs }: Probabilities): ScalarSummary {
   const mean = probs.reduce((sum, p, k) => sum + p * k, 0);
   const variance = probs.reduce((sum, p, k) => sum + p * (k - mean) ** 2, 0);
   const [q5, q50, q95] = [0.05, 0.5, 0.95].map((level) => {
@@ -37,7 +45,7 @@ function summarize({ variable: { low }, probs }: Probabilities): ScalarSummary {
 
 /** Sites whose one "draw" is the place of each element in `all`, so that the steps of a sequence join as draws do. */
 function placesOf(sites: readonly SiteDraws[], all: readonly Probabilities[]): Map<string, SiteDraws> {
-  const byName = groupBy([...all.keys()], (i) => all[i].variable.latent.effect.name);
+  const byName = groupBy([...all.keys()], (i) => all[i].site);
   const places = sites.map((site) => ({ ...site, values: Float64Array.from(byName.get(site.name) ?? []) }));
   const isListed = ({ name }: SiteDraws): boolean => byName.has(name);
   const listed = places.filter(isListed);
@@ -72,14 +80,15 @@ export class ExactFit<Name extends string = string> extends Fit<Name> {
       // An unknown name is refused here, with a suggestion.
       this.draws(name);
       throw new EffigyError(
-        `Site ${describeValue(name)} was not enumerated, but computed or drawn from the others, so it has only draws.`,
+        `Site ${describeValue(name)} was computed or drawn from the enumerated sites, or is in only some runs, so it ` +
+          "has only draws.",
       );
     }
     const elements = Array.from(site.values, (i) => this.#all[i]);
-    const low = elements.reduce((least, { variable }) => Math.min(least, variable.low), Infinity);
-    const length = elements.reduce((most, { variable }) => Math.max(most, variable.high - low + 1), 0);
+    const low = elements.reduce((least, element) => Math.min(least, element.low), Infinity);
+    const length = elements.reduce((most, element) => Math.max(most, element.low - low + element.probs.length), 0);
     const table = new Float64Array(elements.length * length);
-    elements.forEach(({ variable, probs }, i) => table.set(probs, i * length + variable.low - low));
+    elements.forEach((element, i) => table.set(element.probs, i * length + element.low - low));
     return { values: Array.from({ length }, (_, k) => low + k), probs: constant(table, [...site.shape, length]) };
   }
 }
