@@ -8,6 +8,10 @@ import type { Transition, Workspace } from "./workspace.js";
 /** The range that the energy may cover within one step. */
 const tolerance = 1;
 const mostHalvings = 10;
+/** A step this fine that still leaves the density's domain has met a wall, which finer ones would only meet again. */
+const halvingsForWall = 5;
+
+type Outcome = "steady" | "unsteady" | "wall";
 
 /** Besides a point for each state forwards: the start, two that take turns backwards, and one for the steps back. */
 export const sparePoints = 4;
@@ -62,28 +66,30 @@ export class RefiningOrbit implements Orbit {
     const [from, to] = [this.pointOf(state - direction), this.pointOf(state)];
     const time = direction * this.stepSize;
     let halvings = 0;
-    while (halvings <= mostHalvings && !(yield* this.integrate(from, to, time, halvings))) halvings++;
-    if (state > 0) this.note(halvings, to);
-    if (halvings > mostHalvings) return false;
+    let outcome = yield* this.integrate(from, to, time, 0);
+    while (outcome === "unsteady" && halvings < mostHalvings)
+      outcome = yield* this.integrate(from, to, time, ++halvings);
+    if (state > 0) this.note(halvings, to, outcome);
+    if (outcome !== "steady") return false;
     for (let fewer = 0; fewer < halvings; fewer++)
-      if (yield* this.integrate(to, this.energies.length - 1, -time, fewer)) return false;
+      if ((yield* this.integrate(to, this.energies.length - 1, -time, fewer)) !== "unsteady") return false;
     if (state > 0) this.last = state;
     else this.first = state;
     return true;
   }
 
   /** Warm-up takes a step that had to be cut for a rejection, so that most need no cutting. */
-  private note(halvings: number, point: number): void {
+  private note(halvings: number, point: number, outcome: Outcome): void {
     const { record, energies } = this;
     const ratio = halvings === 0 ? Math.exp(energies[0] - energies[point]) : 0;
     const [acceptance, share] = [Math.min(1, ratio), 1 / ++this.proposals];
     record.acceptance += share * (acceptance - record.acceptance);
     record.symmetricAcceptance += share * ((2 * acceptance) / (1 + ratio) - record.symmetricAcceptance);
-    record.divergent ||= halvings > mostHalvings;
+    record.divergent ||= outcome !== "steady";
   }
 
-  /** False, as soon as it is known, if the energy is not steady. */
-  private *integrate(from: number, to: number, time: number, halvings: number): Evaluations<boolean> {
+  /** It stops as soon as the outcome is known. */
+  private *integrate(from: number, to: number, time: number, halvings: number): Evaluations<Outcome> {
     const { space, energies } = this;
     const [offset, momentum] = [this.offsetOf(to), space.momentumOf(to)];
     const [count, step] = [2 ** halvings, time / 2 ** halvings];
@@ -97,9 +103,10 @@ export class RefiningOrbit implements Orbit {
       const energy = (energies[to] = space.finishStep(to, step));
       lowest = Math.min(lowest, energy);
       highest = Math.max(highest, energy);
-      if (!(highest - lowest <= tolerance)) return false;
+      if (!(highest - lowest <= tolerance))
+        return energy === Infinity && halvings >= halvingsForWall ? "wall" : "unsteady";
     }
-    return true;
+    return "steady";
   }
 
   private offsetOf(point: number): Float64Array {
