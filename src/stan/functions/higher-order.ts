@@ -38,7 +38,7 @@ export function taking(
   return overloads(text).map((signature) => ({ ...signature, dataOnly, callback: () => ({ parameters, returns }) }));
 }
 
-type Callback = (args: readonly Value[]) => Value;
+export type Callback = (args: readonly Value[]) => Value;
 
 /** `controls` are the relative and absolute tolerances and the most steps. Stan's defaults depend on the method. */
 function solveOde(

@@ -1,5 +1,6 @@
 import type { Builtin, BuiltinTable } from "./builtin.js";
 import { containers } from "./containers.js";
+import { covariances } from "./covariances.js";
 import { categoryDistributions } from "./distributions/categories.js";
 import { multivariateDistributions } from "./distributions/multivariate.js";
 import { regressions } from "./distributions/regressions.js";
@@ -11,18 +12,21 @@ import { operators } from "./operators.js";
 import { products } from "./products.js";
 import { reductions } from "./reductions.js";
 import { scalarFunctions } from "./scalar.js";
+import { solvers } from "./solvers.js";
+import { specialFunctions } from "./special.js";
 import { complexFunctions, missingDistributions, missingSolvers, missingSpecialFunctions } from "./unsupported.js";
 
 /** The entries, under the headings of the coverage table. */
 export const groups: Readonly<Record<string, readonly Builtin[]>> = {
   Operators: operators,
-  "Scalar functions": [...scalarFunctions, ...missingSpecialFunctions],
+  "Scalar functions": [...scalarFunctions, ...specialFunctions, ...missingSpecialFunctions],
   "Reductions and sorting": reductions,
   Containers: containers,
   "Products and sparse matrices": products,
   "Linear algebra": linearAlgebra,
+  "Gaussian processes": covariances,
   "Hidden Markov models": hiddenMarkov,
-  "Higher-order functions": [...higherOrder, ...missingSolvers],
+  "Higher-order functions": [...higherOrder, ...solvers, ...missingSolvers],
   "Complex numbers": complexFunctions,
   "Continuous distributions": [...continuousDistributions, ...missingDistributions],
   "Discrete distributions": [...discreteDistributions, ...categoryDistributions],

@@ -37,6 +37,7 @@ export const categoryDistributions: Builtin[] = [
   categorical("categorical", discrete.Categorical),
   categorical("categorical_logit", (logits) => discrete.Categorical({ logits })),
   ordinal("ordered_logistic", discrete.OrderedLogistic),
+  ordinal("ordered_probit", discrete.OrderedProbit),
   counts("multinomial", discrete.Multinomial),
   counts("multinomial_logit", (total, logits) => discrete.Multinomial(total, { logits })),
   counts("dirichlet_multinomial", (total, alpha) => discrete.DirichletMultinomial(alpha, total)),

@@ -1,5 +1,6 @@
 /** Turns one of the library's distributions into Stan's functions of it. */
 import type { Constraint } from "../../../distributions/constraints/constraint.js";
+import type { Distribution } from "../../../distributions/distribution.js";
 import { scalar } from "../../../tensor/apply.js";
 import { zeros } from "../../../tensor/convert.js";
 import type { Shape } from "../../../tensor/shape.js";
@@ -31,16 +32,28 @@ export function density(name: string, parameters: string, law: Law, rejects?: Re
     const variate = law.shift ? args[0].sub(law.shift) : args[0];
     const total = distribution.logProb(variate).sum();
     if (rejects !== "support") return rejects ? within(rejects, "The variate", variate, total) : total;
-    const complaint = `The variate ${variate.isConcrete && variate.rank === 0 ? `${args[0].item()} ` : ""}is outside the support.`;
-    return provided(distribution.support.check(variate), complaint, total);
+    const { support } = distribution;
+    const inside = support.check(variate);
+    const at = inside.isConcrete && law.ranks[0] === 0 ? inside.values.indexOf(0) : -1;
+    const which = at < 0 ? "The variate" : `The variate ${args[0].values[at % variate.size]}`;
+    const due = law.shift ? "one of the categories, which count from 1" : support.description;
+    return provided(inside, `${which} is outside the support: it must be ${due}.`, total);
   });
   return Object.assign(entry, { law });
 }
 
+/** The log probability of being at most `y`, or of being above it. */
+export type LogTail = (side: "logCdf" | "logSurvival", distribution: Distribution, y: Tensor) => Tensor;
+
 /** `_cdf`, `_lcdf` and `_lccdf`. Over containers, each is the chance that every element is on that side. */
-export function tails(name: string, parameters: string, law: Law): Builtin[] {
+export function tails(
+  name: string,
+  parameters: string,
+  law: Law,
+  of: LogTail = (side, own, y) => own[side](y),
+): Builtin[] {
   const logTail = (side: "logCdf" | "logSurvival", args: readonly Tensor[]): Tensor =>
-    batchOf(args, law.ranks)[0] === 0 ? scalar(0) : law.distribution(args.slice(1))[side](args[0]).sum();
+    batchOf(args, law.ranks)[0] === 0 ? scalar(0) : of(side, law.distribution(args.slice(1)), args[0]).sum();
   const signatures = `${parameters} -> real`;
   return [
     define(`${name}_cdf`, signatures, (args) => logTail("logCdf", args).exp()),

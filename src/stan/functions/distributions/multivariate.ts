@@ -1,12 +1,14 @@
 /** The distributions of vectors and matrices. */
 import { positive } from "../../../distributions/constraints/interval.js";
+import { LogNormal } from "../../../distributions/continuous/log-normal.js";
 import type { Distribution } from "../../../distributions/distribution.js";
 import * as library from "../../../distributions/multivariate/index.js";
 import { scalar } from "../../../tensor/apply.js";
+import { diag, diagPart, matrixTranspose } from "../../../tensor/linalg.js";
 import type { Tensor } from "../../../tensor/tensor.js";
 import { MATRIX, type StanType, VECTOR } from "../../types.js";
 import type { Builtin, Law } from "../builtin.js";
-import { checkEqual, intBetween, square, within } from "../checks.js";
+import { checkEqual, checkSameSizes, intBetween, square, within } from "../checks.js";
 import { define } from "../define.js";
 import { density, sampler } from "./entries.js";
 
@@ -64,6 +66,29 @@ function multipleProcesses(
   });
 }
 
+/** Each column of y is one observation. */
+function dynamicLinear([
+  y,
+  f,
+  transition,
+  v,
+  transitionCovariance,
+  initialMean,
+  initialCovariance,
+]: readonly Tensor[]): Tensor {
+  const observed = { observation: matrixTranspose(f), observationCovariance: v.rank === 1 ? diag(v) : v };
+  const system = { ...observed, transition, transitionCovariance, initialMean, initialCovariance };
+  return library.DynamicLinearModel(system, y.shape[1]).logProb(matrixTranspose(y));
+}
+
+/** The density of the standard deviations and the correlations, with no Jacobian for the matrix that they make. */
+function lkjCovariance([y, mu, sigma, eta]: readonly Tensor[]): Tensor {
+  const sd = diagPart(square(y)).sqrt();
+  checkSameSizes([sd, mu, sigma]);
+  const correlation = y.div(sd.expandDims(1).mul(sd));
+  return LogNormal(mu, sigma).logProb(sd).sum().add(library.LKJ(y.length, eta).logProb(correlation));
+}
+
 const { MultivariateNormal, MultivariateStudentT } = library;
 
 export const multivariateDistributions: Builtin[] = [
@@ -79,8 +104,18 @@ export const multivariateDistributions: Builtin[] = [
   sided("dirichlet", VECTOR, "vectors", library.Dirichlet),
   sided("wishart", MATRIX, "real, matrix", (nu, scaleMatrix) => library.Wishart(nu, { scaleMatrix })),
   sided("inv_wishart", MATRIX, "real, matrix", (nu, scaleMatrix) => library.InverseWishart(nu, { scaleMatrix })),
+  sided("wishart_cholesky", MATRIX, "real, matrix", (nu, scaleTril) => library.WishartCholesky(nu, { scaleTril })),
+  sided("inv_wishart_cholesky", MATRIX, "real, matrix", (nu, scaleTril) =>
+    library.InverseWishartCholesky(nu, { scaleTril }),
+  ),
   correlations("lkj_corr", library.LKJ),
   correlations("lkj_corr_cholesky", library.LKJCholesky),
+  define("lkj_cov_lpdf", "matrix, vector|real, vector|real, real -> real", lkjCovariance),
   multipleProcesses("multi_gp", (covariance) => ({ covariance })),
   multipleProcesses("multi_gp_cholesky", (scaleTril) => ({ scaleTril })),
+  define(
+    "gaussian_dlm_obs_lpdf",
+    "matrix, matrix, matrix, matrix|vector, matrix, vector, matrix -> real",
+    dynamicLinear,
+  ),
 ].flat();
