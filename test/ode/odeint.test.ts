@@ -5,7 +5,7 @@ import { expandForDevice } from "../../src/backends/tfjs/expand.js";
 import { wasmBackend } from "../../src/backends/wasm/index.js";
 import { batchGraph } from "../../src/compiler/batch.js";
 import { simplify } from "../../src/compiler/simplify.js";
-import { laplace, linalg, math, Normal, nuts, observe, odeint, range, sample, tensor } from "../../src/index.js";
+import { laplace, linalg, math, Normal, nuts, observe, odeint, range, sample, scan, tensor } from "../../src/index.js";
 import { withGradient } from "../../src/infer/graph-density.js";
 import { assignColumns } from "../../src/ode/columns.js";
 import { dormandPrince } from "../../src/ode/dormand-prince.js";
@@ -158,6 +158,23 @@ test("a posterior that is linear in the unknowns is the exact Gaussian", async (
   const inflow = [(4 * basis.dot(y).item()) / precision, precision ** -0.5];
   expectMoments(await nuts(model, undefined, { seed: 1, workers: 1 }), { inflow });
   expectMoments(await laplace(model, undefined, { seed: 1 }), { inflow });
+});
+
+test("a solve may sit inside a scan, and take the times of its row", async () => {
+  const solved = (rates, ends) =>
+    scan((_, { rate, end }) => [null, odeint((y) => y.mul(rate), 1, [0, end]).at(1)], null, {
+      rate: rates,
+      end: ends,
+    })[1].sum();
+  const args = [
+    [-1, 0.5],
+    [2, 1],
+  ];
+  const [got, due] = [
+    await compiledGradients(solved, ...args),
+    await compiledGradients((k, t) => k.mul(t).exp().sum(), ...args),
+  ];
+  got.forEach((each, i) => expectClose(each, due[i], 1e-5));
 });
 
 test("sources share a column only if they reach different elements", () => {

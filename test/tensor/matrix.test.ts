@@ -60,6 +60,16 @@ test("known spectra, at any scale", () => {
   expectClose(eigvalsh(tensor([1, NaN, NaN, 1], [2, 2])), [NaN, NaN]);
 });
 
+test("a large known matrix, which is rotated in place, decomposes as a compiled one does", async () => {
+  const a = symmetric(randomTensor(rngFor(6), [21, 21]));
+  const compiled = await runOn(
+    wasmBackend,
+    traceGraph([a.shape], "x", ([x]) => eigh(x)),
+    [a],
+  );
+  expectClose(flat(eigh(a)), flat(compiled), 1e-11);
+});
+
 test("solve, inv and det pivot, whatever the units", () => {
   const property = fc.property(fc.integer({ min: 2, max: 6 }), fc.nat(), (n, seed) => {
     const rng = rngFor(seed);

@@ -1,6 +1,6 @@
 // Jacobi's method, in the round-robin order of Brent and Luk (1985): each round rotates n / 2 separate pairs of axes at
 // once, so it is a few operations on whole matrices.
-import { apply, scalar } from "../apply.js";
+import { apply, constant, scalar } from "../apply.js";
 import { eye, range, tensor } from "../convert.js";
 import { diagPart } from "../linalg.js";
 import { buildLoop } from "../loop.js";
@@ -44,16 +44,57 @@ function rotate([a, basis]: Tensor[], partners: Tensor): Tensor[] {
   return [where(zeroed, 0, turn(turn(a, -2), -1)), turn(basis, -2)];
 }
 
-/** The eigenvalues of symmetric matrices, in no order, and their eigenvectors as rows. NaN if any element is not finite. */
-export function diagonalize(matrix: Tensor): { values: Tensor; rows: Tensor } {
+/** From this side on, a known matrix is worth rotating in place: the interpreter would copy it many times a round. */
+const largeSide = 16;
+
+/** The sweeps of `diagonalize` for one known matrix, a pair of axes at a time. */
+function sweepInPlace(matrix: Tensor): Tensor[] {
+  const n = matrix.length;
+  const [a, basis] = [matrix.toFlatArray(), eye(n).toFlatArray()];
+  const turnRows = (x: Float64Array, p: number, q: number, c: number, s: number): void => {
+    for (let i = p * n, j = q * n; i < (p + 1) * n; i++, j++) {
+      const first = x[i];
+      x[i] = c * first - s * x[j];
+      x[j] = s * first + c * x[j];
+    }
+  };
+  for (let sweep = 0, turned = true; turned && sweep < mostSweeps; sweep++) {
+    turned = false;
+    for (let p = 0; p < n; p++) {
+      for (let q = p + 1; q < n; q++) {
+        const [low, high, between] = [a[p * n + p], a[q * n + q], a[p * n + q]];
+        if (!(Math.abs(between) > Number.EPSILON)) continue;
+        turned = true;
+        const tangent =
+          ((high < low ? -2 : 2) * between) / (Math.abs(high - low) + Math.hypot(high - low, 2 * between));
+        const cosine = 1 / Math.hypot(1, tangent);
+        turnRows(a, p, q, cosine, tangent * cosine);
+        turnRows(basis, p, q, cosine, tangent * cosine);
+        a[p * n + p] = low - tangent * between;
+        a[q * n + q] = high + tangent * between;
+        a[p * n + q] = a[q * n + p] = 0;
+        for (let i = 0; i < n; i++) {
+          a[i * n + p] = a[p * n + i];
+          a[i * n + q] = a[q * n + i];
+        }
+      }
+    }
+  }
+  return [constant(a, [n, n]), constant(basis, [n, n])];
+}
+
+/** The largest element off the diagonal. */
+function residue(a: Tensor): Tensor {
+  return where(eye(a.shape[a.rank - 1]), 0, a.abs()).max([-2, -1]);
+}
+
+function sweepInRounds(matrix: Tensor): Tensor[] {
   const n = matrix.shape[matrix.rank - 1];
-  const size = matrix.abs().max([-2, -1], true).maximum(1e-300);
   const rounds = pairings(n);
   const sweep = { steps: scalar(rounds.length), length: rounds.length, reverse: false, sequences: [rounds] };
-  const residue = (a: Tensor): Tensor => where(eye(n), 0, a.abs()).max([-2, -1]);
-  const start = [matrix.div(size), eye(n).broadcastTo(matrix.shape)];
+  const start = [matrix, eye(n).broadcastTo(matrix.shape)];
   const plan = { steps: scalar(mostSweeps), length: mostSweeps, reverse: false, carries: start, sequences: [] };
-  const [a, rows] = buildLoop(plan, (current) => {
+  return buildLoop(plan, (current) => {
     const { carries } = buildLoop({ ...sweep, carries: current }, (state, [partners]) => ({
       goOn: scalar(1),
       carries: rotate(state, partners),
@@ -61,6 +102,13 @@ export function diagonalize(matrix: Tensor): { values: Tensor; rows: Tensor } {
     }));
     return { goOn: residue(carries[0]).greater(Number.EPSILON).any(), carries, rows: [] };
   }).carries;
+}
+
+/** The eigenvalues of symmetric matrices, in no order, and their eigenvectors as rows. NaN if any element is not finite. */
+export function diagonalize(matrix: Tensor): { values: Tensor; rows: Tensor } {
+  const size = matrix.abs().max([-2, -1], true).maximum(1e-300);
+  const inPlace = matrix.isConcrete && matrix.rank === 2 && matrix.length >= largeSide;
+  const [a, rows] = (inPlace ? sweepInPlace : sweepInRounds)(matrix.div(size));
   const valid = where(residue(a).lessEqual(Number.EPSILON), 1, NaN).expandDims(-1);
   return { values: diagPart(a).mul(size.squeeze(-1)).mul(valid), rows: rows.mul(valid.expandDims(-1)) };
 }
