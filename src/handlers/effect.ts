@@ -65,6 +65,8 @@ export interface DeterministicEffect<Name extends string = string> extends Named
   readonly value: Tensor;
   /** It was a latent until `reparameterize` expressed it through others. */
   readonly reparameterized?: boolean;
+  /** @internal Its value is NaN in this run, since only a simulation computes it. */
+  readonly deferred?: boolean;
   /** @internal Compiled code cannot throw. Where `code` is not 0, whoever computes the value must throw `error`. */
   readonly failure?: { readonly code: Tensor; error(code: number): Error };
 }

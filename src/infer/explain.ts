@@ -16,6 +16,7 @@ import { type EliminationReport, explainElimination, formatElimination } from ".
 import { withGradient } from "./graph-density.js";
 import { FreeSpace } from "./model/free-space.js";
 import { optimizeTerms } from "./model/optimize-terms.js";
+import { isDeferred } from "./model/simulate.js";
 import { stage, type Stages } from "./model/stages.js";
 import { isLatent, type TracedModel, type TracedSite, traceModel } from "./model/traced-model.js";
 import { prepareDensity } from "./prepare-density.js";
@@ -55,7 +56,8 @@ function placeOf(site: TracedSite, { sampled }: Stages, isSummed: boolean): Pick
     return { stage: "sampler", reason: site.support.bijector ? reason : `${reason}, but it is not continuous` };
   }
   if (site.effect.kind === "param") return { stage: "data", reason: "a parameter is fixed while sampling" };
-  if ((site.term ?? site.value).isConcrete) return { stage: "data", reason: "it depends on no latent" };
+  if ((site.term ?? site.value).isConcrete && !isDeferred(site.effect))
+    return { stage: "data", reason: "it depends on no latent" };
   if (site.term) return { stage: "sampler", reason: "its log density depends on latents" };
   return { stage: "afterwards", reason: "it is recorded for each draw" };
 }

@@ -1,4 +1,5 @@
 // `metropolis`: chains of single-site moves, from any model to a Fit.
+import { wasmBackend } from "../../backends/wasm/index.js";
 import { EffigyError } from "../../common/errors.js";
 import { checkFunction, checkInteger, checkSignal } from "../../common/options.js";
 import type { Effect, Model, SiteName } from "../../handlers/effect.js";
@@ -12,6 +13,7 @@ import { Fit } from "../fit/fit.js";
 import { DrawCollector } from "../fit/varying-draws.js";
 import { Pacer } from "../mcmc/pacer.js";
 import { type McmcOptions, resolveLengths } from "../mcmc/settings.js";
+import { withDeferred } from "../model/simulate.js";
 import type { FitName } from "../sample-posterior.js";
 import { readInit } from "../starts.js";
 import { ChainRecord, recordWarnings } from "./chain-record.js";
@@ -110,7 +112,9 @@ export async function metropolis<Data, Yielded extends Effect>(
   pacer.report();
 
   const isInformed = (name: string): boolean => order.informed.has(name) || afterWarmup.informed.has(name);
-  const sites = collector.sites().map((site) => ({ ...site, held: site.held && isInformed(site.name) }));
+  const recorded = collector.sites().map((site) => ({ ...site, held: site.held && isInformed(site.name) }));
+  const simulation = { model, data: data as Data, count: chains * draws, key: randomKey(seed), backend: wasmBackend };
+  const sites = await withDeferred(recorded, simulation);
   refuseEmpty(sites);
   const records = running.map(({ record }) => record);
   return new Fit({

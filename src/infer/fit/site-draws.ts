@@ -13,6 +13,8 @@ export interface SiteDraws {
   readonly held: boolean;
   /** Whether some draws lack the site, or part of it. What they lack is NaN. */
   readonly varies?: boolean;
+  /** Whether the values are NaN, and are yet to be computed by a simulation. */
+  readonly deferred?: boolean;
   /** `[chains, draws, ...shape]`, row-major. */
   readonly values: Float64Array;
 }

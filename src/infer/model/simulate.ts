@@ -166,3 +166,19 @@ export async function simulate<Data>(simulation: Simulation<Data>): Promise<Simu
     throw error;
   });
 }
+
+export function isDeferred(effect: Effect): boolean {
+  return effect.kind === "deterministic" && effect.deferred === true;
+}
+
+/** For a method that records sites as it goes: the same sites, with those computed that wait for a simulation. */
+export async function withDeferred<Data>(
+  sites: readonly SiteDraws[],
+  simulation: Omit<Simulation<Data>, "given" | "predicting">,
+): Promise<SiteDraws[]> {
+  if (!sites.some(({ deferred }) => deferred)) return [...sites];
+  const given = sites.filter(({ role }) => role !== "deterministic");
+  const key = foldKey(simulation.key, "afterwards");
+  const { sites: simulated } = await simulate({ ...simulation, given, key, predicting: false });
+  return sites.map((site) => (site.deferred && simulated.find(({ name }) => name === site.name)) || site);
+}

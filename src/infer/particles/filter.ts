@@ -130,9 +130,10 @@ export class Filtering {
     const { population, logEvidence, logEvidenceError, ancestors, ess, resamplings, acceptance } = run;
     const { seed, key } = this.launch;
     const draws = this.options.draws ?? Math.min(1000, population.size);
-    const { sites, warnings, isAncestral } = await population.draws(
+    const { warnings, isAncestral, ...drawn } = await population.draws(
       systematicResample(run.weights, draws, Rng.from(foldKey(key, "draws").words)),
     );
+    const sites = await this.launch.complete(drawn.sites, draws);
     refuseEmpty(sites);
     const statics = new Set(run.staticsByStep.at(-1)?.map(({ name }) => name));
     const doubts = degeneratePaths(sites, { ancestors, statics, isAncestral, mobility: run.mobility });

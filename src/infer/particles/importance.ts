@@ -72,7 +72,8 @@ export async function importance<Data, Yielded extends Effect>(
   const [paretoK, ess] = [smoothed?.paretoK ?? NaN, effectiveSize(weights)];
   const logEvidenceError = Math.sqrt(Math.max(1 / effectiveSize(raw.weights) - 1 / particles, 0));
   const rng = Rng.from(foldKey(started.key, "draws").words);
-  const { sites, warnings } = await population.draws(systematicResample(weights, draws, rng));
+  const { sites: drawn, warnings } = await population.draws(systematicResample(weights, draws, rng));
+  const sites = await started.complete(drawn, draws);
   refuseEmpty(sites);
   const low = ess < Math.min(fewestEffective, particles / 10) ? [{ name: last, ess }] : [];
   return new Fit({

@@ -8,7 +8,9 @@ import { fetchForeign } from "../../tensor/foreign.js";
 import { foldKey, type Key, randomKey, resolveSeed } from "../../tensor/random/key.js";
 import { refuseDevice, resolveBackend } from "../backend-option.js";
 import type { CallOptions } from "../call.js";
+import type { SiteDraws } from "../fit/site-draws.js";
 import { Pacer } from "../mcmc/pacer.js";
+import { withDeferred } from "../model/simulate.js";
 import { CompiledPopulation } from "./compiled.js";
 import { EagerPopulation } from "./eager.js";
 import { withGuide } from "./guided.js";
@@ -32,6 +34,8 @@ export interface Launch {
   /** The model, with the guide if there is one. */
   readonly model: Model<unknown>;
   populate(model: Model<unknown>, kind: "compiled" | "eager", size: number, smooths?: boolean): Population;
+  /** The draws of a population, with the sites that it left to be simulated. */
+  complete(sites: readonly SiteDraws[], count: number): Promise<SiteDraws[]>;
 }
 
 export async function launch(
@@ -53,6 +57,8 @@ export async function launch(
   const key = randomKey(seed);
   return {
     ...{ seed, key, model: (guide ? withGuide(model, guide) : model) as Model<unknown> },
+    complete: (sites, count) =>
+      withDeferred(sites, { model: model as Model<unknown>, data, count, key, backend: resolveBackend(options) }),
     populate(program, kind, size, smooths) {
       const setup = {
         size,

@@ -10,7 +10,7 @@ import { foldKey, type Key } from "../../tensor/random/key.js";
 import { where } from "../../tensor/select.js";
 import type { Tensor } from "../../tensor/tensor.js";
 import type { SiteHeader } from "../fit/varying-draws.js";
-import { labelsOf } from "../model/simulate.js";
+import { isDeferred, labelsOf } from "../model/simulate.js";
 import { refuseDraw } from "../model/traced-model.js";
 
 export function isFree(effect: Effect): effect is SampleEffect & { value: undefined } {
@@ -55,5 +55,6 @@ export function headerOf(effect: Effect, value: Tensor, held: boolean): SiteHead
     role: isFree(effect) ? "sampled" : "deterministic",
     discrete: "dist" in effect && isDiscrete(effect.dist.support),
     held: held && isLatent,
+    ...(isDeferred(effect) && { deferred: true }),
   };
 }

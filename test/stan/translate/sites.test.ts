@@ -1,5 +1,21 @@
 import { describe, expect, test } from "vitest";
-import { compile, constraints, type Fit, Normal, nuts, param, predict, sample, svi } from "../../../src/index.js";
+import {
+  compile,
+  constraints,
+  type Fit,
+  importance,
+  metropolis,
+  particleFilter,
+  optimize,
+  intervene,
+  run,
+  Normal,
+  nuts,
+  param,
+  predict,
+  sample,
+  svi,
+} from "../../../src/index.js";
 import { fromStan, type StanData } from "../../../src/stan/index.js";
 import { densityAt, normalAt, sitesOf } from "./helpers.js";
 
@@ -155,8 +171,34 @@ describe("generated quantities", () => {
     expectMeans(result, { total: 6 });
   });
 
+  test.each([importance, metropolis, particleFilter])("are made under $name too", async (method) => {
+    const model = fromStan(
+      `${location} generated quantities { real noise = normal_rng(mu, 1) - mu; real twice = 2 * mu; }`,
+    );
+    const result = await method(model, data, { seed: 1, draws: 200 });
+    expect(result.draws("twice").toArray()).toEqual(result.draws("mu").mul(2).toArray());
+    expect(Math.abs(result.draws("noise").square().mean().item() - 1)).toBeLessThan(4 * Math.sqrt(2 / 200));
+  });
+
   test("stop the fit at a rejection or a broken constraint", async () => {
     await expect(generating('real x = mu; if (mu > 2) reject("too large");')).rejects.toThrow(/too large/);
     await expect(generating("real<upper=2> x = mu;")).rejects.toThrow(/x must be at most 2/);
   });
+});
+
+test("jacobian += counts as a Jacobian", async () => {
+  const model = fromStan(
+    `parameters { real u; } transformed parameters { real x = exp(u); jacobian += u; } model { x ~ gamma(3, 1); }`,
+  );
+  const modes = [await optimize(model, {}, { seed: 1 }), await optimize(model, {}, { seed: 1, jacobian: true })];
+  expect(modes[0].values.x.item()).toBeCloseTo(2, 4);
+  expect(modes[1].values.x.item()).toBeCloseTo(3, 4);
+});
+
+test("a parameter can be intervened on, and a transformed one cannot", () => {
+  const model = fromStan(
+    "parameters { real u; } transformed parameters { real x = 2 * u; } model { u ~ normal(0, 1); }",
+  );
+  expect(run(intervene(model, { u: 4 })).x.item()).toBe(8);
+  expect(() => run(intervene(model, { x: 4 }))).toThrow(/Set the parameters behind it/);
 });

@@ -93,7 +93,7 @@ function* yieldGenerated(generated: Generated, values: Values): Running<Effect, 
   const made: Quantities = key ? unwatched(() => generated.given(values, key)) : { values: generated.blanks };
   for (const [i, { name, value }] of made.values.entries()) {
     const failure = i === 0 ? made.failure : undefined;
-    values.set(name, yield* perform({ kind: "deterministic", name, plates: [], value, failure }));
+    values.set(name, yield* perform({ kind: "deterministic", name, plates: [], value, failure, deferred: !key }));
   }
 }
 
