@@ -98,7 +98,7 @@ describe("the posterior is Stan's", () => {
     expectMeans(await fit(source), { y: Math.sqrt(2 / Math.PI) });
   });
 
-  test("on the sets that the library has no prior for", async () => {
+  test("on structured sets with no prior of their own", async () => {
     const result = await fit(`
       parameters { unit_vector[3] u; sum_to_zero_vector[4] z; sum_to_zero_matrix[2, 3] w; column_stochastic_matrix[3, 2] c; cholesky_factor_cov[2, 1] l; }
       model { z ~ normal(0, 1); to_vector(w) ~ normal(0, 1); to_vector(l) ~ normal(0, 1); }
@@ -107,9 +107,9 @@ describe("the posterior is Stan's", () => {
       u2: 1 / 3,
       z2: 3 / 4,
       w2: 1 / 3,
-      "c[2,1]": 1 / 3,
-      "l[0,0]": Math.sqrt(2 / Math.PI),
-      "l[1,0]": 0,
+      "c[3,2]": 1 / 3,
+      "l[1,1]": Math.sqrt(2 / Math.PI),
+      "l[2,1]": 0,
     });
   });
 
@@ -136,7 +136,7 @@ test("data are observed, under their name if the statement has all of them", asy
   expect(sitesOf(location, data)).toEqual(["sample mu Normal", "observe y Normal"]);
   expect(sitesOf(location.replace("1:N", "2:N"), data)[1]).toBe("observe y at line 2 Normal");
   const model = fromStan(location);
-  expectMeans(await predict(model, await nuts(model, data, quick), data, { seed: 2 }), { "y[0]": 2, "y[2]": 2 });
+  expectMeans(await predict(model, await nuts(model, data, quick), data, { seed: 2 }), { "y[1]": 2, "y[3]": 2 });
 });
 
 test("a guide in TypeScript fits a Stan model", async () => {
@@ -161,7 +161,7 @@ describe("generated quantities", () => {
       for (n in 1:20) { int k = categorical_rng([0.25, 0.75]'); counts[k] += 1; }
       while (bernoulli_rng(0.75)) tries += 1;
       real spread = square(walk[20] - mu); real product = positive[1] * positive[2]; real scatter = square(counts[1] - 5);`);
-    expectMeans(result, { "walk[19]": 2, spread: 20, product: 2 / Math.PI, scatter: 3.75, tries: 4 });
+    expectMeans(result, { "walk[20]": 2, spread: 20, product: 2 / Math.PI, scatter: 3.75, tries: 4 });
   });
 
   test("are run draw by draw if their sizes are random", async () => {
