@@ -11,6 +11,7 @@ import { DrawCollector } from "../fit/varying-draws.js";
 import type { Simulation } from "../model/simulate.js";
 import { normalizeWeights, systematicResample } from "../weights.js";
 import { knownPoint } from "./eager-density.js";
+import { EvidenceOrder } from "./evidence-order.js";
 import { isLatentEffect, recordedSites } from "./execution.js";
 import { drawForecasts } from "./forecasts.js";
 import { layOut } from "./layout.js";
@@ -37,12 +38,15 @@ function probabilitiesOf(latents: readonly Path["sites"][], weights: Float64Arra
   });
 }
 
+/** Paths go on to the model's `"end"`, or only to where the survey last saw `"evidence"`. */
 export async function enumeratePaths<Data>(
   request: Omit<Simulation<Data>, "given" | "predicting">,
   survey: Survey,
+  until: "end" | "evidence",
 ): Promise<Enumerated> {
   const { model, data, count, key } = request;
-  const layout = layOut(survey, { staging: true });
+  const surveyed = layOut(survey, { staging: true });
+  const layout = until === "end" ? { ...surveyed, needed: new EvidenceOrder() } : surveyed;
   for (const name of layout.parts.keys()) {
     throw new EffigyError(
       `Site "${name}" is not discrete, and comes before an observation, so enumerate cannot list its values. ` +
@@ -62,10 +66,13 @@ export async function enumeratePaths<Data>(
   const rng = Rng.from(foldKey(key, "paths").words);
   for (let draw = 0; draw < count; draw++)
     collector.set(draw, recordedSites({ sites: latents[systematicResample(weights, 1, rng)[0]] }));
+  const order = new EvidenceOrder();
+  for (const path of paths) order.note(path);
+  const given = collector.sites().map((site) => ({ ...site, held: order.informed.has(site.name) }));
   return {
     logEvidence: logMean + Math.log(paths.length),
     probabilities: probabilitiesOf(latents, weights),
-    sites: await drawForecasts({ ...request, given: collector.sites() }),
+    sites: await drawForecasts({ ...request, given }),
     warnings: [dynamicNotice(`its ${paths.length} possible paths are run one by one`), ...survey.warnings],
   };
 }

@@ -112,12 +112,21 @@ async function enumerateTraced<Data>(request: Request<Data>): Promise<Enumerated
   return { logEvidence, probabilities, sites, warnings: written.warnings };
 }
 
-/** A model that reads its latents only after its last observation is still summed by tables. */
+/**
+ * Following every path to its end misses no branch, however rare. Where that is out of reach, the sites after the last
+ * observation are left to be drawn, and if nothing is read before that, the rest is summed by tables.
+ */
 async function enumerateDynamic<Data>(request: Request<Data>): Promise<Enumerated> {
   const { model, data } = request;
   const survey = surveyModel(model, data);
+  try {
+    return await enumeratePaths(request, survey, "end");
+  } catch (error) {
+    // A fault of the model's own is met again below.
+    if (!(error instanceof EffigyError)) throw error;
+  }
   const prefix = staticPrefix({ model, data, survey }, { staging: true });
-  if (!prefix) return enumeratePaths(request, survey);
+  if (!prefix) return enumeratePaths(request, survey, "evidence");
   const found = await enumerateTraced({ ...request, model: prefix });
   const scored = new Set(traceModel(prefix, data).sites.map(({ effect }) => effect.name));
   return { ...found, sites: await drawForecasts({ ...request, given: found.sites }, scored) };

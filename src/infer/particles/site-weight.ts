@@ -1,4 +1,5 @@
 // What a site means to a particle: a latent is drawn from its distribution, and every other term is a weight.
+import { EffigyError } from "../../common/errors.js";
 import { isDiscrete } from "../../distributions/constraints/constraint.js";
 import { DiscreteUniform } from "../../distributions/discrete/discrete-uniform.js";
 import type { Effect, SampleEffect } from "../../handlers/effect.js";
@@ -6,6 +7,7 @@ import { defaultValue, drawSite } from "../../handlers/site-default.js";
 import { checkSite, logDensityOf, maskedRange } from "../../handlers/site-density.js";
 import { batchShapeOf, fitValue } from "../../handlers/site-shape.js";
 import { isWeighted } from "../../handlers/weights.js";
+import { uniformValue } from "../../tensor/apply.js";
 import { foldKey, type Key } from "../../tensor/random/key.js";
 import { where } from "../../tensor/select.js";
 import type { Tensor } from "../../tensor/tensor.js";
@@ -20,8 +22,14 @@ export function isFree(effect: Effect): effect is SampleEffect & { value: undefi
 /** A constraint does not renormalize, so it is left to the weight. That keeps the evidence right. */
 export function drawLatent(site: SampleEffect, key: Key): Tensor {
   checkSite(site);
-  const drawn = drawSite(site.constraint ? { ...site, shape: batchShapeOf(site), constraint: undefined } : site, key);
   const range = maskedRange(site);
+  if (site.mask && !range && uniformValue(site.mask) !== 1) {
+    throw new EffigyError(
+      "A mask leaves its prior flat, so particles cannot be drawn from it. Mask only the observations, or draw the " +
+        "site in a guide.",
+    );
+  }
+  const drawn = drawSite(site.constraint ? { ...site, shape: batchShapeOf(site), constraint: undefined } : site, key);
   if (!range) return drawn;
   return where(site.mask!, drawn, DiscreteUniform(range.low, range.high).sample(foldKey(key, "masked"), drawn.shape));
 }

@@ -60,6 +60,11 @@ describe("a masked discrete latent", () => {
   });
 });
 
+test("particles refuse a masked continuous latent, whose evidence would mean nothing", async () => {
+  const padded = mask(() => sample("x", Normal(0, 1), { shape: [2] }), [1, 0]);
+  await expect(importance(padded)).rejects.toThrow(/"x".*mask leaves its prior flat/);
+});
+
 describe("enumerate on a model that reads its latents", () => {
   test("solves the three doors", async () => {
     function* doors() {
@@ -91,6 +96,19 @@ describe("enumerate on a model that reads its latents", () => {
     expect(fit.logEvidence).toBeCloseTo(Math.log(evidence), 12);
     expect(fit.marginal("isOn").probs.at(1).item()).toBeCloseTo(on / evidence, 12);
     expect(() => fit.marginal("level")).toThrow(/only some runs/);
+  });
+
+  test("finds an observation on a branch that no trial run takes", async () => {
+    function* model() {
+      yield* observe("y", Normal(yield* sample("z", Bernoulli(0.5)), 1), 0.5);
+      if ((yield* sample("isRare", Bernoulli(1e-9))).item()) yield* observe("sharp", Normal(0, 1e-9), 0);
+      yield* sample("next", Bernoulli(0.5));
+    }
+    const fit = await enumerate(model, undefined, { seed: 1, draws: 20 });
+    expect(fit.marginal("isRare").probs.at(1).item()).toBeCloseTo(normal(0, 0) / (1 + normal(0, 0)), 8);
+    const again = await predict(model, fit, undefined, { seed: 2 });
+    expect(again.draws("isRare").toArray()).toEqual(fit.draws("isRare").toArray());
+    expect(again.draws("next").toArray()).not.toEqual(fit.draws("next").toArray());
   });
 
   test("has no limit on paths if it reads only after the last observation", async () => {
