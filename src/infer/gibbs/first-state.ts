@@ -1,6 +1,7 @@
 // Where a chain starts: latents from their priors, or where those are vague at random in free space, as for NUTS. Data
 // often rule such a state out, as a count above its population does, so discrete updates then mend it.
 import { EffigyError, withContext } from "../../common/errors.js";
+import type { Warning } from "../../common/warning.js";
 import { findViolation, isDiscrete } from "../../distributions/constraints/constraint.js";
 import { asFamily } from "../../distributions/custom.js";
 import { batchShapeOf, fitValue } from "../../handlers/site-shape.js";
@@ -16,7 +17,7 @@ import type { Latent } from "../model/traced-model.js";
 import type { StartRequest } from "../starts.js";
 import { integrate, sitesBeside } from "./conjugate-draw.js";
 import { type Plan, plainUpdates } from "./plan.js";
-import { compileOnState, type Joint, limitsOf, type State, termOf, type Update } from "./update.js";
+import { compileOnState, type Joint, limitsOf, type State, type StateFunction, termOf, type Update } from "./update.js";
 
 const attempts = 30;
 const mendingSweeps = 100;
@@ -68,12 +69,37 @@ function drawState({ latents }: Joint, { values, radius }: StartRequest, attempt
   return new Map([...known].map(([unknown, value]) => [unknown, value.toFlatArray()]));
 }
 
+/**
+ * The updates take a value whose density is NaN as impossible, which would hide an index that is off by one. Such a
+ * fault shows at an end of the latent's range, so both ends are tried. `names` has a description of each term.
+ */
+function undefinedEnds(
+  latents: readonly Latent[],
+  terms: StateFunction,
+  names: readonly string[],
+  state: State,
+): Warning[] {
+  for (const { effect, support, value } of latents.filter(({ support }) => isDiscrete(support))) {
+    for (const end of limitsOf(support).filter(Number.isFinite)) {
+      terms.load({ get: (node) => (node === value ? new Float64Array(value.size).fill(end) : state.get(node)) });
+      terms.run();
+      const fault = terms.output.findIndex(Number.isNaN);
+      if (fault < 0 || terms.output.includes(-Infinity)) continue;
+      const message =
+        `Where "${effect.name}" is ${end}, the log density of ${names[fault]} is undefined, so the draws leave that ` +
+        "value out. Look for an index that is out of range, or an invalid parameter. Indices count from 0.";
+      return [{ code: "undefined-density", message, variables: [effect.name] }];
+    }
+  }
+  return [];
+}
+
 export async function firstStates(
   joint: Joint,
   { sweep, collapsible }: Plan,
   requests: readonly StartRequest[],
   key: Key,
-): Promise<State[]> {
+): Promise<{ states: State[]; warnings: Warning[] }> {
   if (requests.some(({ point }) => point))
     throw new EffigyError("gibbs has no single unconstrained space, so init must give values by site name: { mu: 0 }.");
   // With the conjugate latents integrated out, no large table is gathered for every row.
@@ -136,5 +162,5 @@ export async function firstStates(
     }
     states.push(state);
   }
-  return states;
+  return { states, warnings: undefinedEnds(joint.latents, terms, names, states[0]) };
 }

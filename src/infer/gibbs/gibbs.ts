@@ -72,7 +72,7 @@ export async function gibbs<Data, Yielded extends Effect>(
 
   const moved = latents.filter(({ value }) => value.size > 0);
   const plan = await compiling(() => planSweep(joint, cover(requests, moved), settings));
-  const states = await firstStates(joint, plan, starts, foldKey(call.key, "starts"));
+  const { states, warnings } = await firstStates(joint, plan, starts, foldKey(call.key, "starts"));
   const sweeps = await runSweeps(plan.sweep, latents, states, settings, foldKey(call.key, "chains"));
   const traps = await trapWarnings(joint, plan.sweep, sweeps.columns, states[0]);
 
@@ -92,6 +92,6 @@ export async function gibbs<Data, Yielded extends Effect>(
   return new Fit({
     ...{ seed: call.seed, chains: settings.chains, drawsPerChain: settings.draws },
     sites: all.sites.map((site) => (stages.heldValues.has(site.name) ? { ...site, held: true } : site)),
-    ...recordOf(plan.sweep, sweeps, settings, [...traced.warnings, ...traps]),
+    ...recordOf(plan.sweep, sweeps, settings, [...traced.warnings, ...warnings, ...traps]),
   });
 }

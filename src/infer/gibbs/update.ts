@@ -76,7 +76,7 @@ export interface StateFunction extends Executable {
   /** A view of each output. */
   readonly results: readonly Float64Array[];
   /** Copies in every input that the state has. */
-  load(state: State): void;
+  load(state: Pick<State, "get">): void;
 }
 
 function viewsOf(values: Float64Array, nodes: readonly Tensor[]): Float64Array[] {
@@ -92,7 +92,7 @@ export async function compileOnState(
   const inputs = [...new Set([...leading, ...variablesOf(outputs)])];
   const { input, output, run } = await backend.compile({ inputs, outputs });
   const slots = viewsOf(input, inputs);
-  function load(state: State): void {
+  function load(state: Pick<State, "get">): void {
     for (let i = 0; i < inputs.length; i++) {
       const values = state.get(inputs[i]);
       if (values) slots[i].set(values);

@@ -7,6 +7,7 @@ import {
   collapse,
   deterministic,
   enumerate,
+  gibbs,
   importance,
   intervene,
   logProb,
@@ -165,4 +166,18 @@ test("svi says when it cannot sum out", async () => {
     (await svi(indicators, size, { seed: 1, steps: 5, draws: 10 })).diagnostics.warnings.map(({ code }) => code);
   expect(await codes(40)).toContain("not-summed-out");
   expect(await codes(3)).not.toContain("not-summed-out");
+});
+
+test.each([1, 300])("gibbs says when a label of %i indexes past the end", async (size) => {
+  function* mixture(components: number) {
+    const mu = yield* sample("mu", Normal(0, 1), { shape: [components] });
+    const z = yield* sample("z", Categorical([0.5, 0.4, 0.1]), { shape: [size] });
+    yield* observe("y", Normal(mu.gather(z), 1), new Array<number>(size).fill(0.5));
+  }
+  const codes = async (components: number): Promise<string[]> =>
+    (await gibbs(mixture, components, { seed: 1, chains: 1, warmup: 5, draws: 5 })).diagnostics.warnings.map(
+      ({ code }) => code,
+    );
+  expect(await codes(2)).toContain("undefined-density");
+  expect(await codes(3)).not.toContain("undefined-density");
 });
