@@ -25,7 +25,7 @@ export interface OdeOptions {
   readonly stiff?: boolean;
   /** The error allowed in each step is `atol + rtol * |y|`, for each element and for its derivatives. 1e-6 by default. */
   readonly rtol?: number;
-  /** 1e-6 by default. It should be well below the smallest values that matter. */
+  /** 1e-12 by default. It should be well below the smallest values that matter. */
   readonly atol?: number;
   /** The most steps from one time to the next. 10,000 by default. */
   readonly maxSteps?: number;
@@ -42,7 +42,7 @@ function readOptions(options: OdeOptions): Settings {
     stiff,
     method: stiff ? rosenbrock : dormandPrince,
     rtol: checkBetween('The option "rtol"', options.rtol ?? 1e-6, 0, 1),
-    atol: checkBetween('The option "atol"', options.atol ?? 1e-6, 0),
+    atol: checkBetween('The option "atol"', options.atol ?? 1e-12, 0),
     maxSteps: checkInteger('The option "maxSteps"', options.maxSteps ?? 10_000, 1, 2 ** 31 - 1),
   };
 }
