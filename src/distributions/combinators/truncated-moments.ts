@@ -5,7 +5,7 @@ import { log1mexp, mulOrZero } from "../../tensor/special/elementary.js";
 import type { Tensor } from "../../tensor/tensor.js";
 import type { Constraint } from "../constraints/constraint.js";
 import type { Family, Formulas } from "../family.js";
-import { leadingRange, tanhSinh } from "../quadrature.js";
+import { leadingRange, tanhSinh } from "../../tensor/special/quadrature.js";
 
 type Quantile = NonNullable<Formulas["quantile"]>;
 

@@ -8,7 +8,7 @@ import type { Tensor } from "../../tensor/tensor.js";
 import { positive, real } from "../constraints/interval.js";
 import type { Distribution } from "../distribution.js";
 import { Family } from "../family.js";
-import { logIntegral } from "../quadrature.js";
+import { logIntegral } from "../../tensor/special/quadrature.js";
 import { locationScale, type Standard, type StandardDensity, standardLogProb } from "./location-scale.js";
 import { standardNormal } from "./normal.js";
 

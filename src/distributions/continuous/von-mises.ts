@@ -7,7 +7,7 @@ import type { Constraint } from "../constraints/constraint.js";
 import { interval, positive, real } from "../constraints/interval.js";
 import type { Distribution } from "../distribution.js";
 import { Family, type Formulas } from "../family.js";
-import { logIntegral } from "../quadrature.js";
+import { logIntegral } from "../../tensor/special/quadrature.js";
 import { implicitDraw } from "./implicit-draw.js";
 import { symmetricLogCdf } from "./symmetric.js";
 

@@ -2,7 +2,10 @@
 import { formula } from "../../tensor/formula.js";
 import { where } from "../../tensor/select.js";
 import { flipSign } from "../../tensor/special/elementary.js";
+import { far } from "../../tensor/special/hyperbolic.js";
 import type { Tensor } from "../../tensor/tensor.js";
+
+export { acosh, cosh, sinh } from "../../tensor/special/hyperbolic.js";
 
 type Unary = (x: Tensor) => Tensor;
 
@@ -54,17 +57,6 @@ export const hypot: (x: Tensor, y: Tensor) => Tensor = formula(
   [(length, x) => x.div(length), (length, _, y) => y.div(length)],
 );
 
-export function sinh(x: Tensor): Tensor {
-  return x.expm1().sub(x.neg().expm1()).mul(0.5);
-}
-
-export function cosh(x: Tensor): Tensor {
-  return x.exp().add(x.neg().exp()).mul(0.5);
-}
-
-/** Beyond this, x² ± 1 rounds to x². */
-const far = 1e9;
-
 export const asinh: Unary = formula(
   "asinh",
   (x: Tensor) => {
@@ -74,12 +66,6 @@ export const asinh: Unary = formula(
   },
   [(_, x) => x.square().add(1).rsqrt()],
 );
-
-export function acosh(x: Tensor): Tensor {
-  const excess = x.sub(1);
-  const near = excess.add(excess.sqrt().mul(x.add(1).sqrt())).log1p();
-  return where(x.greater(far), x.log().add(Math.LN2), near);
-}
 
 export function atanh(x: Tensor): Tensor {
   return x.log1p().sub(x.neg().log1p()).mul(0.5);

@@ -1,29 +1,14 @@
 /** Special functions that no distribution of the library needs. */
 import { jvp } from "../../autodiff/transforms.js";
-import { tanhSinh } from "../../distributions/quadrature.js";
 import { ones } from "../../tensor/convert.js";
 import { formula, iterate } from "../../tensor/formula.js";
 import { where } from "../../tensor/select.js";
+import { besselI, besselJ, besselK, besselY, logBesselI } from "../../tensor/special/bessel-orders.js";
+import { owensT } from "../../tensor/special/owens-t.js";
 import type { Tensor } from "../../tensor/tensor.js";
-import { besselI, besselJ, besselK, besselY, logBesselI } from "./bessel.js";
 import type { Builtin } from "./builtin.js";
 import { each, INT_THEN_REAL, strict } from "./scalar.js";
 import { vectorized } from "./signature.js";
-
-/** Owen's (1956) integral, over the angle whose tangent runs from 0 to `a`. */
-function owensT(h: Tensor, a: Tensor): Tensor {
-  const { logBelow, logWeight } = tanhSinh(Math.max(h.rank, a.rank), 3.25);
-  const secants = a.atan().mul(logBelow.exp()).cos().square().reciprocal();
-  return h
-    .square()
-    .mul(-0.5)
-    .mul(secants)
-    .add(logWeight)
-    .exp()
-    .sum(0)
-    .mul(a.atan())
-    .div(2 * Math.PI);
-}
 
 /** The w with w eʷ = x, by Halley's method from the starts of Corless et al. (1996). `side` is 1 for the upper branch. */
 function lambert(name: string, side: 1 | -1): (x: Tensor) => Tensor {

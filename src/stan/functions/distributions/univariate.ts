@@ -3,7 +3,7 @@ import { nonnegative, unitInterval } from "../../../distributions/constraints/in
 import * as continuous from "../../../distributions/continuous/index.js";
 import * as discrete from "../../../distributions/discrete/index.js";
 import type { Distribution } from "../../../distributions/distribution.js";
-import { leadingRange } from "../../../distributions/quadrature.js";
+import { leadingRange } from "../../../tensor/special/quadrature.js";
 import { scalar } from "../../../tensor/apply.js";
 import { where } from "../../../tensor/select.js";
 import { log1mexp } from "../../../tensor/special/elementary.js";

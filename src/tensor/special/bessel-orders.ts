@@ -2,13 +2,14 @@
  * Bessel functions of whole order. Three are integrals on which the trapezoidal rule converges geometrically:
  * Trefethen and Weideman (2014).
  */
-import { formula, iterate } from "../../tensor/formula.js";
-import { where } from "../../tensor/select.js";
-import { logAddExp, mulOrZero, xlogy } from "../../tensor/special/elementary.js";
-import type { Tensor } from "../../tensor/tensor.js";
-import { acosh, cosh, sinh } from "./elementary.js";
+import type { TensorLike } from "../convert.js";
+import { formula, iterate } from "../formula.js";
+import { where } from "../select.js";
+import { logAddExp, mulOrZero, xlogy } from "./elementary.js";
+import type { Tensor } from "../tensor.js";
+import { acosh, cosh, sinh } from "./hyperbolic.js";
 
-type Bessel = (order: Tensor, x: Tensor) => Tensor;
+type Bessel = (order: TensorLike, x: TensorLike) => Tensor;
 
 const maxSteps = 10_000_000;
 
@@ -32,8 +33,9 @@ function parity(n: Tensor, when: Tensor): Tensor {
 }
 
 /** Each kind's slope is (before · Z(n − 1) + after · Z(n + 1)) / 2. */
-function bessel(name: string, body: Bessel, before: number, after: number): Bessel {
-  const f: Bessel = formula(name, body, [
+function bessel(name: string, body: (order: Tensor, x: Tensor) => Tensor, before: number, after: number): Bessel {
+  const ofWholeOrder = (n: Tensor, x: Tensor): Tensor => where(n.equal(n.floor()), body(n, x), NaN);
+  const f: Bessel = formula(name, ofWholeOrder, [
     (_, n) => n.mul(0),
     (_, n, x) =>
       f(n.sub(1), x)

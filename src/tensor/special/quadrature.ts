@@ -1,9 +1,9 @@
 // The tanh-sinh rule on (0, 1): Takahasi and Mori (1974). Its nodes crowd towards the ends, so it copes with a
 // singularity there, and they are fixed, so it compiles and differentiates like any other sum.
-import { range } from "../tensor/convert.js";
-import { broadcastShapes } from "../tensor/shape.js";
-import { logSigmoid } from "../tensor/special/elementary.js";
-import type { Tensor } from "../tensor/tensor.js";
+import { range } from "../convert.js";
+import { broadcastShapes } from "../shape.js";
+import { logSigmoid } from "./elementary.js";
+import type { Tensor } from "../tensor.js";
 
 /** The whole numbers below `count` along a new first axis, in front of `rank` batch axes. */
 export function leadingRange(count: number, rank: number): Tensor {
