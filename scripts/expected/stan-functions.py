@@ -152,6 +152,7 @@ for names, argument_lists in UNIVARIATE.items():
 
 CASES += [
     *listed("""normal_lpdf(head(u, 0) | a, b); von_mises_lpdf(4 * b | c, a); loglogistic_lpdf(v | r, b); loglogistic_cdf(a | b, q)
+        wiener_lpdf(v | a, p, q, c); wiener_lpdf(p | b, 0.1, r, u); wiener_lpdf(a | b, p, q, c, 0.6); von_mises_lpdf(a | c, 0.0)
         loglogistic_lcdf(v | r, b); loglogistic_lccdf(v | r, b); von_mises_cdf(b | -a, q); von_mises_cdf(c | 3 * b, q)
         bernoulli_logit_lpmf(z | u); bernoulli_logit_lpmf(1 | u); binomial_logit_lpmf(n | m, u); poisson_log_lpmf(n | u)
         neg_binomial_2_log_lpmf(n | u, b); hypergeometric_lpmf(2 | 5, 4, 7); exponential_lpdf(0 | a); poisson_lpmf(0 | 0.0)
@@ -248,8 +249,8 @@ def evaluate(expression):
         sources = sources[1:]  # Stan's own derivatives of these are good to five digits or so.
     if expression.startswith("gp_") and expression.endswith(", x)"):
         sources = sources[2:]  # stanli reads only the first of several length scales.
-    if re.match(r"beta_neg_binomial_l?c?cdf", expression):
-        sources = sources[2:]  # Stan stops this series at eight digits.
+    if re.match(r"beta_neg_binomial_l?c?cdf|wiener", expression):
+        sources = sources[2:]  # Stan stops these series at six or eight digits.
     for source in sources:
         try:
             value, gradients = source(expression, point, ints)

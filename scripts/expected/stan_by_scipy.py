@@ -104,6 +104,16 @@ beta_neg_binomial_lcdf = lambda *args: np.log(beta_neg_binomial_cdf(*args)).sum(
 beta_neg_binomial_lccdf = lambda *args: np.log1p(-beta_neg_binomial_cdf(*args)).sum()
 
 
+def wiener_lpdf(y, alpha, tau, beta, delta, spread=0):
+    """The sine series alone, taken far, and a quadrature over the drift."""
+    k, time = np.arange(1, 400)[:, None], y - tau
+    series = (k * np.sin(k * np.pi * (1 - beta)) * np.exp(-((k * np.pi / alpha) ** 2) * time / 2)).sum(0)
+    nodes, weights = np.polynomial.hermite_e.hermegauss(60)
+    drift = delta + spread * nodes[:, None]
+    tilt = weights @ np.exp(drift * alpha * (1 - beta) - drift**2 * time / 2) / weights.sum()
+    return np.log(np.pi / alpha**2 * series * tilt).sum()
+
+
 def gaussian_dlm_obs_lpdf(y, f, g, v, w, m0, c0):
     """All the observations as one normal vector: a linear map of the first state and of each step's noise."""
     steps = y.shape[1]

@@ -1,6 +1,7 @@
 /** What an entry in the table of Stan's built-in functions holds. */
 import type { Distribution } from "../../distributions/distribution.js";
 import type { Key } from "../../tensor/random/key.js";
+import type { Shape } from "../../tensor/shape.js";
 import type { Tensor } from "../../tensor/tensor.js";
 import type { StanType } from "../types.js";
 
@@ -43,8 +44,11 @@ export interface CallContext {
 export interface Law {
   /** How many axes make one value: of the variate, and then of each parameter. `normal` has [0, 0, 0]. */
   readonly ranks: readonly number[];
-  /** The parameters may have any number of batch axes before their own, and those broadcast. */
-  distribution(parameters: readonly Tensor[]): Distribution;
+  /**
+   * The parameters may have any number of batch axes before their own, and those broadcast. Those of `lkj_corr` do not
+   * say how large a value is, so it needs the shape of the variate, batch axes and all.
+   */
+  distribution(parameters: readonly Tensor[], variate?: Shape): Distribution;
   /** What Stan adds to the library's variate: 1 for categories. */
   readonly shift?: number;
 }

@@ -42,7 +42,7 @@ export const acos: Unary = formula("acos", (x: Tensor) => x.neg().add(1).div(x.a
 export const atan2: (y: Tensor, x: Tensor) => Tensor = formula(
   "atan2",
   (y: Tensor, x: Tensor) => {
-    const acute = where(y.equal(0), x.isNaN().mul(x), y.div(x).abs().atan());
+    const acute = where(y.equal(0).logicalAnd(x.equal(0)), 0, y.div(x).abs().atan());
     return flipSign(where(x.less(0), acute.neg().add(Math.PI), acute), y);
   },
   [(_, y, x) => x.div(x.square().add(y.square())), (_, y, x) => y.neg().div(x.square().add(y.square()))],

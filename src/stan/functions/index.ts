@@ -5,6 +5,7 @@ import { categoryDistributions } from "./distributions/categories.js";
 import { multivariateDistributions } from "./distributions/multivariate.js";
 import { regressions } from "./distributions/regressions.js";
 import { continuousDistributions, discreteDistributions } from "./distributions/univariate.js";
+import { wiener } from "./distributions/wiener.js";
 import { hiddenMarkov } from "./hidden-markov.js";
 import { higherOrder } from "./higher-order.js";
 import { linearAlgebra } from "./linear-algebra.js";
@@ -14,7 +15,7 @@ import { reductions } from "./reductions.js";
 import { scalarFunctions } from "./scalar.js";
 import { solvers } from "./solvers.js";
 import { specialFunctions } from "./special.js";
-import { complexFunctions, missingDistributions, missingSolvers, missingSpecialFunctions } from "./unsupported.js";
+import { complexFunctions, missingSolvers, missingSpecialFunctions } from "./unsupported.js";
 
 /** The entries, under the headings of the coverage table. */
 export const groups: Readonly<Record<string, readonly Builtin[]>> = {
@@ -28,7 +29,7 @@ export const groups: Readonly<Record<string, readonly Builtin[]>> = {
   "Hidden Markov models": hiddenMarkov,
   "Higher-order functions": [...higherOrder, ...solvers, ...missingSolvers],
   "Complex numbers": complexFunctions,
-  "Continuous distributions": [...continuousDistributions, ...missingDistributions],
+  "Continuous distributions": [...continuousDistributions, wiener],
   "Discrete distributions": [...discreteDistributions, ...categoryDistributions],
   "Multivariate distributions": multivariateDistributions,
   "Generalized linear models": regressions,

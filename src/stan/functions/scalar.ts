@@ -200,7 +200,7 @@ export const scalarFunctions: Builtin[] = [
   ...each(REAL_THEN_INT, {
     ldexp: (x, n) => x.mul(scalar(2).pow(n)),
     rising_factorial: strict(risingFactorial),
-    falling_factorial: strict((x, n) => risingFactorial(x.sub(n).add(1), n)),
+    falling_factorial: strict((x, n) => risingFactorial(x.neg(), n).mul(gammaSign(n.neg()))),
   }),
   ...each(INT_THEN_REAL, {
     binary_log_loss: (y, p) => where(y, p.log(), p.neg().log1p()).neg(),

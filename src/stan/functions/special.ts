@@ -33,14 +33,16 @@ function lambert(name: string, side: 1 | -1): (x: Tensor) => Tensor {
       return { w: w.sub(change), done: change.abs().greater(w.abs().mul(1e-10)).logicalNot() };
     };
     const when = gap.abs().greater(1e-4).logicalAnd(x.isFinite());
-    return iterate({ w: where(x.less(-0.25), nearBranch, far) }, step, { maxSteps: 20, when }).w;
+    const { w } = iterate({ w: where(x.less(-0.25), nearBranch, far) }, step, { maxSteps: 20, when });
+    return where(x.equal(side === 1 ? Infinity : 0), side * Infinity, w);
   };
   return formula(name, body, [(w) => w.neg().exp().div(w.add(1))]);
 }
 
 export const specialFunctions: Builtin[] = [
   ...each(vectorized(1), {
-    trigamma: (x) => jvp((y: Tensor) => y.digamma(), x, ones(x.shape))[1],
+    trigamma: (x) =>
+      where(x.equal(x.floor().minimum(0)), Infinity, jvp((y: Tensor) => y.digamma(), x, ones(x.shape))[1]),
     lambert_w0: strict(lambert("lambertW0", 1)),
     lambert_wm1: strict(lambert("lambertWm1", -1)),
   }),

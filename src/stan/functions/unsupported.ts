@@ -15,5 +15,3 @@ export const missingSpecialFunctions: Builtin[] = named(
 );
 
 export const missingSolvers: Builtin[] = named("dae dae_tol");
-
-export const missingDistributions: Builtin[] = named("wiener_lpdf");

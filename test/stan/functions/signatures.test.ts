@@ -69,7 +69,8 @@ describe("the table", () => {
   );
 
   test.each(plain)("$name gives the shapes that its signatures declare", (builtin) => {
-    for (const signature of builtin.signatures) {
+    const isRefused = ({ parameters }: Signature): boolean => builtin.name === "wiener_lpdf" && parameters.length > 6;
+    for (const signature of builtin.signatures.filter((each) => !isRefused(each))) {
       expect(instancesOf(signature).filter((types) => checkOverload(builtin, signature, types))).not.toHaveLength(0);
     }
   });
@@ -82,9 +83,9 @@ describe("the table", () => {
     const rows = coverageTable()
       .split("\n")
       .map((line) => line.split(" | "));
-    const [, supported, refused] = rows.find(([kind]) => kind.includes("Continuous"))!;
+    const [, supported] = rows.find(([kind]) => kind.includes("Continuous"))!;
     expect(supported).toContain("`normal`,");
-    expect(refused).toContain("`wiener` (lpdf)");
+    expect(rows.find(([kind]) => kind.includes("Higher"))![2]).toContain("`dae`");
     expect(rows.find(([kind]) => kind.includes("Discrete"))![1]).toContain("`categorical` (lpmf, rng)");
   });
 });

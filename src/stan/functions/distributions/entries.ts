@@ -28,7 +28,7 @@ export type Rejection = "support" | Constraint;
 export function density(name: string, parameters: string, law: Law, rejects?: Rejection): Builtin {
   const entry = define(name, `${parameters} -> real`, (args) => {
     if (batchOf(args, law.ranks)[0] === 0) return scalar(0);
-    const distribution = law.distribution(args.slice(1));
+    const distribution = law.distribution(args.slice(1), args[0].shape);
     const variate = law.shift ? args[0].sub(law.shift) : args[0];
     const total = distribution.logProb(variate).sum();
     if (rejects !== "support") return rejects ? within(rejects, "The variate", variate, total) : total;

@@ -40,12 +40,10 @@ function sided(
   ];
 }
 
-/** The side comes from the variate, so these have no law of their parameters alone. */
 function correlations(name: string, build: (side: number, eta: Tensor) => Distribution): Builtin[] {
+  const law: Law = { ranks: [2, 0], distribution: ([eta], variate) => build(variate!.at(-1)!, eta) };
   return [
-    define(`${name}_lpdf`, "matrix, real -> real", ([y, eta]) =>
-      square(y).size === 0 ? scalar(0) : build(y.length, eta).logProb(y),
-    ),
+    density(`${name}_lpdf`, "matrix, real", law, "support"),
     define(`${name}_rng`, "int, real -> matrix", ([side, eta], { key }) =>
       build(intBetween("The size", side, 1), eta).sample(key!),
     ),

@@ -59,6 +59,9 @@ const bySumming: LogTail = (side, distribution, y) => {
   return side === "logCdf" ? logCdf : log1mexp(logCdf);
 };
 
+/** Stan allows a concentration of 0, and the library does not. */
+const nextToZero = 1e-300;
+
 const fromZero: Options = { rejects: nonnegative };
 
 export const continuousDistributions: Builtin[] = [
@@ -81,7 +84,7 @@ export const continuousDistributions: Builtin[] = [
   ofReals("exponential", 1, continuous.Exponential, fromZero),
   ofReals("gamma", 2, continuous.Gamma, fromZero),
   ofReals("inv_gamma", 2, continuous.InverseGamma),
-  ofReals("weibull", 2, (shape, scale) => continuous.Weibull(scale, shape), fromZero),
+  ofReals("weibull", 2, (shape, scale) => continuous.Weibull(scale, shape)),
   ofReals("frechet", 2, (shape, scale) => continuous.Frechet(scale, shape), fromZero),
   ofReals("rayleigh", 1, continuous.Rayleigh, fromZero),
   ofReals("loglogistic", 2, continuous.LogLogistic, fromZero),
@@ -90,9 +93,9 @@ export const continuousDistributions: Builtin[] = [
   ofReals("beta", 2, continuous.Beta, { rejects: unitInterval }),
   ofReals("beta_proportion", 2, continuous.BetaProportion, { rejects: unitInterval }),
   // Its support is a turn about the mean, which as a site would cut into the bounds that a parameter was declared with.
-  ofReals("von_mises", 2, (mu, kappa) => continuous.VonMises(mu.mod(2 * Math.PI), kappa), { tails: fromMinusPi }).map(
-    (entry) => Object.assign(entry, { law: undefined }),
-  ),
+  ofReals("von_mises", 2, (mu, kappa) => continuous.VonMises(mu.mod(2 * Math.PI), kappa.add(nextToZero)), {
+    tails: fromMinusPi,
+  }).map((entry) => Object.assign(entry, { law: undefined })),
   ofReals("uniform", 2, continuous.Uniform),
 ].flat();
 

@@ -79,7 +79,7 @@ function* yieldTerms({ checks, densities, factors, goesOn }: Plan, resolve: Reso
   const common = { plates: [], mask: goesOn && resolve(goesOn) };
   for (const { name, statement, variate, parameters } of densities) {
     const inSource = <T>(action: () => T): T => located(statement.at, () => unwatched(action));
-    const dist = inSource(() => distributionOf(statement, parameters.map(resolve)));
+    const dist = inSource(() => distributionOf(statement, parameters.map(resolve), variate.shape));
     const value = statement.law.shift ? resolve(variate).sub(statement.law.shift) : resolve(variate);
     if (variate.isConcrete) yield* perform({ kind: "observe", name, dist, value, ...common });
     else yield* perform({ kind: "factor", name, value: inSource(() => dist.logProb(value)), ...common });

@@ -91,7 +91,7 @@ export function choosePriors(
       if (ancestorsOf(read).has(parameter)) continue;
       const isRestricted = restricts(
         constraintOf(sized.name, shape, modifiers),
-        distributionOf(prior.statement, prior.parameters),
+        distributionOf(prior.statement, prior.parameters, shape),
       );
       if (isRestricted === undefined) continue;
       parents.get(parameter)!.push(...read);
@@ -133,7 +133,7 @@ export function siteOf(
   const declared = constraintOf(sized.name, shape, modifiers);
   const cut = shape.length - declared.eventRank;
   const dist = prior
-    ? distributionOf(prior.statement, prior.parameters.map(resolve))
+    ? distributionOf(prior.statement, prior.parameters.map(resolve), shape)
     : ImproperUniform(declared, shape.slice(0, cut), shape.slice(cut));
   const isShifted = (modifiers.offset ?? modifiers.multiplier) && dist.support === real;
   const batch = shape.slice(0, shape.length - dist.eventShape.length);

@@ -108,9 +108,13 @@ export function compactArguments({ batch, args: [variate, ...parameters] }: Rows
   return [variate, ...compact];
 }
 
-export function distributionOf({ law, bounds }: Statement, parameters: readonly Tensor[]): Distribution {
+export function distributionOf(
+  { law, bounds }: Statement,
+  parameters: readonly Tensor[],
+  variate: Shape,
+): Distribution {
   const count = parameters.length - bounds.length;
-  const whole = law.distribution(parameters.slice(0, count));
+  const whole = law.distribution(parameters.slice(0, count), variate);
   const limits = bounds.map((side, k) => [side, parameters[count + k].sub(law.shift ?? 0)] as const);
   return bounds.length === 0 ? whole : Truncated(whole, Object.fromEntries(limits));
 }
