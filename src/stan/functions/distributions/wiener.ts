@@ -1,7 +1,7 @@
 /** The time at which a diffusion between two boundaries first meets the upper one: Navarro and Fuss (2009). */
 import { EffigyError } from "../../../common/errors.js";
 import { nonnegative, positive, unitInterval } from "../../../distributions/constraints/interval.js";
-import { leadingRange } from "../../../distributions/quadrature.js";
+import { leadingRange } from "../../../tensor/special/quadrature.js";
 import { scalar } from "../../../tensor/apply.js";
 import { where } from "../../../tensor/select.js";
 import type { Tensor } from "../../../tensor/tensor.js";
