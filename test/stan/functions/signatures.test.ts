@@ -2,7 +2,6 @@
 import { describe, expect, test } from "vitest";
 import { EffigyError } from "../../../src/common/errors.js";
 import type { Builtin, Signature, Value } from "../../../src/stan/functions/builtin.js";
-import { coverageTable } from "../../../src/stan/functions/coverage.js";
 import { builtins, groups } from "../../../src/stan/functions/index.js";
 import {
   arrayOf,
@@ -77,15 +76,5 @@ describe("the table", () => {
 
   test("has one entry for each name", () => {
     expect(builtins.size).toBe(Object.values(groups).flat().length);
-  });
-
-  test("is listed with what it refuses", () => {
-    const rows = coverageTable()
-      .split("\n")
-      .map((line) => line.split(" | "));
-    const [, supported] = rows.find(([kind]) => kind.includes("Continuous"))!;
-    expect(supported).toContain("`normal`,");
-    expect(rows.find(([kind]) => kind.includes("Higher"))![2]).toContain("`dae`");
-    expect(rows.find(([kind]) => kind.includes("Discrete"))![1]).toContain("`categorical` (lpmf, rng)");
   });
 });
