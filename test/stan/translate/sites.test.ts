@@ -40,6 +40,8 @@ describe("a parameter and its statement become one sample", () => {
     ["real<lower=0> s;", "target += normal_lpdf(s | 0, 1) - normal_lccdf(0 | 0, 1);", ["s Normal*"]],
     ["real<lower=0> s;", "s ~ exponential(1);", ["s Exponential"]],
     ["array[2] simplex[3] p;", "for (k in 1:2) p[k] ~ dirichlet([k, 1, 1]');", ["p Dirichlet"]],
+    ["cholesky_factor_corr[3] L;", "L ~ lkj_corr_cholesky(2);", ["L LKJCholesky"]],
+    ["real<lower=0, upper=2 * pi()> x;", "x ~ von_mises(0, 1);", ["x ImproperUniform"]],
     ["vector[2] x;", "x[1] ~ normal(0, 1);", ["x ImproperUniform"]],
     ["vector[2] x;", "x[{1, 1}] ~ normal(0, 1);", ["x ImproperUniform"]],
     ["vector[2] x;", "x[1] ~ normal(0, 1); x[2] ~ normal(x[1], 1);", ["x ImproperUniform"]],

@@ -77,9 +77,10 @@ type Values = Map<string, Tensor>;
 function* yieldTerms({ checks, densities, factors, goesOn }: Plan, resolve: Resolve): Running<Effect, void> {
   for (const { name, value } of checks) yield* factor(name, resolve(value));
   const common = { plates: [], mask: goesOn && resolve(goesOn) };
-  for (const { name, statement, variate, parameters } of densities) {
+  for (const density of densities) {
+    const { name, statement, variate } = density;
     const inSource = <T>(action: () => T): T => located(statement.at, () => unwatched(action));
-    const dist = inSource(() => distributionOf(statement, parameters.map(resolve), variate.shape));
+    const dist = inSource(() => distributionOf(density, resolve));
     const value = statement.law.shift ? resolve(variate).sub(statement.law.shift) : resolve(variate);
     if (variate.isConcrete) yield* perform({ kind: "observe", name, dist, value, ...common });
     else yield* perform({ kind: "factor", name, value: inSource(() => dist.logProb(value)), ...common });

@@ -14,8 +14,8 @@ import type { Slot } from "../run/storage.js";
 import { lower } from "../tape/lower.js";
 import { addressAt, countOf, type Dense, isKnown, join, shapeOf } from "../tape/values.js";
 import { bind, modifiersOf, type Output, runBlock } from "./declarations.js";
-import { choosePriors, type Density, type Latent } from "./priors.js";
-import { compactArguments, laidOutAs, type Rows, rowsOf } from "./rows.js";
+import { choosePriors, type Latent } from "./priors.js";
+import { compactArguments, type Density, laidOutAs, type Rows, rowsOf } from "./rows.js";
 
 export interface Named {
   readonly name: string;

@@ -14,17 +14,9 @@ import { sortNodes } from "../../../tensor/graph.js";
 import { broadcastShapes, type Shape } from "../../../tensor/shape.js";
 import { mulOrZero } from "../../../tensor/special/elementary.js";
 import type { Tensor } from "../../../tensor/tensor.js";
-import type { Statement } from "../run/ledger.js";
 import type { Leaf } from "../run/statements.js";
 import { affine, constraintOf, type Modifiers } from "./constraints.js";
-import { distributionOf } from "./rows.js";
-
-/** A `~` statement in the graph. */
-export interface Density {
-  readonly statement: Statement;
-  readonly variate: Tensor;
-  readonly parameters: readonly Tensor[];
-}
+import { type Density, distributionOf } from "./rows.js";
 
 export interface Parameter extends Leaf {
   /** The variable that stands for it in the graph. */
@@ -52,6 +44,8 @@ function restricts(declared: Constraint, { support }: Distribution): boolean | u
   if (own === elementOf(declared)) return false;
   // A density on a simplex, say, is not one with respect to the measure of any other set.
   if (own.eventRank > 0 || !own.bijector) return undefined;
+  // An angle is sampled within one turn, but has a density beyond it, where the declaration may well put it.
+  if (own.high && uniformValue(own.check(scalar(Number.MAX_VALUE))) === 1) return undefined;
   if (declared.eventRank === 0) {
     const { low, high } = declared;
     return !((!low || isAtMost(low, own.low)) && (!high || isAtMost(own.high, high)));
@@ -89,10 +83,7 @@ export function choosePriors(
     for (const prior of candidates.get(name) ?? []) {
       const read = readBy(prior.parameters);
       if (ancestorsOf(read).has(parameter)) continue;
-      const isRestricted = restricts(
-        constraintOf(sized.name, shape, modifiers),
-        distributionOf(prior.statement, prior.parameters, shape),
-      );
+      const isRestricted = restricts(constraintOf(sized.name, shape, modifiers), distributionOf(prior));
       if (isRestricted === undefined) continue;
       parents.get(parameter)!.push(...read);
       latents.set(parameter, { ...parameter, prior, isRestricted });
@@ -133,7 +124,7 @@ export function siteOf(
   const declared = constraintOf(sized.name, shape, modifiers);
   const cut = shape.length - declared.eventRank;
   const dist = prior
-    ? distributionOf(prior.statement, prior.parameters.map(resolve), shape)
+    ? distributionOf(prior, resolve)
     : ImproperUniform(declared, shape.slice(0, cut), shape.slice(cut));
   const isShifted = (modifiers.offset ?? modifiers.multiplier) && dist.support === real;
   const batch = shape.slice(0, shape.length - dist.eventShape.length);

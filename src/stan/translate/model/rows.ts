@@ -4,7 +4,7 @@ import { Truncated } from "../../../distributions/combinators/truncated.js";
 import type { Distribution } from "../../../distributions/distribution.js";
 import { sameShape, type Shape, sizeOf } from "../../../tensor/shape.js";
 import type { Tensor } from "../../../tensor/tensor.js";
-import { StanError } from "../../syntax/location.js";
+import { located, StanError } from "../../syntax/location.js";
 import type { Draw, Statement } from "../run/ledger.js";
 import { dropRepeats } from "../tape/assemble.js";
 import { Block, countOf, type Dense, isSame, join, shapeOf } from "../tape/values.js";
@@ -67,7 +67,9 @@ function gatherRows(statement: Statement, draws: readonly Draw[]): Rows {
 /** For statements of one distribution. Executions whose vectors differ in length cannot be rows together. */
 export function rowsOf(statements: readonly Statement[]): Rows[] {
   const [statement] = statements;
-  const draws = statements.flatMap((each) => each.draws.filter((draw) => countRows(each, draw) > 0));
+  const draws = statements.flatMap((each) =>
+    each.draws.filter((draw) => countRows(each, draw) * countOf(draw.args[0]) > 0),
+  );
   const isUnivariate = statement.law.ranks.every((rank) => rank === 0);
   const eventsOf = ({ args }: Draw): string => args.map((arg, k) => split(statement, arg, k)[1].join()).join("/");
   return [...groupBy(draws, isUnivariate ? () => "" : eventsOf).values()].map((alike) => gatherRows(statement, alike));
@@ -108,13 +110,20 @@ export function compactArguments({ batch, args: [variate, ...parameters] }: Rows
   return [variate, ...compact];
 }
 
-export function distributionOf(
-  { law, bounds }: Statement,
-  parameters: readonly Tensor[],
-  variate: Shape,
-): Distribution {
+/** A `~` statement in the graph. */
+export interface Density {
+  readonly statement: Statement;
+  readonly variate: Tensor;
+  readonly parameters: readonly Tensor[];
+}
+
+/** `resolve` gives a node of the graph its value in one run. */
+export function distributionOf(density: Density, resolve: (node: Tensor) => Tensor = (node) => node): Distribution {
+  const [{ law, bounds, at }, parameters] = [density.statement, density.parameters.map(resolve)];
   const count = parameters.length - bounds.length;
-  const whole = law.distribution(parameters.slice(0, count), variate);
-  const limits = bounds.map((side, k) => [side, parameters[count + k].sub(law.shift ?? 0)] as const);
-  return bounds.length === 0 ? whole : Truncated(whole, Object.fromEntries(limits));
+  return located(at, () => {
+    const whole = law.distribution(parameters.slice(0, count), density.variate.shape);
+    const limits = bounds.map((side, k) => [side, parameters[count + k].sub(law.shift ?? 0)] as const);
+    return bounds.length === 0 ? whole : Truncated(whole, Object.fromEntries(limits));
+  });
 }
