@@ -63,13 +63,13 @@ export interface ChainSetup {
   readonly warnings: readonly Warning[];
 }
 
-export function setUpAsWritten(target: Target, { starts, method, key }: SetupRequest): ChainSetup {
+export function setUpAsWritten(target: Target, { starts, method, key, forSampling }: SetupRequest): ChainSetup {
   const { warnings, density } = target;
   if (method === "pathfinder" && density.dim > 0) {
     const found = pathfinderStarts(target, starts.length, key);
     return { target, starts: found.starts, tuningGradients: found.gradients, searchGradients: 0, warnings };
   }
-  const { positions, gradients } = findStarts(target, starts, key);
+  const { positions, gradients } = findStarts(target, starts, key, forSampling);
   return {
     target,
     starts: positions.map((position) => ({ position })),

@@ -19,7 +19,7 @@ import {
   type NutsOptions,
   resolveSettings,
 } from "./mcmc/settings.js";
-import { restartWarning, strandedChains } from "./mcmc/stranded.js";
+import { findStranded, restartWarning } from "./mcmc/stranded.js";
 import { findStarts, readInit } from "./starts.js";
 
 export type { ModelOptions };
@@ -73,7 +73,10 @@ export async function fitOfChains(
   });
 }
 
-/** A stranded chain gets one more try, unless the user chose the starts. */
+/**
+ * Unless the user chose the starts, a stranded chain runs again from a random one, which may find a better mode still.
+ * If it is stranded once more, it starts from a draw of the best chain.
+ */
 async function runAndRestart(
   { target, starts }: ChainSetup,
   settings: McmcSettings,
@@ -81,17 +84,26 @@ async function runAndRestart(
   mayRestart: boolean,
 ): Promise<Pick<Sampled, "chains" | "warnings">> {
   const chains = await runChains(target.density, starts, settings, key);
-  const stranded = mayRestart ? strandedChains(chains) : [];
-  if (stranded.length === 0) return { chains, warnings: [] };
-  const found = findStarts(target, readInit(undefined, stranded.length), foldKey(key, "other starts"));
-  const fresh = found.positions.map((position) => ({ position }));
-  const again = await runChains(target.density, fresh, { ...settings, onProgress: undefined }, foldKey(key, "again"));
-  stranded.forEach((index, i) => {
-    const [lost, { warmup, sampling }] = [chains[index].gradients, again[i].gradients];
-    const wasted = lost.warmup + lost.sampling + (i === 0 ? found.gradients : 0);
-    chains[index] = { ...again[i], gradients: { warmup: warmup + wasted, sampling } };
-  });
-  return { chains, warnings: [restartWarning(stranded)] };
+  const restarted = new Set<number>();
+  for (const round of mayRestart ? ["again", "last"] : []) {
+    const { best, stranded } = findStranded(chains);
+    if (stranded.length === 0) break;
+    const { dim } = target.density;
+    const drawOfBest = (i: number): number => dim * Math.floor((i * settings.draws) / stranded.length);
+    const found =
+      round === "again"
+        ? findStarts(target, readInit(undefined, stranded.length), foldKey(key, "other starts"), true)
+        : { positions: stranded.map((_, i) => best.positions.slice(drawOfBest(i), drawOfBest(i) + dim)), gradients: 0 };
+    const fresh = found.positions.map((position) => ({ position }));
+    const again = await runChains(target.density, fresh, { ...settings, onProgress: undefined }, foldKey(key, round));
+    stranded.forEach((index, i) => {
+      const [lost, { warmup, sampling }] = [chains[index].gradients, again[i].gradients];
+      const wasted = lost.warmup + lost.sampling + (i === 0 ? found.gradients : 0);
+      chains[index] = { ...again[i], gradients: { warmup: warmup + wasted, sampling } };
+      restarted.add(index);
+    });
+  }
+  return { chains, warnings: restarted.size > 0 ? [restartWarning([...restarted].sort((a, b) => a - b))] : [] };
 }
 
 /** Also returns the ELBO of the fit that chose the centering, if there was one. */

@@ -67,7 +67,7 @@ function findStart(
   target: Target,
   { values, point, radius }: StartRequest,
   rng: Rng,
-): { position: Float64Array; gradients: number } {
+): { position: Float64Array; logDensity: number; gradients: number } {
   const { density } = target;
   if (point && point.length !== density.dim) {
     throw new EffigyError(
@@ -85,9 +85,9 @@ function findStart(
     for (let i = 0; i < position.length; i++)
       position[i] = point?.[i] ?? (shift ?? 0) + (shift ? 1 : reach) * (2 * rng.uniform() - 1);
     const outside = pin(position);
-    if (outside === undefined && isFiniteAt(density, position, gradient)) {
-      return { position, gradients: attempt + 1 };
-    }
+    const logDensity = outside === undefined ? density.valueAndGrad(position, gradient) : NaN;
+    if (Number.isFinite(logDensity) && gradient.every(Number.isFinite))
+      return { position, logDensity, gradients: attempt + 1 };
     failure ??=
       outside === undefined
         ? new EffigyError(
@@ -99,13 +99,39 @@ function findStart(
   throw failure;
 }
 
+/** A random start below this log density is compared with some others. */
+const farOut = -1000;
+const rivals = 9;
+
+/**
+ * A finite point can still be a hopeless one, as where an ODE oscillates wildly, and a chain from there spends thousands of
+ * gradients on each transition. The best of a few is rarely such a point, and is still far from the other chains' starts.
+ */
+function findFairStart(target: Target, request: StartRequest, rng: Rng): ReturnType<typeof findStart> {
+  let best = findStart(target, request, rng);
+  const isOurs = request.point === undefined && request.radius === undefined && request.values.size === 0;
+  // Where finite points are scarce, one will do.
+  if (!isOurs || best.logDensity > farOut || best.gradients > 20) return best;
+  let { gradients } = best;
+  const gradient = new Float64Array(best.position.length);
+  for (let i = 0; i < rivals; i++, gradients++) {
+    const position = gradient.map(() => radiusAt(0) * (2 * rng.uniform() - 1));
+    const logDensity = target.density.valueAndGrad(position, gradient);
+    if (logDensity > best.logDensity && logDensity < Infinity && gradient.every(Number.isFinite))
+      best = { position, logDensity, gradients };
+  }
+  return { ...best, gradients };
+}
+
 /** One start for each request, and the number of gradients that the search took. */
 export function findStarts(
   target: Target,
   requests: readonly StartRequest[],
   key: Key,
+  forSampling: boolean = false,
 ): { positions: Float64Array[]; gradients: number } {
-  const found = requests.map((request, chain) => findStart(target, request, Rng.from(foldKey(key, chain).words)));
+  const find = forSampling ? findFairStart : findStart;
+  const found = requests.map((request, chain) => find(target, request, Rng.from(foldKey(key, chain).words)));
   return {
     positions: found.map(({ position }) => position),
     gradients: found.reduce((sum, { gradients }) => sum + gradients, 0),

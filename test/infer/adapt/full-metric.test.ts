@@ -1,5 +1,5 @@
 import { cholesky, diag, eye, hmc, MultivariateNormal, Normal, nuts, randomKey, range, sample } from "effigy-ppl";
-import { deterministic, factor, tensor, triangularSolve } from "effigy-ppl";
+import { deterministic, factor, tensor, triangularSolve, where } from "effigy-ppl";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { chooseAxes } from "../../../src/infer/adapt/choose-axes.js";
@@ -7,6 +7,8 @@ import { withScratch } from "../../../src/infer/machine.js";
 import { Kernel } from "../../../src/infer/mcmc/kernel.js";
 import { correctionOf } from "../../../src/infer/mcmc/metrics.js";
 import { createPoint } from "../../../src/infer/mcmc/point.js";
+import { findStarts, readInit } from "../../../src/infer/starts.js";
+import { plainTarget } from "../../../src/infer/target.js";
 import { expectMoments, warningCodes } from "../../support/posterior.js";
 
 const banded = (dim, correlation) => tensor(correlation).pow(range(dim).expandDims(-1).sub(range(dim)).abs());
@@ -175,6 +177,15 @@ describe("sampling", () => {
   });
 });
 
+test("random starts for sampling avoid hopeless points, and stay apart", () => {
+  const valueAndGrad = ([x], gradient) => ((gradient[0] = 0), x < 0 ? -1e5 : 0);
+  const starts = (init) =>
+    findStarts(plainTarget({ dim: 1, valueAndGrad }), readInit(init, 20), randomKey(1), true).positions.map(([x]) => x);
+  expect(Math.min(...starts(undefined))).toBeGreaterThan(0);
+  expect(Math.max(...starts(undefined)) - Math.min(...starts(undefined))).toBeGreaterThan(1);
+  expect(Math.min(...starts(2))).toBeLessThan(0);
+});
+
 describe("a chain in another mode", () => {
   const twoModes = (logWeight) =>
     function* () {
@@ -188,6 +199,23 @@ describe("a chain in another mode", () => {
     const strays = (result) => result.draws("x").mean(1).less(0).sum().item();
     expect(warningCodes(fit)).toContain("restarted-chain");
     expect(strays(fit)).toBeLessThan(strays(await nuts(twoModes(-200), undefined, { ...options, init: 2 })));
+  });
+
+  test("is brought back from a mode that is only some tens of nats down, even if it falls in twice", async () => {
+    const fit = await nuts(twoModes(-25), undefined, options);
+    expect(fit.draws("x").min().item()).toBeGreaterThan(0);
+  });
+
+  test("stays if its mode is far lower, but so much wider that it holds half the mass", async () => {
+    // Each side of the first coordinate holds a half. The heights differ by 5 log 1000, about 35.
+    function* narrowAndWide() {
+      const side = yield* sample("side", Normal(0, 100));
+      yield* factor("modes", Normal([-1.2, 1.2], 0.02).logProb(side).logSumExp());
+      yield* sample("x", Normal(0, where(side.less(0), 1, 1000)), { shape: [5] });
+    }
+    const fit = await nuts(narrowAndWide, undefined, { ...options, draws: 200, staging: false, reparam: "none" });
+    expect(warningCodes(fit)).not.toContain("restarted-chain");
+    expect(warningCodes(fit).join()).toMatch(/rhat/);
   });
 
   test("stays, for R-hat to report, if it is not", async () => {
