@@ -27,7 +27,9 @@ async function timedWithoutCompiling<Result>(action: () => Promise<Result>) {
     .filter(({ name }) => name === "effigy: compile")
     .reduce((sum, { duration }) => sum + duration / 1000, 0);
   observer.disconnect();
-  return { result, seconds: seconds - compiling, cpuSeconds: cpuSeconds - compiling };
+  // The measures are wall time, of which a busy machine gave only a share to this process.
+  const cpuCompiling = compiling * Math.min(1, cpuSeconds / seconds);
+  return { result, seconds: seconds - compiling, cpuSeconds: cpuSeconds - cpuCompiling };
 }
 
 /**

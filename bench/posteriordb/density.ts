@@ -1,11 +1,13 @@
 // Compiles one posterior in a fresh process. For the stage `agree` it also writes the probes that agree.py checks.
 import { readFileSync, writeFileSync } from "node:fs";
-import { compile, type CompiledDensity, Normal, randomKey, Uniform } from "effigy-ppl";
+import { compile, type CompiledDensity, mask, Normal, nuts, randomKey, Uniform } from "effigy-ppl";
 import { fromStan } from "effigy-ppl/stan";
 
 export interface DensityJob {
   readonly task: "compile" | "agree";
   readonly seed: number;
+  /** Whether the probes come from a short chain, and not at random. */
+  readonly fromChain?: boolean;
   readonly programFile: string;
   readonly dataFile: string;
   readonly probesFile: string;
@@ -15,7 +17,7 @@ export interface DensityJob {
 const job: DensityJob = JSON.parse(process.argv[2]);
 const source = readFileSync(job.programFile, "utf8");
 const data = JSON.parse(readFileSync(job.dataFile, "utf8"));
-const compileSource = (text: string) => compile(fromStan(text, { file: job.programFile, print() {} }), data);
+const translate = () => fromStan(source, { file: job.programFile, print() {} });
 
 let keys = 0;
 const drawFrom = (dist: ReturnType<typeof Normal>) =>
@@ -38,42 +40,41 @@ function finitePoints(density: CompiledDensity, count: number): Float64Array[] {
   return points;
 }
 
+async function chainPoints(density: CompiledDensity, count: number): Promise<Float64Array[]> {
+  const fit = await nuts(density, { seed: job.seed, chains: 1, warmup: 100, draws: count, thin: 5, maxTreeDepth: 6 });
+  return Array.from({ length: count }, (_, draw) =>
+    density.unconstrain(Object.fromEntries(density.sites.map(({ name }) => [name, fit.draws(name).at(0, draw)]))),
+  );
+}
+
 /** From the source to a function that gives the gradient, with nothing warm. */
 async function timeCompiling() {
   const [start, before] = [performance.now(), process.cpuUsage()];
-  const density = await compileSource(source);
+  const density = await compile(translate(), data);
   const [compileSeconds, { user, system }] = [(performance.now() - start) / 1000, process.cpuUsage(before)];
   finitePoints(density, 1);
   return { compileSeconds, cpuSeconds: (user + system) / 1e6, dim: density.dim };
 }
 
 async function writeProbes() {
-  // With nothing after its parameters, a program's density is the Jacobian of its transforms.
+  // A density is the Jacobian alone if the program has nothing after its parameters, or if every site is masked.
   const [bareSource] = source.replace(/\/\/.*|\/\*[^]*?\*\//g, "").split(/\b(?:transformed\s+parameters|model)\s*\{/);
-  const [full, bare] = [await compileSource(source), await compileSource(bareSource)];
+  const [full, bare] = [await compile(translate(), data), await compile(mask(translate(), false), data)];
   const valuesAt = (x: Float64Array) =>
     Object.fromEntries(Object.entries(full.constrain(x)).map(([name, value]) => [name, value.toArray()]));
-  // Fusing priors may put the sites in another order.
-  const inBareOrder = (x: Float64Array) =>
-    Float64Array.from(
-      bare.sites.flatMap(({ name }) => {
-        const { offset, size } = full.sites.find((site) => site.name === name)!;
-        return [...x.subarray(offset, offset + size)];
-      }),
-    );
   const along = (density: CompiledDensity, x: Float64Array, directions: Float64Array[]) => {
     const { value, gradient } = evaluate(density, x);
     return { value, slopes: directions.map((d) => d.reduce((sum, each, i) => sum + each * gradient[i], 0)) };
   };
   const step = 0.005;
-  const probes = finitePoints(full, 3).map((x) => {
+  const probes = (job.fromChain ? await chainPoints(full, 3) : finitePoints(full, 3)).map((x) => {
     const directions = [0, 1].map(() => drawFrom(Normal(0, new Float64Array(x.length).fill(1))));
     return {
       free: [...x],
       values: valuesAt(x),
       lines: directions.map((d) => [-3, -2, -1, 1, 2, 3].map((k) => valuesAt(x.map((at, i) => at + k * step * d[i])))),
       full: along(full, x, directions),
-      bare: along(bare, inBareOrder(x), directions.map(inBareOrder)),
+      bare: along(bare, x, directions),
     };
   });
   writeFileSync(job.probesFile, JSON.stringify({ bareSource, step, probes }));

@@ -58,7 +58,12 @@ export function summarize(rows: readonly Row[], posteriors: readonly Posterior[]
     );
   return {
     compile: { ...tally(of("compile")), medianSeconds: median(finished("compile").map((row) => row.compileSeconds)) },
-    agree: { ...tally(of("agree")), worstError: worst(false), worstOdeError: worst(true) },
+    agree: {
+      ...tally(of("agree")),
+      worstError: worst(false),
+      worstOdeError: worst(true),
+      atDraws: finished("agree").flatMap((row) => (row.fromChain ? [row.model] : [])),
+    },
     fit: tally(of("fit").filter(isOwn)),
     fitWithBorrowedReference: tally(of("fit").filter((row) => !isOwn(row))),
     missesWithoutWarning: finished("fit").flatMap((row) =>
@@ -81,6 +86,8 @@ export function printSummary(summary: ReturnType<typeof summarize>): void {
   );
   const errors = `; the worst error is ${agree.worstError.toExponential(1)}, or ${agree.worstOdeError.toExponential(1)} with an ODE`;
   section("Agree with stanli to 1e-8, or 1e-3 with an ODE", agree, errors);
+  if (agree.atDraws.length > 0)
+    console.log(`  Compared at draws, since stanli failed at the random points: ${agree.atDraws.join(", ")}`);
   section("Match their reference draws with default options", fit);
   section("Match the draws of another program (eight_schools_centered)", fitWithBorrowedReference);
   if (fit.of > 0) console.log(`\nMisses without a warning: ${missesWithoutWarning.join(", ") || "none"}`);

@@ -22,6 +22,8 @@ export interface Row extends Partial<FitAnswer> {
   readonly densityError?: number;
   readonly gradientError?: number;
   readonly tolerance?: number;
+  /** stanli failed at the random points, so these errors are at draws of a short chain. */
+  readonly fromChain?: boolean;
   /** The smallest bulk ESS of the reference's scalars, and the ways in which they miss it. */
   readonly ess?: number;
   readonly misses?: readonly string[];
@@ -78,14 +80,21 @@ export async function run(plan: Plan): Promise<void> {
   };
   let judge: ReturnType<typeof startJudge> | undefined;
 
-  async function measureDensity(task: "compile" | "agree", { programFile }: Posterior): Promise<Partial<Row>> {
-    const job = { task, seed, programFile, dataFile, probesFile, answerFile };
+  async function measureDensity(
+    task: "compile" | "agree",
+    posterior: Posterior,
+    fromChain = false,
+  ): Promise<Partial<Row>> {
+    const { programFile } = posterior;
+    const job = { task, seed, fromChain, programFile, dataFile, probesFile, answerFile };
     const own = await runJob<Partial<Row>>(density(), job, timeout);
     if (task === "compile" || own.failure) return own;
     // An ODE's solution is only as good as its solver is asked to make it, and the loosest here ask for 1e-3.
     const tolerance = /\b(integrate_)?ode_\w+\s*\(/.test(readFileSync(programFile, "utf8")) ? 1e-3 : 1e-8;
     const theirs = await runJob<Partial<Row>>(agree(), job, timeout);
-    return theirs.failure ? { failure: `stanli ${theirs.failure}` } : { ...theirs, tolerance };
+    if (!theirs.failure) return { ...theirs, tolerance, fromChain };
+    // Far out in the tails, one side's probabilities may underflow or its solver give up while the other's do not.
+    return fromChain ? { failure: `stanli ${theirs.failure}` } : measureDensity(task, posterior, true);
   }
 
   async function measureFit(stage: keyof typeof samplers, posterior: Posterior): Promise<Partial<Row>> {
