@@ -108,15 +108,15 @@ export class Family<Name extends string = string> implements Distribution {
   }
 
   /** Throws if a known parameter is invalid where `mask` holds. */
-  checkParameters(mask?: Tensor): void {
+  checkParameters(mask?: Tensor, firstIndex: number = 0): void {
     for (const [key, domain] of this.domains) {
-      const violation = findViolation(domain, this.parameters[key], mask);
+      const violation = findViolation(domain, this.parameters[key], mask, firstIndex);
       if (violation)
         throw new EffigyError(`The ${key} of ${this.name} must be ${domain.description}, but ${violation}.`);
     }
     for (const part of this.formulas.parts ?? []) {
       const lined = mask && (part.batchShape.length > this.batchShape.length ? mask.expandDims(-1) : mask);
-      part.checkParameters(lined);
+      part.checkParameters(lined, firstIndex);
     }
   }
 

@@ -27,10 +27,16 @@ export function checkSite(site: RandomEffect): void {
   // What a mask hides may be anything, and a mask that is not known yet may hide anything.
   const { mask, value } = site;
   if (mask && !mask.isConcrete) return;
-  asFamily(site.dist).checkParameters(mask);
+  const firstIndex = site.oneBased ? 1 : 0;
+  asFamily(site.dist).checkParameters(mask, firstIndex);
   if (site.kind !== "observe" || !value) return;
   const support = supportOf(site);
-  const violation = findViolation(support, value, support.eventRank === site.dist.eventShape.length ? mask : undefined);
+  const violation = findViolation(
+    support,
+    value,
+    support.eventRank === site.dist.eventShape.length ? mask : undefined,
+    firstIndex,
+  );
   if (!violation && !(value.isConcrete && !mask && value.values.includes(NaN))) return;
   throw new EffigyError(
     !violation || violation.includes("NaN")

@@ -77,6 +77,17 @@ describe("data", () => {
   );
 });
 
+test.each([
+  ["y ~ categorical(p)", [1, 2, 4], /1:\d+: y\[3\] is 4, but must be a category from 1 to 3/],
+  ["y ~ poisson(p[1])", [1, -2, 4], /1:\d+: y\[2\] is -2, but must be a whole number from 0 up/],
+  ["for (i in 2:3) y[i] ~ bernoulli(p[1])", [5, 1, 2], /1:\d+: A value on the left of this statement is 2/],
+  ["{1, 1, 1} ~ binomial(y, p[1])", [3, -3, 3], /1:\d+: .* is -3 at \[2\]/],
+  ["p ~ normal(0, y)", [1, 1, -2], /is -2 at \[3\]/],
+])("data that do not suit %s are reported in Stan's terms", async (statement, y, message) => {
+  const model = fromStan(`data { array[3] int y; } parameters { simplex[3] p; } model { ${statement}; }`);
+  await expect(nuts(model, { y })).rejects.toThrow(message);
+});
+
 const levels = fromStan(`
   data { vector[2] y; }
   parameters { real mu; vector[2] theta; }

@@ -36,7 +36,12 @@ export function isDiscrete({ bijector, hasAtoms }: Constraint): boolean {
  * Describes the first element of `value` that is outside the set, as in "is -1 at [3]". Elements where `mask` is 0
  * are passed over, and so is a value or a bound that is not known yet.
  */
-export function findViolation(constraint: Constraint, value: Tensor, mask?: Tensor): string | undefined {
+export function findViolation(
+  constraint: Constraint,
+  value: Tensor,
+  mask?: Tensor,
+  firstIndex: number = 0,
+): string | undefined {
   if (!value.isConcrete) return undefined;
   const inside = constraint.check(value);
   const excused = mask ? inside.logicalOr(mask.logicalNot()) : inside;
@@ -46,5 +51,7 @@ export function findViolation(constraint: Constraint, value: Tensor, mask?: Tens
   const position = unravel(flat, excused.shape);
   const offender = value.broadcastTo([...excused.shape, ...eventShape]).at(...position);
   const shown = offender.rank === 0 ? String(offender.item()) : String(offender);
-  return value.rank > constraint.eventRank ? `is ${shown} at ${formatShape(position)}` : `is ${shown}`;
+  return value.rank > constraint.eventRank
+    ? `is ${shown} at ${formatShape(position.map((index) => index + firstIndex))}`
+    : `is ${shown}`;
 }

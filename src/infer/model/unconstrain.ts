@@ -21,7 +21,7 @@ export function pinValues(
   const outputs = pinned.flatMap(({ name, toFree, latent: { effect, value: unknown, support } }) =>
     withContext(`The value of "${name}" given to ${owner}`, () => {
       const value = fitValue(effect, values.get(name)!);
-      const violation = findViolation(support, value);
+      const violation = findViolation(support, value, undefined, effect.oneBased ? 1 : 0);
       if (violation) throw new EffigyError(`It must be ${support.description}, but ${violation}.`);
       definitions.set(unknown, value);
       return [toFree(value), support.check(value).all()];

@@ -15,7 +15,7 @@ export function provided(valid: Tensor, complaint: string, result: Tensor): Tens
 
 /** `result`, provided that `value` is in `domain`. */
 export function within(domain: Constraint, what: string, value: Tensor, result: Tensor = value): Tensor {
-  const violation = findViolation(domain, value);
+  const violation = findViolation(domain, value, undefined, 1);
   if (violation) throw new EffigyError(`${what} must be ${domain.description}, but ${violation}.`);
   return value.isConcrete ? result : provided(domain.check(value), "", result);
 }

@@ -9,6 +9,7 @@ import { Copies, sortNodes } from "../../../tensor/graph.js";
 import { foldKey, randomKey } from "../../../tensor/random/key.js";
 import type { Tensor } from "../../../tensor/tensor.js";
 import type { Program } from "../../check/tree.js";
+import { checkStatement } from "../../data/check-statement.js";
 import { readVariable, type StanData } from "../../data/read.js";
 import { located } from "../../syntax/location.js";
 import { Machine, type Surroundings } from "../run/machine.js";
@@ -82,6 +83,7 @@ function* yieldTerms({ checks, densities, factors, goesOn }: Plan, resolve: Reso
     const inSource = <T>(action: () => T): T => located(statement.at, () => unwatched(action));
     const dist = inSource(() => distributionOf(density, resolve));
     const value = statement.law.shift ? resolve(variate).sub(statement.law.shift) : resolve(variate);
+    if (!goesOn) inSource(() => checkStatement(name, dist, value, statement.law.shift));
     if (variate.isConcrete) yield* perform({ kind: "observe", name, dist, value, ...common });
     else yield* perform({ kind: "factor", name, value: inSource(() => dist.logProb(value)), ...common });
   }
