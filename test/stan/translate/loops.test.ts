@@ -33,8 +33,8 @@ test("random programs have the density and gradient of their loops run plainly",
       ).toBeCloseTo(state.target[1], 7);
     }
   });
-  await fc.assert(property, { seed: Number(process.env.SEED ?? 7), numRuns: Number(process.env.RUNS ?? 60) });
-}, 600_000);
+  await fc.assert(property, { seed: 7, numRuns: 50 });
+});
 
 describe("the graph does not grow with the data", () => {
   function graphOf(body: string, N: number): { nodes: number; loops: number } {

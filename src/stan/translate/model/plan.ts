@@ -116,7 +116,8 @@ export function planModel(machine: Machine, program: Program): Plan {
 
   const densities = placed.map(({ rows: { statement }, whole, args }) => {
     const [variate, ...rest] = args.map(tensorOf);
-    return { statement, whole, variate, parameters: rest };
+    const { at, name, law, bounds, observed } = statement;
+    return { statement: { at, name, law, bounds, observed }, whole, variate, parameters: rest };
   });
   const declared = parameters.map((parameter, i) => ({
     ...parameter,

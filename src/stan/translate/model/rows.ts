@@ -112,7 +112,8 @@ export function compactArguments({ batch, args: [variate, ...parameters] }: Rows
 
 /** A `~` statement in the graph. */
 export interface Density {
-  readonly statement: Statement;
+  /** Without its executions, which would keep the whole tape alive. */
+  readonly statement: Omit<Statement, "draws" | "score">;
   readonly variate: Tensor;
   readonly parameters: readonly Tensor[];
 }

@@ -43,11 +43,14 @@ export class Call {
   }
 }
 
-const mostAddresses = 30_000_000;
+/** Beyond these, the tape would outgrow the heap. */
+const mostAddresses = 50_000_000;
+const mostCalls = 8_000_000;
 
 export class Tape {
   /** Address 0 means a known value, and has no owner. */
   private readonly owners: Call[] = [undefined as never];
+  private calls = 0;
   private searches = 0;
 
   /** The address that the next result will have. */
@@ -62,9 +65,9 @@ export class Tape {
   record(operation: Operation, args: readonly Dense[]): Dense {
     const { shape } = operation;
     const [size, address] = [sizeOf(shape), this.end];
-    if (address + size > mostAddresses) {
+    if (address + size > mostAddresses || ++this.calls > mostCalls) {
       throw new EffigyError(
-        `More than ${mostAddresses.toLocaleString("en-US")} intermediate values depend on the parameters. ` +
+        "Too much of the work depends on the parameters: over 8 million operations, or 50 million values. " +
           "Move work on data alone to transformed data, or write loops as matrix operations.",
       );
     }
