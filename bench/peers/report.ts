@@ -121,5 +121,6 @@ export function printAblation(rows: readonly Row[], models: readonly string[]): 
     ...models.map((model) => [model, cell(rate("effigy", model)), ...factors(model).map(shown)]),
     ["geometric mean", "", ...means.map(shown)],
   ]);
+  console.log("A dash marks a pass that does not change the model's density, or a loss. The means leave those out.");
   printLosses(rows);
 }

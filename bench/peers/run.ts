@@ -1,6 +1,8 @@
 // Makes the rows that a run still lacks, one process at a time.
 import { rmSync } from "node:fs";
 import { join } from "node:path";
+import { isDeepStrictEqual } from "node:util";
+import { compile } from "effigy-ppl";
 import { models } from "../models.js";
 import { readShared, sharedPath } from "../shared-data.js";
 import { cases, type Engine, peers, samplers } from "./cases.js";
@@ -52,6 +54,17 @@ function isOutclassed({ task, sampler, model, seed }: Key, rows: readonly Row[],
   return factor * (scoreOf(first, sampler, model)?.essPerSecondUnjudged ?? Infinity) < best;
 }
 
+/** Whether an ablation turns off a pass that leaves this model's compiled density as it is. */
+async function changesNothing({ sampler, model }: Key): Promise<boolean> {
+  const { passes } = (samplers[sampler].options ?? {}) as { passes?: object };
+  if (!passes) return false;
+  const [program, data] = [models[model][0], readShared(models[model][1])];
+  return isDeepStrictEqual(
+    (await compile(program, data)).portable,
+    (await compile(program, data, { passes })).portable,
+  );
+}
+
 /** Returns the names of the peers that would not install. */
 export async function run(plan: Plan): Promise<string[]> {
   const engines = new Set(plan.samplers.map((name) => samplers[name].engine));
@@ -81,6 +94,7 @@ export async function run(plan: Plan): Promise<string[]> {
     const command = commands.get(samplers[key.sampler].engine);
     const isDone = rows.has(idOf(key)) && !plan.redo.includes(key.sampler);
     if (!command || isDone || isOutclassed(key, [...rows.values()], plan.contenders)) continue;
+    if (await changesNothing(key)) continue;
     const [job, start] = [jobOf(key, plan), performance.now()];
     const row = { ...key, ...(await measure(command, job)), costSeconds: (performance.now() - start) / 1000 };
     for (const file of [job.drawsFile, job.answerFile]) rmSync(file, { force: true });
