@@ -6,8 +6,8 @@ import { fromStan } from "effigy-ppl/stan";
 export interface DensityJob {
   readonly task: "compile" | "agree";
   readonly seed: number;
-  /** Whether the probes come from a short chain, and not at random. */
-  readonly fromChain?: boolean;
+  /** The probes are random within this of the origin in free space, or are draws of a short chain. */
+  readonly points: number | "draws";
   readonly programFile: string;
   readonly dataFile: string;
   readonly probesFile: string;
@@ -29,10 +29,10 @@ function evaluate(density: CompiledDensity, x: Float64Array) {
 }
 
 /** Random points at which the density and its gradient are finite. Like Stan, it tries a hundred for each. */
-function finitePoints(density: CompiledDensity, count: number): Float64Array[] {
+function finitePoints(density: CompiledDensity, count: number, radius: number): Float64Array[] {
   const points: Float64Array[] = [];
   for (let tries = 0; tries < 100 * count && points.length < count; tries++) {
-    const x = drawFrom(Uniform(-2, new Float64Array(density.dim).fill(2)));
+    const x = drawFrom(Uniform(-radius, new Float64Array(density.dim).fill(radius)));
     const { value, gradient } = evaluate(density, x);
     if (Number.isFinite(value) && gradient.every(Number.isFinite)) points.push(x);
   }
@@ -52,7 +52,7 @@ async function timeCompiling() {
   const [start, before] = [performance.now(), process.cpuUsage()];
   const density = await compile(translate(), data);
   const [compileSeconds, { user, system }] = [(performance.now() - start) / 1000, process.cpuUsage(before)];
-  finitePoints(density, 1);
+  finitePoints(density, 1, 2);
   return { compileSeconds, cpuSeconds: (user + system) / 1e6, dim: density.dim };
 }
 
@@ -67,7 +67,7 @@ async function writeProbes() {
     return { value, slopes: directions.map((d) => d.reduce((sum, each, i) => sum + each * gradient[i], 0)) };
   };
   const step = 0.005;
-  const probes = (job.fromChain ? await chainPoints(full, 3) : finitePoints(full, 3)).map((x) => {
+  const probes = (job.points === "draws" ? await chainPoints(full, 3) : finitePoints(full, 3, job.points)).map((x) => {
     const directions = [0, 1].map(() => drawFrom(Normal(0, new Float64Array(x.length).fill(1))));
     return {
       free: [...x],

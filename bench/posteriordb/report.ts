@@ -62,7 +62,9 @@ export function summarize(rows: readonly Row[], posteriors: readonly Posterior[]
       ...tally(of("agree")),
       worstError: worst(false),
       worstOdeError: worst(true),
-      atDraws: finished("agree").flatMap((row) => (row.fromChain ? [row.model] : [])),
+      otherPoints: finished("agree").flatMap(({ model, points }) =>
+        points === 2 ? [] : [`${model} (${points === "draws" ? "at draws" : `within ${points}`})`],
+      ),
     },
     fit: tally(of("fit").filter(isOwn)),
     fitWithBorrowedReference: tally(of("fit").filter((row) => !isOwn(row))),
@@ -86,8 +88,10 @@ export function printSummary(summary: ReturnType<typeof summarize>): void {
   );
   const errors = `; the worst error is ${agree.worstError.toExponential(1)}, or ${agree.worstOdeError.toExponential(1)} with an ODE`;
   section("Agree with stanli to 1e-8, or 1e-3 with an ODE", agree, errors);
-  if (agree.atDraws.length > 0)
-    console.log(`  Compared at draws, since stanli failed at the random points: ${agree.atDraws.join(", ")}`);
+  if (agree.otherPoints.length > 0)
+    console.log(
+      `  Not at random points within 2, as stanli fails there or there is an ODE: ${agree.otherPoints.join(", ")}`,
+    );
   section("Match their reference draws with default options", fit);
   section("Match the draws of another program (eight_schools_centered)", fitWithBorrowedReference);
   if (fit.of > 0) console.log(`\nMisses without a warning: ${missesWithoutWarning.join(", ") || "none"}`);

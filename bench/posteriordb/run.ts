@@ -7,6 +7,7 @@ import { bundled, install, pythonScript, startJudge, workFolder } from "../peers
 import { BUILD_TIMEOUT, type FitAnswer, type Job, runJob } from "../peers/job.js";
 import { appendRow, idOf, readRows } from "../peers/rows.js";
 import { isPresent, type Posterior, readZipped, summarizeReference } from "./database.js";
+import type { DensityJob } from "./density.js";
 
 /** `fit` is Effigy's, and the last two are the peers' fits. */
 export const stages = ["compile", "agree", "fit", "stanli", "stan"] as const;
@@ -22,8 +23,7 @@ export interface Row extends Partial<FitAnswer> {
   readonly densityError?: number;
   readonly gradientError?: number;
   readonly tolerance?: number;
-  /** stanli failed at the random points, so these errors are at draws of a short chain. */
-  readonly fromChain?: boolean;
+  readonly points?: DensityJob["points"];
   /** The smallest bulk ESS of the reference's scalars, and the ways in which they miss it. */
   readonly ess?: number;
   readonly misses?: readonly string[];
@@ -80,21 +80,21 @@ export async function run(plan: Plan): Promise<void> {
   };
   let judge: ReturnType<typeof startJudge> | undefined;
 
-  async function measureDensity(
-    task: "compile" | "agree",
-    posterior: Posterior,
-    fromChain = false,
-  ): Promise<Partial<Row>> {
-    const { programFile } = posterior;
-    const job = { task, seed, fromChain, programFile, dataFile, probesFile, answerFile };
-    const own = await runJob<Partial<Row>>(density(), job, timeout);
-    if (task === "compile" || own.failure) return own;
-    // An ODE's solution is only as good as its solver is asked to make it, and the loosest here ask for 1e-3.
-    const tolerance = /\b(integrate_)?ode_\w+\s*\(/.test(readFileSync(programFile, "utf8")) ? 1e-3 : 1e-8;
-    const theirs = await runJob<Partial<Row>>(agree(), job, timeout);
-    if (!theirs.failure) return { ...theirs, tolerance, fromChain };
-    // Far out in the tails, one side's probabilities may underflow or its solver give up while the other's do not.
-    return fromChain ? { failure: `stanli ${theirs.failure}` } : measureDensity(task, posterior, true);
+  async function measureDensity(task: "compile" | "agree", { programFile }: Posterior): Promise<Partial<Row>> {
+    const job = { task, seed, programFile, dataFile, probesFile, answerFile };
+    if (task === "compile") return runJob<Partial<Row>>(density(), job, timeout);
+    // A solver's tolerance is partly absolute, so it promises nothing at a random point where the states all but vanish.
+    const hasOde = /\b(integrate_)?ode_\w+\s*\(/.test(readFileSync(programFile, "utf8"));
+    let failure: string | undefined;
+    // Far out in the tails, one side's probabilities may underflow while the other's do not. Only that earns another try.
+    for (const points of hasOde ? (["draws"] as const) : ([2, 0.3, "draws"] as const)) {
+      const own = await runJob<object>(density(), { ...job, points } as DensityJob, timeout);
+      if (own.failure) return own;
+      const theirs = await runJob<Partial<Row>>(agree(), job, timeout);
+      if (!theirs.failure) return { ...theirs, points, tolerance: hasOde ? 1e-3 : 1e-8 };
+      failure = `stanli ${theirs.failure}`;
+    }
+    return { failure };
   }
 
   async function measureFit(stage: keyof typeof samplers, posterior: Posterior): Promise<Partial<Row>> {

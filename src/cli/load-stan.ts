@@ -29,6 +29,7 @@ function readProgram(path: string): { name: string; text: string } {
 export async function loadStan(path: string): Promise<Model> {
   const { fromStan } = await import("../stan/index.js");
   const { name, text } = readProgram(path);
+  if (text.trim() === "") throw new EffigyError(`${name} is empty.`);
   const include = (wanted: string, from: string): ReturnType<typeof readProgram> | undefined => {
     const places = [from, path].map((file) => resolve(dirname(file), wanted));
     const found = places.find((place) => isFile(place));
