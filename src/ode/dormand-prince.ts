@@ -1,5 +1,5 @@
 // The explicit pair of orders 5 and 4 of Dormand and Prince (1980), "A family of embedded Runge-Kutta formulae".
-import { advance, combine, type Method } from "./method.js";
+import { advance, combine, justAfter, type Method } from "./method.js";
 
 const nodes = [1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1];
 /** The last stage is taken at the new state. */
@@ -20,7 +20,9 @@ export const dormandPrince: Method = {
     let state = start;
     stages.forEach((weights, i) => {
       state = advance(start, step, combine(weights, slopes));
-      slopes.push(f(time.add(step.mul(nodes[i])), state));
+      const at = time.add(step.mul(nodes[i]));
+      // The last slope has no part in this step's result, and is the next step's first.
+      slopes.push(f(i === stages.length - 1 ? justAfter(at) : at, state));
     });
     return { state, slope: slopes.at(-1)!, error: combine(errorWeights, slopes).map((part) => part.mul(step)) };
   },

@@ -64,3 +64,17 @@ export function withTangents(
     tangents: results.slice(changes.length).map((result) => rowsOf(result, count)),
   };
 }
+
+/**
+ * Where the right side jumps, as for a dose at `t > 0`, a step must start with the slope on its own side. A stiff method's
+ * error estimate hardly sees a wrong one.
+ */
+export function justAfter(time: Tensor): Tensor {
+  return time.add(
+    time
+      .abs()
+      .mul(4 * Number.EPSILON)
+      .maximum(1e-300)
+      .stopGradient(),
+  );
+}

@@ -16,7 +16,7 @@ import type { Tensor } from "../tensor/tensor.js";
 import { assignColumns, readersOf } from "./columns.js";
 import { dormandPrince } from "./dormand-prince.js";
 import { integrate, type Problem, type Solution } from "./integrate.js";
-import { type Method, withTangents } from "./method.js";
+import { justAfter, type Method, withTangents } from "./method.js";
 import { rosenbrock } from "./rosenbrock.js";
 import { type Parts, type System, traceSystem } from "./system.js";
 
@@ -85,7 +85,7 @@ function stateProblem(system: System, settings: Settings, state: Parts, start: T
   return {
     ...settings,
     state,
-    slope: f(start, state),
+    slope: f(justAfter(start), state),
     atol: state.map(() => scalar(settings.atol)),
     attempt: (...args) => settings.method.attempt(f, ...args),
   };
@@ -151,7 +151,7 @@ function coupledProblem(system: System, settings: Settings, state: Parts, start:
   return {
     ...settings,
     state: both,
-    slope: coupled(([parts], given) => [system.slope(start, parts, given)], [both])[0],
+    slope: coupled(([parts], given) => [system.slope(justAfter(start), parts, given)], [both])[0],
     atol: [...state.map(() => scalar(settings.atol)), ...system.split(atol)],
     attempt(time, step, ...current) {
       const [state, slope, error] = coupled(([parts, slopes], given) => {

@@ -7,7 +7,7 @@ import { callGraph, traceGraph } from "../tensor/graph.js";
 import { frozenInverse } from "../tensor/matrix/elimination.js";
 import { where } from "../tensor/select.js";
 import type { Tensor } from "../tensor/tensor.js";
-import { advance, combine, type Method, type Slope, withTangents } from "./method.js";
+import { advance, combine, justAfter, type Method, type Slope, withTangents } from "./method.js";
 import type { Parts } from "./system.js";
 
 const gamma = 0.19;
@@ -87,8 +87,8 @@ function solverFor(
 export const rosenbrock: Method = {
   mostScalars: 5,
   attempt(f, time, step, start, slope) {
-    const [inTime, ...columns] = scalarPartials(f, time, start);
-    const solve = solverFor((state) => f(time, state), step, start, columns);
+    const [inTime, ...columns] = scalarPartials(f, justAfter(time), start);
+    const solve = solverFor((state) => f(justAfter(time), state), step, start, columns);
     const drive = (stage: number, slope: Parts): Parts =>
       slope.map((part, i) => {
         const drift = stage < timeWeights.length ? inTime[i]?.mul(step.mul(timeWeights[stage])) : undefined;
@@ -103,6 +103,6 @@ export const rosenbrock: Method = {
     });
     const error = increments.at(-1)!;
     state = advance(state, 1, error);
-    return { state, slope: f(time.add(step), state), error };
+    return { state, slope: f(justAfter(time.add(step)), state), error };
   },
 };

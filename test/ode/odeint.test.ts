@@ -5,7 +5,20 @@ import { expandForDevice } from "../../src/backends/tfjs/expand.js";
 import { wasmBackend } from "../../src/backends/wasm/index.js";
 import { batchGraph } from "../../src/compiler/batch.js";
 import { simplify } from "../../src/compiler/simplify.js";
-import { laplace, linalg, math, Normal, nuts, observe, odeint, range, sample, scan, tensor } from "../../src/index.js";
+import {
+  laplace,
+  linalg,
+  math,
+  Normal,
+  nuts,
+  observe,
+  odeint,
+  range,
+  sample,
+  scan,
+  tensor,
+  where,
+} from "../../src/index.js";
 import { withGradient } from "../../src/infer/graph-density.js";
 import { assignColumns } from "../../src/ode/columns.js";
 import { dormandPrince } from "../../src/ode/dormand-prince.js";
@@ -201,4 +214,15 @@ test("mistakes are named", async () => {
   expect(() => odeint(decay, 1, [0, 1], { atol: 0 })).toThrow(/"atol" must be a number above 0/);
   expect(() => expandForDevice(graphOf((y0) => odeint(decay, y0, [0, 1]), [1]))).toThrow(/odeint needs float64/);
   expect((await compiled((times) => odeint(decay, 1, times), [0, 2, 1]))[0].at(1).item()).toBeNaN();
+});
+
+test.each([true, false])("doses that begin just after one of the times keep the tolerance (stiff: %s)", (stiff) => {
+  const f = (y, t) =>
+    where(t.greater(0), 15, 0)
+      .add(where(t.greater(1), 5, 0))
+      .sub(y);
+  const [, first, second] = odeint(f, 0, [0, 1, 2], { stiff, rtol: 1e-10, atol: 1e-10 }).toArray();
+  const atOne = -15 * Math.expm1(-1);
+  expect(Math.abs(first - atOne)).toBeLessThan(1e-8);
+  expect(Math.abs(second - (20 + (atOne - 20) / Math.E))).toBeLessThan(1e-8);
 });
