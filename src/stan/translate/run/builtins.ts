@@ -50,6 +50,13 @@ const onNumbers = new Map<string, (a: number, b: number) => number>([
   ["sqrt", Math.sqrt],
   ["exp", Math.exp],
   ["log", Math.log],
+  ["sin", Math.sin],
+  ["cos", Math.cos],
+  ["floor", Math.floor],
+  ["ceil", Math.ceil],
+  ["inv", (a) => 1 / a],
+  ["is_nan", (a) => Number(Number.isNaN(a))],
+  ["is_inf", (a) => Number(Math.abs(a) === Infinity)],
 ]);
 
 /** These read only the sizes of their argument. */
