@@ -112,8 +112,9 @@ export function* driveInTurns<Data, Result>(
         throw new EffigyError(`The model takes data, but none was given. It led to: ${error.message}`, {
           cause: error,
         });
-      // Tensor operations know no site, so say how far the model had come.
-      if (error instanceof EffigyError && last && !/^(Site|Plate|After) /.test(error.message)) {
+      // Tensor operations know no site, so say how far the model had come, unless the error has a place in a source.
+      const hasPlace = "sourceLine" in error || /^(Site|Plate|After) /.test(error.message);
+      if (error instanceof EffigyError && last && !hasPlace) {
         error.message = `After ${describeEffect(last).replace(/^./, (letter) => letter.toLowerCase())}: ${error.message}`;
       }
       throw error;
