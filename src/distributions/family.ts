@@ -79,7 +79,7 @@ export class Family<Name extends string = string> implements Distribution {
   readonly batchShape: Shape;
   readonly eventShape: Shape;
   readonly formulas: Formulas;
-  private readonly domains: (readonly [Name, Constraint])[];
+  readonly domains: readonly (readonly [Name, Constraint])[];
 
   constructor(name: string, args: Arguments<Name>, define: (parameters: Record<Name, Tensor>) => Formulas) {
     this.name = name;

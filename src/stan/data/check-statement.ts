@@ -2,13 +2,18 @@
 import { EffigyError } from "../../common/errors.js";
 import { asFamily } from "../../distributions/custom.js";
 import type { Distribution } from "../../distributions/distribution.js";
-import { unravel } from "../../tensor/shape.js";
+import { formatShape, sameShape, unravel } from "../../tensor/shape.js";
 import type { Tensor } from "../../tensor/tensor.js";
 
 /** Checks what is known of a `~` statement. `value` is the variate less `shift`, and `name` is its site's. */
 export function checkStatement(name: string, dist: Distribution, value: Tensor, shift: number = 0): void {
   asFamily(dist).checkParameters(undefined, 1);
-  const { support } = dist;
+  const { support, eventShape } = dist;
+  const own = value.shape.slice(value.rank - eventShape.length);
+  if (!sameShape(own, eventShape)) {
+    const sizes = `${formatShape(own)} on the left and ${formatShape(eventShape)} on the right`;
+    throw new EffigyError(`The sizes differ in this statement: ${sizes}.`);
+  }
   const inside = value.isConcrete ? support.check(value) : undefined;
   const flat = inside?.isConcrete ? inside.values.indexOf(0) : -1;
   if (flat < 0) return;

@@ -1,5 +1,5 @@
 // The variables that a block leaves behind, and the checks of their constraints at its end.
-import { formatShape, sameShape, unravel } from "../../../tensor/shape.js";
+import { formatShape, sameShape, sizeOf, unravel } from "../../../tensor/shape.js";
 import type { Tensor } from "../../../tensor/tensor.js";
 import type { Declaration, Statement } from "../../check/tree.js";
 import { located, StanError } from "../../syntax/location.js";
@@ -50,6 +50,24 @@ export function modifiersOf(machine: Machine, { name, shape, sized }: Leaf): [Mo
     const sizes = `${formatShape(own)}, but ${name} has ${formatShape(shape)}`;
     throw new StanError(`The ${modifier} value of ${name} has sizes ${sizes}.`, expression.at);
   });
+}
+
+/** Refuses a parameter whose declaration leaves it no room to move. */
+export function checkParameter({ name, shape, sized }: Leaf, modifiers: { readonly [M in Modifier]?: Dense }): void {
+  const structure = located(sized.at, () => structureOf(sized.name, shape));
+  located(sized.at, () => structure?.bijector?.freeShape(shape.slice(-structure.eventRank)));
+  const { lower = -Infinity, upper = Infinity, multiplier = 1 } = modifiers;
+  const count = sizeOf(shape) && Math.max(...[lower, upper, multiplier].map(countOf));
+  for (let i = 0; i < count; i++) {
+    const [low, high, scale] = [lower, upper, multiplier].map((value) => elementAt(value, i % countOf(value)));
+    if (typeof low === "number" && typeof high === "number" && !(low < high))
+      throw new StanError(
+        `The lower bound of ${name} must be below its upper one, but they are ${low} and ${high}.`,
+        sized.at,
+      );
+    if (typeof scale === "number" && !(scale > 0 && scale < Infinity))
+      throw new StanError(`The multiplier of ${name} must be positive and finite, but is ${scale}.`, sized.at);
+  }
 }
 
 function describeBreach({ name, shape, value }: Output, side: Modifier, bound: Dense): string {

@@ -13,7 +13,8 @@ import { executeBlock } from "../run/statements.js";
 import type { Slot } from "../run/storage.js";
 import { lower } from "../tape/lower.js";
 import { addressAt, countOf, type Dense, isKnown, join, shapeOf } from "../tape/values.js";
-import { bind, modifiersOf, type Output, runBlock } from "./declarations.js";
+import { invalidArguments } from "./arguments.js";
+import { bind, checkParameter, modifiersOf, type Output, runBlock } from "./declarations.js";
 import { choosePriors, type Latent } from "./priors.js";
 import { compactArguments, type Density, laidOutAs, type Rows, rowsOf } from "./rows.js";
 
@@ -29,7 +30,7 @@ export interface Plan {
   /** Those whose variate is known are observations, and the others factors. */
   readonly densities: readonly (Density & { readonly name: string })[];
   readonly factors: readonly (Named & { readonly isJacobian: boolean })[];
-  /** −∞ for a broken constraint or a `reject`, and otherwise 0. */
+  /** −∞ for a broken constraint, an invalid argument or a `reject`, and otherwise 0. */
   readonly checks: readonly Named[];
   /** 0 if a `reject` was reached. It masks the terms, so that the density is −∞ rather than NaN. */
   readonly goesOn?: Tensor;
@@ -95,6 +96,7 @@ export function planModel(machine: Machine, program: Program): Plan {
     }),
   );
   const modifiers = parameters.map((parameter) => modifiersOf(machine, parameter));
+  parameters.forEach((parameter, i) => checkParameter(parameter, Object.fromEntries(modifiers[i])));
   const transformed = runBlock(machine, program.transformedParameters);
   executeBlock(machine, program.model);
 
@@ -128,22 +130,26 @@ export function planModel(machine: Machine, program: Program): Plan {
   const latents = choosePriors(declared, candidates);
   const fused = new Set(latents.map(({ prior }) => prior));
   const [nameOf, stops] = [namer(), failures.filter((failure) => failure.stops)];
+  const unfused = densities.filter((density) => !fused.has(density));
+  const scored = [
+    ...unfused.flatMap(({ variate, parameters }) => [variate, ...parameters]),
+    ...[...terms, ...failures].map(({ value }) => tensorOf(value)),
+  ];
+  const checks = [
+    ...failures.map(({ at, value }) => ({ at, failed: tensorOf(value).any() })),
+    ...invalidArguments(latents, scored),
+  ];
   return {
     latents,
     transformed: transformed.map(({ name, value }) => ({ name, value: tensorOf(value) })),
-    densities: densities
-      .filter((density) => !fused.has(density))
-      .map(({ whole, ...density }) => {
-        const { at, name, observed } = density.statement;
-        return { ...density, name: nameOf(observed?.name ?? name, at, observed && whole) };
-      }),
+    densities: unfused.map(({ whole, ...density }) => {
+      const { at, name, observed } = density.statement;
+      return { ...density, name: nameOf(observed?.name ?? name, at, observed && whole) };
+    }),
     factors: terms.map(({ at, value, isJacobian }) => {
       return { name: nameOf(isJacobian ? "jacobian" : "target", at), value: tensorOf(value), isJacobian };
     }),
-    checks: failures.map(({ at, value }) => ({
-      name: nameOf("check", at),
-      value: where(tensorOf(value).any(), -Infinity, 0),
-    })),
+    checks: checks.map(({ at, failed }) => ({ name: nameOf("check", at), value: where(failed, -Infinity, 0) })),
     goesOn:
       stops.length > 0
         ? concat(stops.map(({ value }) => tensorOf(value)))

@@ -14,6 +14,8 @@ import { sortNodes } from "../../../tensor/graph.js";
 import { broadcastShapes, type Shape } from "../../../tensor/shape.js";
 import { mulOrZero } from "../../../tensor/special/elementary.js";
 import type { Tensor } from "../../../tensor/tensor.js";
+import { checkStatement } from "../../data/check-statement.js";
+import { located } from "../../syntax/location.js";
 import type { Leaf } from "../run/statements.js";
 import { affine, constraintOf, type Modifiers } from "./constraints.js";
 import { type Density, distributionOf } from "./rows.js";
@@ -30,7 +32,7 @@ export interface Latent extends Parameter {
   readonly isRestricted?: boolean;
 }
 
-function isAtMost(a: Tensor | undefined, b: Tensor | undefined): boolean {
+export function isAtMost(a: Tensor | undefined, b: Tensor | undefined): boolean {
   return (
     a !== undefined &&
     b !== undefined &&
@@ -47,6 +49,8 @@ function restricts(declared: Constraint, { support }: Distribution): boolean | u
   // An angle is sampled within one turn, but has a density beyond it, where the declaration may well put it.
   if (own.high && uniformValue(own.check(scalar(Number.MAX_VALUE))) === 1) return undefined;
   if (declared.eventRank === 0) {
+    // This throws if the two have nothing in common.
+    restrict(support, declared);
     const { low, high } = declared;
     return !((!low || isAtMost(low, own.low)) && (!high || isAtMost(own.high, high)));
   }
@@ -83,7 +87,11 @@ export function choosePriors(
     for (const prior of candidates.get(name) ?? []) {
       const read = readBy(prior.parameters);
       if (ancestorsOf(read).has(parameter)) continue;
-      const isRestricted = restricts(constraintOf(sized.name, shape, modifiers), distributionOf(prior));
+      const [declared, dist] = [constraintOf(sized.name, shape, modifiers), distributionOf(prior)];
+      const isRestricted = located(prior.statement.at, () => {
+        checkStatement(name, dist, prior.variate);
+        return restricts(declared, dist);
+      });
       if (isRestricted === undefined) continue;
       parents.get(parameter)!.push(...read);
       latents.set(parameter, { ...parameter, prior, isRestricted });

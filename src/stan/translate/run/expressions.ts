@@ -6,7 +6,7 @@ import { Block, type Dense, join, mapLeaves, type Scalar, shapeOf, type Tree, ty
 import { callFunction } from "./calls.js";
 import { runningTotal } from "./densities.js";
 import { type Access, outOfRange, read, select, type Subscript } from "./indexing.js";
-import { type Machine, NeedsValue, type Site } from "./machine.js";
+import { type Machine, NeedsValue, OutOfRange, type Site } from "./machine.js";
 import { Slot } from "./storage.js";
 
 /** An expression as a root under members and indices. An array of tuples is a tuple of arrays, so the two commute. */
@@ -77,7 +77,7 @@ export function elementOffset(
     const position = subscripts[axis];
     if (typeof position !== "number") return -1;
     if (!(position >= 1 && position <= shape[axis]))
-      throw new StanError(outOfRange(position, shape[axis], axis, shape.length, accessOf(machine, of).name), of.at);
+      throw new OutOfRange(outOfRange(position, shape[axis], axis, shape.length, accessOf(machine, of).name), of.at);
     offset = offset * shape[axis] + position - 1;
   }
   return offset;

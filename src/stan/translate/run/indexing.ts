@@ -4,7 +4,7 @@ import { where } from "../../../tensor/select.js";
 import { formatShape, sameShape, type Shape, sizeOf, stridesOf } from "../../../tensor/shape.js";
 import { type Location, StanError } from "../../syntax/location.js";
 import { Block, countOf, type Dense, elementAt, isKnown, keep, type Scalar, settle, shapeOf } from "../tape/values.js";
-import { type Machine, NeedsValue, type Site } from "./machine.js";
+import { type Machine, NeedsValue, OutOfRange, type Site } from "./machine.js";
 import type { Slot } from "./storage.js";
 
 /** An index that has been evaluated: one position, several, or a range. Positions count from 1. */
@@ -41,7 +41,7 @@ export function select(shape: Shape, subscripts: readonly Subscript[], { name, a
       count = Math.max(0, (subscript.to ?? length) - subscript.from + 1);
       positionAt = (i) => subscript.from + i;
       if (count > length)
-        throw new StanError(
+        throw new OutOfRange(
           outOfRange(subscript.from < 1 ? subscript.from : positionAt(count - 1), length, axis, shape.length, name),
           at,
         );
@@ -53,7 +53,7 @@ export function select(shape: Shape, subscripts: readonly Subscript[], { name, a
     for (let i = 0; i < count; i++) {
       const position = positionAt(i);
       if (!(position >= 1 && position <= length))
-        throw new StanError(outOfRange(position, length, axis, shape.length, name), at);
+        throw new OutOfRange(outOfRange(position, length, axis, shape.length, name), at);
       for (let k = 0; k < offsets.length; k++) wider[k * count + i] = offsets[k] + (position - 1) * strides[axis];
     }
     offsets = wider;

@@ -14,6 +14,18 @@ import { Journal, Slot, type Storage, type Writes } from "./storage.js";
 /** Raised where a program needs a number now, and has one that depends on a parameter. */
 export class NeedsValue extends StanError {}
 
+/** An index beyond its container. In a branch on the parameters it matters only at the points that take that branch. */
+export class OutOfRange extends StanError {
+  readonly at: Location;
+
+  constructor(reason: string, at: Location) {
+    super(reason, at);
+    // Not enumerable, or an uncaught error would print the whole source.
+    this.at = at;
+    Object.defineProperty(this, "at", { enumerable: false });
+  }
+}
+
 /** Leaves a branch that ends in a rejection, whose variables no longer matter. */
 const rejection = new Error("A rejection escaped its branch.");
 
@@ -120,8 +132,11 @@ export class Machine {
       return { result, writes: journal.undo() };
     } catch (error) {
       journal.undo();
-      if (error === rejection) return undefined;
-      throw error;
+      if (error instanceof OutOfRange) {
+        const { at, reason } = error;
+        this.ledger.fail(frame.site.child(at), at, () => reason, guard, true);
+      } else if (error !== rejection) throw error;
+      return undefined;
     } finally {
       [this.frame, this.journal, this.guard] = [frame, outer, outerGuard];
     }

@@ -1,0 +1,46 @@
+// Stan rejects a point at which a statement has an invalid argument, as `x ~ normal(0, s)` has wherever s < 0. In the
+// sampler that statement's NaN does so. But a parameter that no term reads is drawn afterwards, too late to reject.
+import type { Constraint } from "../../../distributions/constraints/constraint.js";
+import { elementOf } from "../../../distributions/constraints/independent.js";
+import { real } from "../../../distributions/constraints/interval.js";
+import { asFamily } from "../../../distributions/custom.js";
+import type { Family } from "../../../distributions/family.js";
+import { firstDependents } from "../../../compiler/staging.js";
+import { concat } from "../../../tensor/join.js";
+import type { Tensor } from "../../../tensor/tensor.js";
+import type { Location } from "../../syntax/location.js";
+import { constraintOf } from "./constraints.js";
+import { isAtMost, type Latent } from "./priors.js";
+import { distributionOf } from "./rows.js";
+
+function isDeclaredWithin({ sized, shape, modifiers }: Latent, domain: Constraint): boolean {
+  const declared = constraintOf(sized.name, shape, modifiers);
+  if (declared === domain) return true;
+  const { low, high, eventRank } = domain;
+  return eventRank === 0 && (!low || isAtMost(low, declared.low)) && (!high || isAtMost(declared.high, high));
+}
+
+/** For each prior that `terms` do not lead to, and that may have an invalid argument: whether it has. */
+export function invalidArguments(
+  latents: readonly Latent[],
+  terms: readonly Tensor[],
+): { at: Location; failed: Tensor }[] {
+  const byUnknown = new Map(latents.map((latent) => [latent.unknown, latent]));
+  const undrawable = latents.filter(({ prior, isRestricted }) => !prior || isRestricted).map(({ unknown }) => unknown);
+  const sampled = firstDependents([[true, [...terms, ...undrawable]]], (unknown) => {
+    const latent = byUnknown.get(unknown);
+    return latent ? [...(latent.prior?.parameters ?? []), ...Object.values(latent.modifiers)] : [];
+  });
+  const testsOf = ({ domains, parameters, formulas }: Family): Tensor[] => [
+    ...domains.flatMap(([name, domain]) => {
+      const [argument, latent] = [parameters[name], byUnknown.get(parameters[name])];
+      const isSure = argument.isConcrete || elementOf(domain) === real || (latent && isDeclaredWithin(latent, domain));
+      return isSure ? [] : [domain.check(argument).flatten()];
+    }),
+    ...(formulas.parts ?? []).flatMap(testsOf),
+  ];
+  return latents.flatMap(({ unknown, prior }) => {
+    const tests = prior && !sampled.get(unknown) ? testsOf(asFamily(distributionOf(prior))) : [];
+    return tests.length > 0 ? [{ at: prior!.statement.at, failed: concat(tests).all().logicalNot() }] : [];
+  });
+}
