@@ -9,6 +9,17 @@ export { acosh, cosh, sinh } from "../../tensor/special/hyperbolic.js";
 
 type Unary = (x: Tensor) => Tensor;
 
+/** `x`, with no gradient where it is 0. A root's infinite slope there would make NaN of a term that stays 0. */
+export function stillAtZero(x: Tensor): Tensor {
+  return where(x.equal(0), x.stopGradient(), x);
+}
+
+/** Finite in slope at a base of 0, as a dose of 0 needs in `(dose / half) ^ hill`. */
+export function power(x: Tensor, y: Tensor): Tensor {
+  const isSmooth = x.isConcrete || (y.isConcrete && y.values.every((exponent) => exponent >= 1 || exponent < 0));
+  return (isSmooth ? x : stillAtZero(x)).pow(y);
+}
+
 export function truncate(x: Tensor): Tensor {
   const whole = x.abs().floor();
   return where(x.lessEqual(-1), whole.neg(), whole);

@@ -7,6 +7,7 @@ import type { Tensor } from "../../tensor/tensor.js";
 import type { Builtin } from "./builtin.js";
 import { checkEqual, checkSameSizes, intBetween, nonEmpty, provided, within } from "./checks.js";
 import { define } from "./define.js";
+import { stillAtZero } from "./elementary.js";
 import { overloads, vectorized } from "./signature.js";
 
 const TO_REAL = "real[]|vector|row|matrix -> real";
@@ -67,7 +68,7 @@ export const reductions: Builtin[] = [
   define("norm1", "real[]|vector|row -> real", ([x]) => x.abs().sum()),
   define("norm2", "real[]|vector|row -> real", ([x]) => x.square().sum().sqrt()),
   define("squared_distance", PAIR, squaredDistance),
-  define("distance", PAIR, (args) => squaredDistance(args).sqrt()),
+  define("distance", PAIR, (args) => stillAtZero(squaredDistance(args)).sqrt()),
   define("quantile", "real[]|vector|row, real -> real; real[]|vector|row, real[] -> real[]", ([x, p]) =>
     quantile(x, p),
   ),

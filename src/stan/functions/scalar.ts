@@ -13,7 +13,21 @@ import type { StanType } from "../types.js";
 import type { Builtin, Signature } from "./builtin.js";
 import { checkSameSizes, intBetween, provided } from "./checks.js";
 import { define, type Signatures } from "./define.js";
-import { acos, acosh, asin, asinh, atan2, atanh, cbrt, cosh, hypot, round, sinh, truncate } from "./elementary.js";
+import {
+  acos,
+  acosh,
+  asin,
+  asinh,
+  atan2,
+  atanh,
+  cbrt,
+  cosh,
+  hypot,
+  power,
+  round,
+  sinh,
+  truncate,
+} from "./elementary.js";
 import { remainder } from "./operators.js";
 import { elementwiseType, NUMERIC, overloads, signature, vectorized, WHOLE } from "./signature.js";
 
@@ -174,7 +188,7 @@ export const scalarFunctions: Builtin[] = [
     digamma: (x) => x.digamma(),
   }),
   ...each(vectorized(2), {
-    pow: (x, y) => x.pow(y),
+    pow: power,
     fdim: (x, y) => where(x.lessEqual(y), 0, x.sub(y)),
     // Both pass over a NaN.
     fmin: (x, y) => where(x.less(y).logicalOr(y.isNaN()), x, y),
