@@ -16,6 +16,8 @@ describe("a prior that no observation reads", () => {
     ["real s;", "x ~ normal(0, s);", 1],
     ["real s;", "x ~ student_t(s, 0, 1) T[, 2];", 1],
     ["real<lower=-1> s;", "x ~ gamma(s, 1);", 1],
+    ["real s;", "x ~ uniform(s, 1);", 1],
+    ["real s;", "x ~ normal(log(s), 1);", 1],
     ["real<lower=0> s;", "x ~ normal(0, s);", 0],
     ["real s;", "x ~ normal(s, 1);", 0],
     ["real s;", "x ~ normal(0, s); 1 ~ normal(x, 1);", 0],
@@ -61,4 +63,12 @@ test.each([
   expect(failure).toBeInstanceOf(StanError);
   expect(failure).toMatchObject({ line, reason: expect.stringContaining(reason) });
   expect(failure.message).toMatch(/^model\.stan:/);
+});
+
+test.each([
+  ["pow(0 / x, x / 8) + (0 * x) ^ 0.5 + sum(([0, 4] / x) .^ 0.5)", 1, -1 / 8],
+  ["distance([x, 1], [x, 1]) + distance([x, 3], [0, 0])", 5, 4 / 5],
+])("a root of 0 does not make the gradient NaN: %s", async (term, value, slope) => {
+  const curve = await curveOf(`parameters { real x; } model { target += ${term}; }`);
+  expect(curve(4)).toEqual([expect.closeTo(value, 12), expect.closeTo(slope, 12)]);
 });

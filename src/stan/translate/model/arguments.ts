@@ -2,7 +2,6 @@
 // sampler that statement's NaN does so. But a parameter that no term reads is drawn afterwards, too late to reject.
 import type { Constraint } from "../../../distributions/constraints/constraint.js";
 import { elementOf } from "../../../distributions/constraints/independent.js";
-import { real } from "../../../distributions/constraints/interval.js";
 import { asFamily } from "../../../distributions/custom.js";
 import type { Family } from "../../../distributions/family.js";
 import { firstDependents } from "../../../compiler/staging.js";
@@ -16,7 +15,7 @@ import { distributionOf } from "./rows.js";
 function isDeclaredWithin({ sized, shape, modifiers }: Latent, domain: Constraint): boolean {
   const declared = constraintOf(sized.name, shape, modifiers);
   if (declared === domain) return true;
-  const { low, high, eventRank } = domain;
+  const { low, high, eventRank } = elementOf(domain);
   return eventRank === 0 && (!low || isAtMost(low, declared.low)) && (!high || isAtMost(declared.high, high));
 }
 
@@ -33,14 +32,14 @@ export function invalidArguments(
   });
   const testsOf = ({ domains, parameters, formulas }: Family): Tensor[] => [
     ...domains.flatMap(([name, domain]) => {
-      const [argument, latent] = [parameters[name], byUnknown.get(parameters[name])];
-      const isSure = argument.isConcrete || elementOf(domain) === real || (latent && isDeclaredWithin(latent, domain));
-      return isSure ? [] : [domain.check(argument).flatten()];
+      const latent = byUnknown.get(parameters[name]);
+      return latent && isDeclaredWithin(latent, domain) ? [] : [domain.check(parameters[name])];
     }),
     ...(formulas.parts ?? []).flatMap(testsOf),
   ];
   return latents.flatMap(({ unknown, prior }) => {
-    const tests = prior && !sampled.get(unknown) ? testsOf(asFamily(distributionOf(prior))) : [];
-    return tests.length > 0 ? [{ at: prior!.statement.at, failed: concat(tests).all().logicalNot() }] : [];
+    if (!prior || sampled.get(unknown)) return [];
+    const open = testsOf(asFamily(distributionOf(prior))).flatMap((test) => (test.isConcrete ? [] : [test.flatten()]));
+    return open.length > 0 ? [{ at: prior.statement.at, failed: concat(open).all().logicalNot() }] : [];
   });
 }
