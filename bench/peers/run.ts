@@ -2,7 +2,7 @@
 import { rmSync } from "node:fs";
 import { join } from "node:path";
 import { isDeepStrictEqual } from "node:util";
-import { compile } from "effigy-ppl";
+import { modelTarget, resolveBackend } from "../../dist/internals.js";
 import { models } from "../models.js";
 import { readShared, sharedPath } from "../shared-data.js";
 import { cases, type Engine, peers, samplers } from "./cases.js";
@@ -59,10 +59,10 @@ async function changesNothing({ sampler, model }: Key): Promise<boolean> {
   const { passes } = (samplers[sampler].options ?? {}) as { passes?: object };
   if (!passes) return false;
   const [program, data] = [models[model][0], readShared(models[model][1])];
-  return isDeepStrictEqual(
-    (await compile(program, data)).portable,
-    (await compile(program, data, { passes })).portable,
+  const [full, reduced] = await Promise.all(
+    [{}, { passes }].map((options) => modelTarget(program, data, { staging: true }, resolveBackend(options))),
   );
+  return isDeepStrictEqual(full.density.portable, reduced.density.portable);
 }
 
 /** Returns the names of the peers that would not install. */
