@@ -15,7 +15,7 @@ import { reductions } from "./reductions.js";
 import { scalarFunctions } from "./scalar.js";
 import { solvers } from "./solvers.js";
 import { specialFunctions } from "./special.js";
-import { complexFunctions, missingSolvers, missingSpecialFunctions } from "./unsupported.js";
+import { complexFunctions, missingSolvers, missingSpecialFunctions, missingTransforms } from "./unsupported.js";
 
 /** The entries, under the headings of the coverage table. */
 export const groups: Readonly<Record<string, readonly Builtin[]>> = {
@@ -28,6 +28,7 @@ export const groups: Readonly<Record<string, readonly Builtin[]>> = {
   "Gaussian processes": covariances,
   "Hidden Markov models": hiddenMarkov,
   "Higher-order functions": [...higherOrder, ...solvers, ...missingSolvers],
+  "Variable transforms": missingTransforms,
   "Complex numbers": complexFunctions,
   "Continuous distributions": [...continuousDistributions, wiener],
   "Discrete distributions": [...discreteDistributions, ...categoryDistributions],

@@ -14,4 +14,12 @@ export const missingSpecialFunctions: Builtin[] = named(
   `hypergeometric_1F0 hypergeometric_2F1 hypergeometric_3F2 hypergeometric_pFq`,
 );
 
+export const missingTransforms: Builtin[] = named(
+  `lower_bound upper_bound lower_upper_bound offset_multiplier ordered positive_ordered simplex sum_to_zero unit_vector
+   cholesky_factor_corr cholesky_factor_cov corr_matrix cov_matrix stochastic_column stochastic_row`.replace(
+    /\w+/g,
+    "$&_constrain $&_jacobian $&_unconstrain",
+  ),
+);
+
 export const missingSolvers: Builtin[] = named("dae dae_tol");
