@@ -1,12 +1,12 @@
-// The library would find these mistakes too, but with no place in the source, and with indices and categories from 0.
+// The library would find these mistakes too, but with no place in the source, and with indices from 0.
 import { EffigyError } from "../../common/errors.js";
 import { asFamily } from "../../distributions/custom.js";
 import type { Distribution } from "../../distributions/distribution.js";
 import { formatShape, sameShape, unravel } from "../../tensor/shape.js";
 import type { Tensor } from "../../tensor/tensor.js";
 
-/** Checks what is known of a `~` statement. `value` is the variate less `shift`, and `name` is its site's. */
-export function checkStatement(name: string, dist: Distribution, value: Tensor, shift: number = 0): void {
+/** Checks what is known of a `~` statement. `value` is the variate, and `name` is its site's. */
+export function checkStatement(name: string, dist: Distribution, value: Tensor): void {
   asFamily(dist).checkParameters(undefined, 1);
   const { support, eventShape } = dist;
   const own = value.shape.slice(value.rank - eventShape.length);
@@ -22,8 +22,7 @@ export function checkStatement(name: string, dist: Distribution, value: Tensor, 
   const subject = /^\w+$/.test(name)
     ? `${name}${position.length > 0 ? `[${position.map((index) => index + 1)}]` : ""}`
     : "A value on the left of this statement";
-  const offender = value.at(...position).add(shift);
+  const offender = value.at(...position);
   const shown = offender.rank === 0 ? offender.item() : String(offender);
-  const wanted = shift ? `a category from 1 to ${support.high!.max().item() + shift}` : support.description;
-  throw new EffigyError(`${subject} is ${shown}, but must be ${wanted} to have this distribution.`);
+  throw new EffigyError(`${subject} is ${shown}, but must be ${support.description} to have this distribution.`);
 }

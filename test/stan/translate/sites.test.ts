@@ -204,3 +204,13 @@ test("a parameter can be intervened on, and a transformed one cannot", () => {
   expect(run(intervene(model, { u: 4 })).x.item()).toBe(8);
   expect(() => run(intervene(model, { x: 4 }))).toThrow(/Set the parameters behind it/);
 });
+
+test("predict redraws categories counted from 1", async () => {
+  const model = fromStan(`
+    data { array[3] int g; array[2] int rating; }
+    parameters { simplex[3] p; }
+    model { g ~ categorical(p); rating ~ ordered_logistic(rep_vector(0, 2), [0]'); }`);
+  const data = { g: [1, 1, 3], rating: [1, 2] };
+  const predicted = await predict(model, await nuts(model, data, quick), data, { seed: 1 });
+  expectMeans(predicted, { "p[1]": 3 / 6, "g[2]": (3 * 1 + 1 * 2 + 2 * 3) / 6, "rating[1]": 1.5 });
+});

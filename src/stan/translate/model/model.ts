@@ -82,8 +82,8 @@ function* yieldTerms({ checks, densities, factors, goesOn }: Plan, resolve: Reso
     const { name, statement, variate } = density;
     const inSource = <T>(action: () => T): T => located(statement.at, () => unwatched(action));
     const dist = inSource(() => distributionOf(density, resolve));
-    const value = statement.law.shift ? resolve(variate).sub(statement.law.shift) : resolve(variate);
-    if (!goesOn) inSource(() => checkStatement(name, dist, value, statement.law.shift));
+    const value = resolve(variate);
+    if (!goesOn) inSource(() => checkStatement(name, dist, value));
     if (variate.isConcrete) yield* perform({ kind: "observe", name, dist, value, ...common });
     else yield* perform({ kind: "factor", name, value: inSource(() => dist.logProb(value)), ...common });
   }

@@ -1,7 +1,10 @@
 // All the executions of a `~` statement as the rows of one distribution.
 import { groupBy } from "../../../common/group.js";
 import { Truncated } from "../../../distributions/combinators/truncated.js";
+import { integerInterval } from "../../../distributions/constraints/integer.js";
+import { asFamily } from "../../../distributions/custom.js";
 import type { Distribution } from "../../../distributions/distribution.js";
+import { Family } from "../../../distributions/family.js";
 import { sameShape, type Shape, sizeOf } from "../../../tensor/shape.js";
 import type { Tensor } from "../../../tensor/tensor.js";
 import { located, StanError } from "../../syntax/location.js";
@@ -118,13 +121,28 @@ export interface Density {
   readonly parameters: readonly Tensor[];
 }
 
+/** The library counts categories from 0. A site counts them as the program does, since `predict` redraws its value. */
+function countedFrom(first: number, dist: Distribution): Distribution {
+  const base = asFamily(dist);
+  const last = base.support.high!.add(first);
+  const description = `a category from ${first} to ${last.max().item()}`;
+  return new Family(base.name, {}, () => ({
+    support: { ...integerInterval(first, last), description },
+    batchShape: base.batchShape,
+    parts: [base],
+    logProb: (value) => base.logProb(value.sub(first)),
+    sample: (key, shape) => base.sample(key, shape).add(first),
+  }));
+}
+
 /** `resolve` gives a node of the graph its value in one run. */
 export function distributionOf(density: Density, resolve: (node: Tensor) => Tensor = (node) => node): Distribution {
   const [{ law, bounds, at }, parameters] = [density.statement, density.parameters.map(resolve)];
   const count = parameters.length - bounds.length;
   return located(at, () => {
-    const whole = law.distribution(parameters.slice(0, count), density.variate.shape);
-    const limits = bounds.map((side, k) => [side, parameters[count + k].sub(law.shift ?? 0)] as const);
+    const own = law.distribution(parameters.slice(0, count), density.variate.shape);
+    const whole = law.shift ? countedFrom(law.shift, own) : own;
+    const limits = bounds.map((side, k) => [side, parameters[count + k]] as const);
     return bounds.length === 0 ? whole : Truncated(whole, Object.fromEntries(limits));
   });
 }
