@@ -18,6 +18,8 @@ export const environment = {
   XDG_CACHE_HOME: join(workFolder, "cache"),
   PYTENSOR_FLAGS: `base_compiledir=${join(workFolder, "cache", "pytensor")}`,
   PYTHONDONTWRITEBYTECODE: "",
+  // Node would spend 50 ms reading these certificates at start-up, and no job uses the network.
+  NODE_EXTRA_CA_CERTS: undefined,
   // The chains already fill the cores.
   OPENBLAS_NUM_THREADS: "1",
   OMP_NUM_THREADS: "1",
