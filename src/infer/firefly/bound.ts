@@ -34,7 +34,7 @@ function sumTangents(
   residuals: Float64Array,
   leans: Float64Array,
   precision: number,
-) {
+): { slopes: Float64Array; intercepts: Float64Array; total(place: Place): number } {
   const width = design.length / residuals.length;
   const slopes = residuals.map((r) => curve.slopeAt(precision * r * r));
   const intercepts = residuals.map((r, row) => curve.at(precision * r * r) - slopes[row] * precision * r * r);
