@@ -91,7 +91,8 @@ test.each([
 test("the location-scale families say so, and can be moved", () => {
   const marked = names.filter((name) => families[name](...typical(name)).formulas.locationScale);
   expect(marked.sort().join(" ")).toBe(
-    "Cauchy Gumbel HalfCauchy HalfNormal HalfStudentT Laplace Logistic Normal SkewNormal StudentT",
+    "AsymmetricLaplaceQuantile Cauchy ExpModNormal Gumbel HalfCauchy HalfNormal HalfStudentT Laplace Logistic Normal " +
+      "SkewNormal StudentT",
   );
   for (const name of marked) {
     const dist = families[name](...expected[name].cases[1].args);
