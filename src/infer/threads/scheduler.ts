@@ -19,8 +19,8 @@ const turn = { shortest: 8, longest: 100 };
 const reportInterval = 30;
 /** The first iterations run on cold code, and say little of the pace. */
 const timeToJudgePace = 40;
-/** About twice what a worker needs to start and to reach full speed. */
-const timeWorthThreads = 100;
+/** Under this a worker gains nothing: it takes 40 ms to start, and then competes with V8's own compiler threads. */
+const timeWorthThreads = 400;
 /** Few posteriors need fewer leapfrog steps a transition. */
 const fewestSteps = 5;
 
