@@ -84,7 +84,12 @@ function clampIndex(index: number, length: number): number {
 }
 
 /** Pairs each element of a gathered tensor with its place in the table. */
-export function eachPick(table: Shape, axis: number, indices: Values, visit: (picked: number, at: number) => void): void {
+export function eachPick(
+  table: Shape,
+  axis: number,
+  indices: Values,
+  visit: (picked: number, at: number) => void,
+): void {
   const [outer, length, inner] = splitAround(table, axis);
   for (let o = 0, picked = 0; o < outer; o++) {
     for (let k = 0; k < indices.length; k++) {
