@@ -1,6 +1,6 @@
 // Firefly Monte Carlo (Maclaurin and Adams 2014): exact MCMC that reads few of the observations at each step.
 import { EffigyError } from "../../common/errors.js";
-import { checkInteger } from "../../common/options.js";
+import { checkFunction } from "../../common/options.js";
 import type { Warning } from "../../common/warning.js";
 import type { Effect, Model, SiteName } from "../../handlers/effect.js";
 import { foldKey } from "../../tensor/random/key.js";
@@ -10,7 +10,7 @@ import type { FireflyDiagnostics } from "../fit/contents.js";
 import { Fit } from "../fit/fit.js";
 import { allocateDraws } from "../mcmc/chain.js";
 import { Pacer } from "../mcmc/pacer.js";
-import { type McmcOptions, resolveSettings } from "../mcmc/settings.js";
+import { type McmcOptions, resolveLengths } from "../mcmc/settings.js";
 import { isModelTarget } from "../model/target.js";
 import type { Summit } from "../optimize/find-mode.js";
 import { readDrawOptions, readSearchCall, type SearchOptions } from "../optimize/options.js";
@@ -75,7 +75,8 @@ export async function firefly<Data, Yielded extends Effect>(
   const names = ["chains", "draws", "warmup", "thin", "staging", "onProgress"];
   const call = await readSearchCall<FireflyOptions>("firefly", names, [model as Model<unknown>, data, given]);
   const { options, seed, key } = call;
-  const { chains: count, draws } = resolveSettings("nuts", options);
+  checkFunction("onProgress", options.onProgress);
+  const { chains: count, draws } = resolveLengths(options);
   const starts = readInit(options.init, 1, "search");
   const target = await call.target({ staging: readDrawOptions(options).staging }, starts);
   if (!isModelTarget(target))
@@ -83,7 +84,7 @@ export async function firefly<Data, Yielded extends Effect>(
   const site = tallSiteOf(target.traced);
   const { dim } = target.density;
   const thin = options.thin ?? 10 + 4 * dim;
-  const warmup = checkInteger('The option "warmup"', options.warmup ?? Math.max(2000, 100 * thin), 0);
+  const warmup = options.warmup ?? Math.max(2000, 100 * thin);
 
   const { summit, doubt, gradients } = await searchForMode(call, target, starts, { jacobian: true, hessian: true });
   if (doubt) throw new EffigyError(`firefly tunes its bounds at the mode, and found none. ${doubt.message}`);
