@@ -15,10 +15,10 @@ const layers = [
   ["diagnostics"],
   ["infer"],
   ["io", "tfjs"],
-  ["stan"],
+  ["stan", "plot", "cluster"],
   ["cli"],
 ];
-const edges = ["io", "cli"];
+const edges = ["io", "cluster", "cli"];
 
 function layerRule(folder, row) {
   const forbidden = layers

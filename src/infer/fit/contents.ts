@@ -2,6 +2,7 @@
 import { EffigyError } from "../../common/errors.js";
 import type { Warning } from "../../common/warning.js";
 import type { ScalarSummary } from "../../diagnostics/summarize.js";
+import type { Assessment } from "../checking/assessment.js";
 import type { DrawStatistics } from "../mcmc/chain-result.js";
 import type { SiteDraws } from "./site-draws.js";
 
@@ -183,6 +184,8 @@ export interface FitContents {
   readonly exact?: ReadonlyMap<string, readonly ScalarSummary[]>;
   /** For each site that the method reparameterized, the weight of each element. */
   readonly centering?: ReadonlyMap<string, Float64Array>;
+  /** Present if the fit was saved with its model and data. */
+  readonly assessment?: Assessment;
 }
 
 /** A site with the summary of each of its scalars. */

@@ -52,6 +52,11 @@ export class Fit<Name extends string = string> {
     return this.#contents.sites;
   }
 
+  /** @internal What the constructor was given. */
+  get contents(): FitContents {
+    return { ...this.#contents, sites: this.modelSites };
+  }
+
   /** @internal */
   get superchains(): number | undefined {
     return this.#contents.superchains;
