@@ -27,11 +27,21 @@ const entries = [
   "tfjs/packages",
   "tfjs/packages.node",
   "stan/index",
+  "io/index",
+  "io/portable",
   "cli/main",
   "internals",
 ];
 // A chunk holds what the same entries reach. When those that share tensors all reach the index, it is a single chunk.
-for (const entry of ["autodiff/index", "tfjs/index", "stan/index", "cli/main", "internals"]) {
+for (const entry of [
+  "autodiff/index",
+  "tfjs/index",
+  "stan/index",
+  "io/index",
+  "io/portable",
+  "cli/main",
+  "internals",
+]) {
   const index = entry.includes("/") ? "../index.js" : "./index.js";
   appendFileSync(`dist/${entry}.js`, `\nimport "${index}";\n`);
 }

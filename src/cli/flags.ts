@@ -1,8 +1,8 @@
 // Flags only turn text into values. The methods check ranges and supply defaults, as they do for any caller.
 import { InvalidArgumentError, Option } from "commander";
 import { withContext } from "../common/errors.js";
-import { parseJson } from "../io/json.js";
-import { parseJsonOrDump, readText } from "../io/read-data.js";
+import { parseJson } from "../io/data/json.js";
+import { parseJsonOrDump, readText } from "../io/data/read-data.js";
 import { backendNames, isBackendName, loadBackend } from "./backends.js";
 
 function isNumber(text: string): boolean {

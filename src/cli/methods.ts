@@ -17,7 +17,7 @@ import {
   smc,
   svi,
 } from "../index.js";
-import type { Data } from "../io/read-data.js";
+import type { Data } from "../io/data/read-data.js";
 import { chainFlags, numberFlag } from "./flags.js";
 
 export type Model = (data: Data) => Generator<never, unknown, unknown>;

@@ -1,6 +1,6 @@
 import { EffigyError } from "../common/errors.js";
 import { listNames, nearestName } from "../common/names.js";
-import { type Data, readData } from "../io/read-data.js";
+import { type Data, readData } from "../io/data/read-data.js";
 import { locate } from "./failure.js";
 import { loadModel } from "./load-model.js";
 import { isStanFile } from "./load-stan.js";

@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { EffigyError } from "../../src/common/errors.js";
-import { looksLikeRDump, parseRDump } from "../../src/io/r-dump.js";
+import { looksLikeRDump, parseRDump } from "../../src/io/data/r-dump.js";
 import { range } from "../../src/tensor/convert.js";
 
 test("the first index varies fastest", () => {

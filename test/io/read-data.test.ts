@@ -4,8 +4,8 @@ import { join } from "node:path";
 import fc from "fast-check";
 import { afterAll, expect, test } from "vitest";
 import { EffigyError } from "../../src/common/errors.js";
-import { parseJson } from "../../src/io/json.js";
-import { readData } from "../../src/io/read-data.js";
+import { parseJson } from "../../src/io/data/json.js";
+import { readData } from "../../src/io/data/read-data.js";
 
 const folder = mkdtempSync(join(tmpdir(), "effigy-"));
 afterAll(() => rmSync(folder, { recursive: true }));

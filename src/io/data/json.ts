@@ -1,6 +1,6 @@
 // JSON.parse does not say where a mistake is in every version of Node, refuses the NaN and Infinity that Python and
 // Stan write, and lets a repeated field silently replace the first.
-import { mistakeAt } from "./decode.js";
+import { mistakeAt } from "../decode.js";
 
 const numberPattern = /-?(?:(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?|Infinity)(?![\w.])/y;
 const wordPattern = /[\p{L}\p{N}_.+-]+|[^]/uy;

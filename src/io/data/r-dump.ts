@@ -1,7 +1,7 @@
 // The part of R's syntax that Stan reads as data. It is parsed, and never evaluated.
-import { describeValue, EffigyError } from "../common/errors.js";
-import { sizeOf } from "../tensor/shape.js";
-import { mistakeAt } from "./decode.js";
+import { describeValue, EffigyError } from "../../common/errors.js";
+import { sizeOf } from "../../tensor/shape.js";
+import { mistakeAt } from "../decode.js";
 
 /** A few characters, such as `1:1e9`, could otherwise fill the memory. */
 const mostEntries = 50_000_000;

@@ -1,0 +1,3 @@
+// The subpath `effigy-ppl/io` in Node. Whatever needs no file system belongs in portable.ts.
+export * from "./portable.js";
+export { readData } from "./data/read-data.js";
