@@ -9,6 +9,10 @@ const reasons: Record<string, string> = {
   EPERM: "permission is denied",
   EROFS: "the file system is read-only",
   ENOSPC: "the disk is full",
+  EDQUOT: "the disk quota is used up",
+  EFBIG: "the file would be larger than the system allows",
+  ELOOP: "its symbolic links form a loop",
+  ENAMETOOLONG: "the name is too long",
 };
 
 /** A refusal by the file system as "Cannot `what`: the reason". Any other error stays as it is. */
