@@ -18,6 +18,7 @@ import { stage } from "../model/stages.js";
 import { isLatent, traceModel } from "../model/traced-model.js";
 import type { FitName } from "../sample-posterior.js";
 import { readInit } from "../starts.js";
+import { refuseCluster } from "../threads/chain-pool.js";
 import { firstStates } from "./first-state.js";
 import { planSweep } from "./plan.js";
 import { recordOf } from "./record.js";
@@ -55,6 +56,10 @@ export async function gibbs<Data, Yielded extends Effect>(
     throw new EffigyError("gibbs needs the model, since a density has no sites to update. For a density, use nuts.");
   const { init, updates, staging = true, targetAccept } = call.options;
   refuseDevice("gibbs", call.options);
+  refuseCluster(
+    (call.options as { workers?: unknown }).workers,
+    "the sweeps of gibbs are JavaScript, which is never sent",
+  );
   const backend = resolveBackend(call.options);
   const settings = { ...resolveSettings("nuts", call.options), raiseTarget: targetAccept === undefined };
   const starts = readInit(init, settings.chains);

@@ -5,6 +5,7 @@ import type { Warning } from "../../common/warning.js";
 import { foldKey, type Key } from "../../tensor/random/key.js";
 import { climb } from "../adapt/climb.js";
 import type { Target } from "../target.js";
+import { refuseCluster } from "../threads/chain-pool.js";
 import { batchDensity } from "./batch-density.js";
 import { advanceChain, type Chain, chainResult, type ChainStart, createChain, progressOf } from "./chain.js";
 import type { ChainResult } from "./chain-result.js";
@@ -15,8 +16,9 @@ import { PointBatch } from "./point-batch.js";
 import { type Probe, RoundingCheck } from "./rounding.js";
 import type { McmcSettings } from "./settings.js";
 
-export function refuseOnDevice(name: string, { workers = 0, reparam }: { workers?: number; reparam?: string }): void {
-  if (workers > 1) {
+export function refuseOnDevice(name: string, { workers, reparam }: { workers?: unknown; reparam?: string }): void {
+  refuseCluster(workers, `workers run WebAssembly, and the ${name} back end runs in this process`);
+  if (typeof workers === "number" && workers > 1) {
     throw new EffigyError(
       `The option "workers" is ${workers}, but on the ${name} back end all chains share one batch on the calling thread. Leave "workers" out.`,
     );

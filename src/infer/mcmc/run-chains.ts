@@ -2,10 +2,11 @@ import { platform } from "#threads";
 import { EffigyError } from "../../common/errors.js";
 import { foldKey, type Key } from "../../tensor/random/key.js";
 import type { Density } from "../density.js";
+import { isPool, refuseCluster } from "../threads/chain-pool.js";
 import { Scheduler } from "../threads/scheduler.js";
-import { chainResult, type ChainStart, createChain } from "./chain.js";
+import { type Chain, chainResult, type ChainStart, createChain } from "./chain.js";
 import type { ChainResult } from "./chain-result.js";
-import type { McmcSettings } from "./settings.js";
+import { chainSettingsOf, type McmcSettings } from "./settings.js";
 
 export type { ChainStart };
 
@@ -18,8 +19,22 @@ export async function runChains(
 ): Promise<ChainResult[]> {
   checkStarts(starts, density.dim);
   const chains = starts.map((start, index) => createChain(start, settings, foldKey(key, index).words));
-  const finished = await new Scheduler(density, chains, { ...settings, gradientCost: density.cost }, platform).run();
+  const finished = await finishChains(density, chains, { ...settings, gradientCost: density.cost });
   return finished.map((chain) => chainResult(chain, settings));
+}
+
+function finishChains(density: Density, chains: readonly Chain[], settings: McmcSettings): Promise<Chain[]> {
+  const { workers, signal, onProgress } = settings;
+  const { portable } = density;
+  if (isPool(workers) && portable) {
+    return workers.finish({ portable, settings: chainSettingsOf(settings) }, chains, { signal, onProgress });
+  }
+  refuseCluster(
+    workers,
+    "workers are sent WebAssembly and never JavaScript, and this density is computed in JavaScript, as is that of a " +
+      "dynamic model (one that reads a latent's value), of the reference back end, or one that you wrote yourself",
+  );
+  return new Scheduler(density, chains, settings, platform).run();
 }
 
 function checkStarts(starts: readonly ChainStart[], dim: number): void {

@@ -1,6 +1,7 @@
 import { EffigyError } from "../../common/errors.js";
 import { checkBetween, checkChoice, checkFunction, checkInteger, checkSignal } from "../../common/options.js";
 import { type MetricName, metricNames, type WarmupSettings } from "../adapt/warmup.js";
+import { type ChainPool, checkWorkers } from "../threads/chain-pool.js";
 import { type KernelSettings, mostHmcSteps } from "./kernel.js";
 
 /** How far a run has come, over all its chains. */
@@ -41,9 +42,9 @@ export interface McmcOptions {
    * The most threads that run chains at once, the calling thread included, so 0 or 1 starts none. By default threads
    * are started, up to the number of cores, once the run proves long enough. The draws never depend on this. A
    * browser uses Web Workers, or the calling thread alone if the page forbids them. On a device the chains share one
-   * batch, and more than 1 is refused.
+   * batch, and more than 1 is refused. A cluster from `effigy-ppl/cluster` sends the chains to other machines.
    */
-  readonly workers?: number;
+  readonly workers?: number | ChainPool;
   /** Stops the run, which then rejects with the signal's reason. */
   readonly signal?: AbortSignal;
   /** Called on the calling thread every few tens of milliseconds, and at the end. */
@@ -104,6 +105,11 @@ export interface McmcSettings extends ChainSettings, Pick<McmcOptions, "workers"
   readonly chains: number;
 }
 
+/** What a thread or another machine needs of the settings. */
+export function chainSettingsOf({ workers, signal, onProgress, ...settings }: McmcSettings): ChainSettings {
+  return settings;
+}
+
 /** How many chains to run, and for how long. */
 export function resolveLengths(
   { chains = 4, warmup, draws = 1000, thin = 1 }: Pick<McmcOptions, "chains" | "warmup" | "draws" | "thin">,
@@ -129,7 +135,7 @@ export function resolveSettings(method: McmcMethod, options: NutsOptions & HmcOp
     targetAccept: checkBetween('The option "targetAccept"', targetAccept, 0, 1),
     metric: checkChoice('The option "metric"', metric, metricNames),
     stepSize: stepSize === undefined ? undefined : checkBetween('The option "stepSize"', stepSize, 0),
-    workers: workers === undefined ? undefined : checkInteger('The option "workers"', workers, 0),
+    workers: checkWorkers(workers),
     signal: checkSignal(signal),
     onProgress,
   };

@@ -58,7 +58,7 @@ export class Scheduler {
     try {
       await new Promise<void>((resolve, reject) => {
         this.settle = { resolve, reject };
-        if (workers > 1) this.startRequestedWorkers(workers);
+        if (typeof workers === "number" && workers > 1) this.startRequestedWorkers(workers);
         this.startWorkersIfWorthwhile();
         const kernel = new Kernel(this.density.dim, this.settings.kernel);
         void this.takeTurns((chain, milliseconds) => this.advanceHere(chain, kernel, milliseconds));
