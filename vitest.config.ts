@@ -10,6 +10,7 @@ export default defineConfig(({ mode }) => ({
     alias: [
       { find: /^effigy-ppl$/, replacement: source("index.ts") },
       { find: /^effigy-ppl\/(\w+)$/, replacement: source("$1/index.ts") },
+      { find: "#dom", replacement: source("plot/dom.node.ts") },
       { find: "#threads", replacement: source("infer/threads/platform.node.ts") },
       { find: "#tfjs-packages", replacement: source("tfjs/packages.node.ts") },
     ],

@@ -1,0 +1,30 @@
+// Every piece of SVG and HTML is made by `markup`, which escapes whatever it did not itself make.
+
+export class Markup {
+  constructor(readonly source: string) {}
+}
+
+type Part = Markup | string | number | false | undefined | readonly Part[];
+
+const entities: Record<string, string> = { "&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;", "'": "&#39;" };
+
+/** Shows the characters that XML forbids, or that would break a line or reverse the text after them, as symbols. */
+export function printable(text: string): string {
+  return text.replace(/[\p{Cc}\p{Cs}\u2028-\u202e\u2066-\u2069\ufffe\uffff]/gu, (character) =>
+    character < " " ? String.fromCharCode(0x2400 + character.charCodeAt(0)) : "\ufffd",
+  );
+}
+
+function sourceOf(part: Part): string {
+  if (part === undefined || part === false) return "";
+  if (part instanceof Markup) return part.source;
+  if (typeof part === "number") return String(Math.round(part * 10) / 10);
+  if (typeof part === "string") return printable(part).replace(/[&<>"']/g, (character) => entities[character]);
+  return part.map(sourceOf).join("");
+}
+
+/** A template whose strings become text. Its numbers are lengths, and are rounded to a tenth of a pixel. */
+export function markup(template: TemplateStringsArray, ...parts: Part[]): Markup {
+  // The template's own line breaks serve the reader of the source.
+  return new Markup(template.map((text, i) => text.replace(/\n\s*/g, " ") + sourceOf(parts[i])).join(""));
+}
