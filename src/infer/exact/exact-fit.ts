@@ -59,7 +59,8 @@ function placesOf(sites: readonly SiteDraws[], all: readonly Probabilities[]): M
 /** A fit that also has exact marginals. Its summary is exact for the latents that have one. */
 export class ExactFit<Name extends string = string> extends Fit<Name> {
   declare readonly logEvidence: number;
-  readonly #all: readonly Probabilities[];
+  /** @internal */
+  readonly probabilities: readonly Probabilities[];
   readonly #places: ReadonlyMap<string, SiteDraws>;
 
   /** @internal */
@@ -69,7 +70,7 @@ export class ExactFit<Name extends string = string> extends Fit<Name> {
       [...places].map(([name, { values }]) => [name, Array.from(values, (i) => summarize(all[i]))]),
     );
     super({ ...contents, exact });
-    this.#all = all;
+    this.probabilities = all;
     this.#places = places;
   }
 
@@ -84,7 +85,7 @@ export class ExactFit<Name extends string = string> extends Fit<Name> {
           "has only draws.",
       );
     }
-    const elements = Array.from(site.values, (i) => this.#all[i]);
+    const elements = Array.from(site.values, (i) => this.probabilities[i]);
     const low = elements.reduce((least, element) => Math.min(least, element.low), Infinity);
     const length = elements.reduce((most, element) => Math.max(most, element.low - low + element.probs.length), 0);
     const table = new Float64Array(elements.length * length);

@@ -30,20 +30,21 @@ export interface FilterOptions<Data = never> extends ParticleOptions<Data> {
 
 /** The draws are whole paths given all the data, and so smoothed. */
 export class FilterFit<Name extends string = string> extends Fit<Name> {
-  readonly #filtered: readonly SiteMoments[];
+  /** @internal */
+  readonly moments: readonly SiteMoments[];
 
   /** @internal */
   constructor(contents: FitContents, filtered: readonly SiteMoments[]) {
     super(contents);
-    this.#filtered = filtered;
+    this.moments = filtered;
   }
 
   /** A site's moments at each step, given the data up to that step, with shape `[steps, ...its own]`. */
   filtered(name: Name): Moments {
-    const steps = this.#filtered.filter((site) => site.name !== name && wholeName(site.name) === name);
+    const steps = this.moments.filter((site) => site.name !== name && wholeName(site.name) === name);
     if (steps.length > 0) return stackMoments(steps);
     const { mean, sd } =
-      this.#filtered.findLast((site) => site.name === name) ?? refuseName("The fit", name, this.#filtered);
+      this.moments.findLast((site) => site.name === name) ?? refuseName("The fit", name, this.moments);
     return { mean, sd };
   }
 }

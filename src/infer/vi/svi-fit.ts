@@ -9,23 +9,34 @@ import { fetchForeign } from "../../tensor/foreign.js";
 import { foldKey, randomKey, resolveSeed } from "../../tensor/random/key.js";
 import type { Tensor } from "../../tensor/tensor.js";
 import { approximationContents } from "../fit/approximation-fit.js";
-import type { CommonDiagnostics } from "../fit/contents.js";
+import type { CommonDiagnostics, FitContents } from "../fit/contents.js";
 import { Fit } from "../fit/fit.js";
 import { drawFromGuide, type GuideDraws } from "./guide-draws.js";
 import { type SavedParams, saveParams } from "./parameters.js";
 import type { PosedProblem } from "./problem.js";
 
-/** What training leaves behind. */
-export interface Training<Data> {
-  readonly problem: PosedProblem<Data>;
+/** The part of training that a file can hold. */
+export interface Trained {
   readonly params: ReadonlyMap<string, Tensor>;
   readonly elbo: Float64Array;
   readonly converged: boolean;
+}
+
+/** What training leaves behind. */
+export interface Training<Data> extends Trained {
+  readonly problem: PosedProblem<Data>;
   readonly gradients: CommonDiagnostics["gradients"];
   readonly warnings: readonly Warning[];
   readonly backend: Backend;
   /** For a guide that cannot be traced. */
   readonly draw?: typeof drawFromGuide;
+}
+
+/** The part that is code. */
+interface Live<Data> {
+  readonly training: Training<Data>;
+  readonly guide: Model<Data>;
+  readonly model: Model<Data>;
 }
 
 export interface DrawOptions {
@@ -41,36 +52,44 @@ export class SviFit<Name extends string = string, Data = never> extends Fit<Name
   readonly converged: boolean;
   /** Of the guide and the model. They can be given to `init` and to `substitute`. */
   readonly params: Readonly<Record<string, Tensor>>;
-  /** The guide, with its parameters fixed at their trained values. */
-  readonly guide: Model<Data>;
-  /** The model whose latents `guide` draws: yours, with its parameters fixed and with the centering that was chosen. */
-  readonly model: Model<Data>;
-  readonly #training: Training<Data>;
-
   /** @internal */
-  constructor(training: Training<Data>, drawn: GuideDraws, seed: number) {
-    const { problem, params, gradients } = training;
-    super(
-      approximationContents({
-        ...{ ...drawn, method: "svi", seed, gradients, centering: problem.centering },
-        sites: drawn.sites.filter(({ name }) => !problem.hidden.has(name)),
-        warnings: [...drawn.warnings, ...problem.warnings, ...training.warnings],
-      }),
-    );
-    const trained = (program: Model<Data>): Model<Data> =>
+  readonly trained: Trained;
+  readonly #live: Live<Data> | undefined;
+
+  /** @internal A fit that was loaded from a file has no `training`. */
+  constructor(contents: FitContents, { elbo, converged, params }: Trained, training?: Training<Data>) {
+    super(contents);
+    const fixed = (program: Model<Data>): Model<Data> =>
       handle(program, { param: (site) => perform({ ...site, value: site.value ?? params.get(site.name) }) });
-    this.elbo = training.elbo;
-    this.converged = training.converged;
+    this.elbo = elbo;
+    this.converged = converged;
     this.params = Object.fromEntries(params);
-    this.guide = trained(problem.guide);
-    this.model = trained(problem.model);
-    this.#training = training;
+    this.trained = { elbo, converged, params };
+    this.#live = training && { training, guide: fixed(training.problem.guide), model: fixed(training.problem.model) };
+  }
+
+  /** The guide, with its parameters fixed at their trained values. */
+  get guide(): Model<Data> {
+    return this.#liveFor("guide").guide;
+  }
+
+  /** The model whose latents `guide` draws: yours, with its parameters fixed and with the centering that was chosen. */
+  get model(): Model<Data> {
+    return this.#liveFor("model").model;
+  }
+
+  #liveFor(member: string): Live<Data> {
+    if (this.#live) return this.#live;
+    throw new EffigyError(
+      `A saved fit holds no code, so it has no "${member}". This gives a fit that has, with no training: ` +
+        "await svi(model, data, { ...options, init: fit.saveParams(), steps: 0 }), with the options that it was trained with.",
+    );
   }
 
   /** Draws from the trained guide on other data, with no more training. That suits an amortized guide. */
   async applyTo(data: Data, options: DrawOptions = {}): Promise<SviFit<Name, Data>> {
     await fetchForeign(data);
-    const training = this.#training;
+    const { training } = this.#liveFor("applyTo");
     const problem = { ...training.problem, data };
     try {
       return await fitOf({ ...training, problem }, "applyTo", options);
@@ -100,5 +119,10 @@ export async function fitOf<Name extends string, Data>(
   const seed = resolveSeed(options.seed);
   const draws = options.draws === undefined ? undefined : checkInteger('The option "draws"', options.draws, 1);
   const drawn = await draw(problem, params, { draws, key: foldKey(randomKey(seed), "draws"), backend });
-  return new SviFit(training, drawn, seed);
+  const contents = approximationContents({
+    ...{ ...drawn, method: "svi", seed, gradients: training.gradients, centering: problem.centering },
+    sites: drawn.sites.filter(({ name }) => !problem.hidden.has(name)),
+    warnings: [...drawn.warnings, ...problem.warnings, ...training.warnings],
+  });
+  return new SviFit(contents, training, training);
 }
