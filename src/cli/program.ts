@@ -23,7 +23,7 @@ export function makeProgram(): Command {
       .option("--json", "print the result as JSON, and nothing else, on stdout");
 
   const sample = modelCommand("sample", "draw from a model's posterior and summarize the draws")
-    .option("--out <dir>", "write the draws and summary.json to this folder")
+    .option("--out <dir>", "write the draws, summary.json and fit.effigy to this folder")
     .addOption(
       new Option("--format <name>", "of the draws: one table, or Stan CSV (the default for a .stan file)").choices(
         drawFormats,

@@ -49,8 +49,8 @@ async function save(folder: string, fit: Fit, format: DrawFormat): Promise<void>
   process.once("SIGINT", interrupt);
   try {
     const names = await writeFit(folder, fit, format, interruption.signal);
-    const draws = names.length > 2 ? `${names[0]} to ${names.at(-2)}` : names[0];
-    console.error(`Wrote ${draws} and summary.json ${names.length > 2 ? "in" : "to"} ${folder}`);
+    const draws = names.length > 3 ? `${names[0]} to ${names.at(-3)}` : names[0];
+    console.error(`Wrote ${draws}, summary.json and fit.effigy ${names.length > 3 ? "in" : "to"} ${folder}`);
   } finally {
     process.off("SIGINT", interrupt);
     if (interruption.signal.aborted) process.kill(process.pid, "SIGINT");

@@ -17,7 +17,7 @@ test("the files hold every draw exactly, and the summary", async () => {
   const folder = join(root, "new", "out");
   await prepareFolder(folder);
   await writeFit(folder, fit);
-  expect(readdirSync(folder).sort()).toEqual(["draws.csv", "summary.json"]);
+  expect(readdirSync(folder).sort()).toEqual(["draws.csv", "fit.effigy", "summary.json"]);
   const [header, ...lines] = readFileSync(join(folder, "draws.csv"), "utf8").trimEnd().split("\n");
   expect(header).toBe(
     'chain,draw,lp__,accept_stat__,treedepth__,n_leapfrog__,divergent__,energy__,mu,"L[0,0]","L[0,1]"',
