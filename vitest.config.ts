@@ -18,7 +18,7 @@ export default defineConfig(({ mode }) => ({
   test: {
     include: [mode === "docs" ? docs : "test/**/*.test.ts"],
     // The devices need Chromium, and the examples train for a minute. Both have scripts of their own.
-    exclude: mode === "docs" ? [] : ["test/devices/**", docs],
+    exclude: mode === "docs" ? [] : ["test/devices/**", "test/cluster/redis/**", docs],
     testTimeout: 120_000,
     isolate: false,
     // The default leaves one core idle, which is half of a small machine.

@@ -30,6 +30,7 @@ const entries = [
   "plot/index",
   "io/index",
   "io/portable",
+  "cluster/index",
   "cli/main",
   "internals",
 ];
@@ -41,6 +42,7 @@ for (const entry of [
   "plot/index",
   "io/index",
   "io/portable",
+  "cluster/index",
   "cli/main",
   "internals",
 ]) {

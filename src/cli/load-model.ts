@@ -31,7 +31,15 @@ const strictExports = new Proxy(effigy, {
  * A Stan program, or the default export of a TypeScript or JavaScript file. Its imports of the package give the copy that is running,
  * whether or not another is installed beside it: the tensors and effects of two copies would not know each other.
  */
-export async function loadModel(path: string, role: "model" | "guide" = "model"): Promise<Model> {
+export function loadModel(path: string, role: "model" | "guide" = "model"): Promise<Model> {
+  if (!loaded.has(path)) loaded.set(path, evaluateModel(path, role));
+  return loaded.get(path)!;
+}
+
+/** Several data sets share one evaluation of the file. */
+const loaded = new Map<string, Promise<Model>>();
+
+async function evaluateModel(path: string, role: "model" | "guide"): Promise<Model> {
   if (role === "model" && isStanFile(path)) return loadStan(path);
   const bytes = await withFileErrors(`read the ${role} ${path}`, () => readFile(path));
   if (!extensions.includes(extname(path))) {

@@ -3,10 +3,11 @@ import { drawFormats } from "../io/write-fit.js";
 import { backendsCommand } from "./backends.js";
 import { centeringCommand } from "./centering.js";
 import { explainCommand } from "./explain.js";
-import { sharedFlags } from "./flags.js";
+import { numberFlag, sharedFlags } from "./flags.js";
 import { manifest } from "./manifest.js";
 import { methodFlags, methods, nutsFlags } from "./methods.js";
-import { sampleCommand } from "./sample.js";
+import { sampleEach } from "./sample-each.js";
+import { workerCommand } from "./worker.js";
 
 export function makeProgram(): Command {
   const program = new Command("effigy")
@@ -30,7 +31,10 @@ export function makeProgram(): Command {
       ),
     )
     .addOption(new Option("--method <name>", "the inference method").choices(Object.keys(methods)).default("nuts"))
-    .action(sampleCommand);
+    .argument("[more-data...]", "further data files: each gets a fit of its own, and a folder under --out")
+    .option("--redis <url>", "run the chains on the workers of this Redis")
+    .action(sampleEach);
+  sample.options.find(({ long }) => long === "--data")!.argParser((path, earlier: string[] = []) => [...earlier, path]);
   for (const flag of [...sharedFlags, ...methodFlags]) sample.addOption(flag);
 
   const centering = modelCommand(
@@ -40,6 +44,13 @@ export function makeProgram(): Command {
   for (const flag of [...sharedFlags, ...nutsFlags]) centering.addOption(flag);
 
   modelCommand("explain", "show each site's shape, its stage and the reason, without sampling").action(explainCommand);
+
+  program
+    .command("worker")
+    .description("run chains for the clients of a Redis, until stopped")
+    .requiredOption("--redis <url>", "the Redis that holds the queue, as redis://:PASSWORD@HOST:PORT")
+    .addOption(numberFlag("--concurrency <n>", "chains to run at once (default: the number of cores)"))
+    .action(workerCommand);
 
   program
     .command("backends")

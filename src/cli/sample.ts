@@ -10,7 +10,7 @@ import { printResult, reserveStdout } from "./output.js";
 import { withProgress } from "./progress.js";
 import { withModel } from "./with-model.js";
 
-interface SampleFlags {
+export interface SampleFlags {
   readonly method: string;
   readonly data?: string;
   readonly out?: string;
@@ -21,11 +21,20 @@ interface SampleFlags {
   readonly [option: string]: unknown;
 }
 
-export async function sampleCommand(modelPath: string, flags: SampleFlags): Promise<void> {
-  const { method, data: dataPath, out, json, format = isStanFile(modelPath) ? "stan" : "table", ...rest } = flags;
-  if (flags.format !== undefined && out === undefined) throw new EffigyError("--format needs --out DIR.");
-  const stray = methodFlags.find((flag) => flag.attributeName() in rest && !methods[method].flags.includes(flag));
+export function checkSampleFlags(flags: SampleFlags): void {
+  const { method, format, out } = flags;
+  if (format !== undefined && out === undefined) throw new EffigyError("--format needs --out DIR.");
+  const stray = methodFlags.find((flag) => flag.attributeName() in flags && !methods[method].flags.includes(flag));
   if (stray !== undefined) throw new EffigyError(`${stray.long} does not apply to --method ${method}.`);
+}
+
+/** One fit of one data set. In a batch, `collect` gets the fit, and neither it nor its progress is printed here. */
+export async function sampleCommand(
+  modelPath: string,
+  flags: SampleFlags,
+  collect?: (fit: Fit) => void,
+): Promise<void> {
+  const { method, data: dataPath, out, json, format = isStanFile(modelPath) ? "stan" : "table", ...rest } = flags;
   if (json) reserveStdout();
   const isGuideFile = flags.guide !== undefined && extname(flags.guide) !== "";
   const given = isGuideFile ? { ...rest, guide: await loadModel(flags.guide!, "guide") } : rest;
@@ -34,11 +43,13 @@ export async function sampleCommand(modelPath: string, flags: SampleFlags): Prom
     const options = await readOptions(given);
     if (out !== undefined) await prepareFolder(out, format);
     const { fit, reportsProgress } = methods[method];
+    if (collect) return fit(model, data, options);
     return withProgress((onProgress) => fit(model, data, reportsProgress ? { ...options, onProgress } : options));
   });
 
-  printResult(json ? JSON.stringify(fit, null, 2) : fit.report("--json and --out give them all"));
-  if (json && flags.seed === undefined) console.error(`The seed was ${fit.seed}.`);
+  if (collect) collect(fit);
+  else printResult(json ? JSON.stringify(fit, null, 2) : fit.report("--json and --out give them all"));
+  if (json && !collect && flags.seed === undefined) console.error(`The seed was ${fit.seed}.`);
   if (out !== undefined) await save(out, fit, format);
 }
 

@@ -1,13 +1,18 @@
 import { describeValue, EffigyError } from "./errors.js";
 import { listNames, suggestName } from "./names.js";
 
+export const onlyChainsTravel: string =
+  "Only nuts, hmc and gist run on other threads or machines, since their chains need nothing but a compiled density.";
+
 /** Refuses options that `owner` does not know, so that a misspelt one is never ignored. */
 export function checkOptions(owner: string, options: unknown, known: readonly string[]): void {
   if (typeof options !== "object" || options === null || Array.isArray(options)) {
     throw new EffigyError(`${owner} takes its options as an object, but got ${describeValue(options)}.`);
   }
   for (const name of Object.keys(options)) {
-    if (!known.includes(name)) throw new EffigyError(`${owner} has no option "${name}". ${suggestName(name, known)}`);
+    if (known.includes(name)) continue;
+    const mend = name === "workers" ? onlyChainsTravel : suggestName(name, known);
+    throw new EffigyError(`${owner} has no option "${name}". ${mend}`);
   }
 }
 

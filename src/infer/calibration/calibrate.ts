@@ -9,12 +9,15 @@ import { fetchForeign } from "../../tensor/foreign.js";
 import { foldKey, randomKey, resolveSeed } from "../../tensor/random/key.js";
 import { Rng } from "../../tensor/random/rng.js";
 import type { Tensor } from "../../tensor/tensor.js";
+import type { Fit } from "../fit/fit.js";
 import { joinWords } from "../fit/phrases.js";
 import { nuts } from "../sample-posterior.js";
-import { yieldToEventLoop } from "../threads/event-loop.js";
+import { type ChainPool, checkWorkers } from "../threads/chain-pool.js";
+import { overlapFits } from "../threads/overlap.js";
+import { withPool } from "../threads/thread-pool.js";
 import { Calibration } from "./calibration.js";
 import { asFit, type Draws, likelihoodName, type Ranked, rankWorld } from "./ranks.js";
-import { observing, worldsOf } from "./world.js";
+import { observing, type World, worldsOf } from "./world.js";
 
 export interface CalibrateOptions<Data = never, Yielded extends Effect = Effect> {
   /**
@@ -31,13 +34,24 @@ export interface CalibrateOptions<Data = never, Yielded extends Effect = Effect>
   readonly simulations?: number;
   /** The chance that an exact method fails, over all the quantities together. Default 0.01. */
   readonly falseAlarmRate?: number;
+  /**
+   * A number of threads, or a cluster, on which several fits then run at once, with the same result. The method finds
+   * it among its options, and must pass it on to `nuts`, `hmc` or `gist`. By default one fit follows another.
+   */
+  readonly workers?: number | ChainPool;
   readonly seed?: number;
   readonly signal?: AbortSignal;
   readonly onProgress?: (progress: { phase: "calibrating"; completed: number; total: number }) => void;
 }
 
-const optionNames = ["method", "simulations", "falseAlarmRate", "seed", "signal", "onProgress"];
+const optionNames = ["method", "simulations", "falseAlarmRate", "workers", "seed", "signal", "onProgress"];
 const fewestSimulations = 10;
+
+interface FittedWorld<Data> {
+  readonly world: World;
+  readonly posterior: Model<Data>;
+  readonly fit: Fit;
+}
 
 function warningsAbout(results: readonly Ranked[], fitCodes: ReadonlyMap<string, number>): Warning[] {
   const warnings: Warning[] = [];
@@ -80,6 +94,7 @@ export async function calibrate<Data, Yielded extends Effect>(
   const simulations = checkInteger('The option "simulations"', options?.simulations ?? 200, fewestSimulations);
   const falseAlarmRate = checkBetween('The option "falseAlarmRate"', options?.falseAlarmRate ?? 0.01, 0, 1);
   const signal = checkSignal(options?.signal);
+  const workers = checkWorkers(options?.workers);
   const seed = resolveSeed(options?.seed);
   await fetchForeign(data);
 
@@ -88,28 +103,46 @@ export async function calibrate<Data, Yielded extends Effect>(
   const simulate = worldsOf(model, data as Data);
   const results: Ranked[] = [];
   const fitCodes = new Map<string, number>();
-  for (let index = 0; index < simulations; index++) {
-    signal?.throwIfAborted();
+
+  // Passing over the data sets that a method cannot fit would bias the ranks.
+  function blame(index: number, error: unknown): never {
+    if (!(error instanceof EffigyError)) throw error;
+    const hint = index > 0 ? " If the simulated data are absurd, use firmer priors." : "";
+    throw new EffigyError(`In simulation ${index + 1} of calibrate, seed ${seed}: ${error.message}${hint}`, {
+      cause: error,
+    });
+  }
+  async function fitWorld(index: number, shared: object): Promise<FittedWorld<Data>> {
     const world = simulate(foldKey(key, index));
     if (index === 0 && world.latents.size === 0)
       throw new EffigyError("The model has nothing to calibrate: it has no latent.");
     const posterior = observing(model, world.observed) as Model<Data, Yielded>;
-    const own = { seed: Rng.from(foldKey(foldKey(key, "seeds"), index).words).bits() >>> 0, ...(signal && { signal }) };
+    const own = { seed: Rng.from(foldKey(foldKey(key, "seeds"), index).words).bits() >>> 0, ...shared };
     try {
-      const fit = asFit(await method(posterior, data as Data, own, Object.fromEntries(world.observed)), world);
-      results.push(rankWorld(posterior, data as Data, world, fit, rng));
-      for (const code of new Set(fit.diagnostics.warnings.map(({ code }) => code)))
-        fitCodes.set(code, (fitCodes.get(code) ?? 0) + 1);
+      const fit = asFit(await method!(posterior, data as Data, own, Object.fromEntries(world.observed)), world);
+      return { world, posterior, fit };
     } catch (error) {
-      // Passing over the data sets that a method cannot fit would bias the ranks.
-      if (!(error instanceof EffigyError)) throw error;
-      const hint = index > 0 ? " If the simulated data are absurd, use firmer priors." : "";
-      throw new EffigyError(`In simulation ${index + 1} of calibrate, seed ${seed}: ${error.message}${hint}`, {
-        cause: error,
-      });
+      blame(index, error);
     }
+  }
+  // The ranks share one random stream, so they are taken in order, whichever fit ends first.
+  function rank({ world, posterior, fit }: FittedWorld<Data>, index: number): void {
+    try {
+      results.push(rankWorld(posterior, data as Data, world, fit, rng));
+    } catch (error) {
+      blame(index, error);
+    }
+    for (const code of new Set(fit.diagnostics.warnings.map(({ code }) => code)))
+      fitCodes.set(code, (fitCodes.get(code) ?? 0) + 1);
     options?.onProgress?.({ phase: "calibrating", completed: index + 1, total: simulations });
-    await yieldToEventLoop();
+  }
+
+  if (workers === undefined) {
+    await overlapFits(simulations, { signal }, (index) => fitWorld(index, signal ? { signal } : {}), rank);
+  } else {
+    await withPool(workers, (workers) =>
+      overlapFits(simulations, { workers, signal }, (index, signal) => fitWorld(index, { workers, signal }), rank),
+    );
   }
   const warnings = warningsAbout(results, fitCodes);
   return new Calibration(ranksByName(results, rng), { simulations, falseAlarmRate, seed, warnings });

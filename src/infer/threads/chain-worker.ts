@@ -10,14 +10,24 @@ export class ChainWorker {
   private awaitReply: (reply: Reply) => void = () => {};
   /** Kept, in case it comes when no reply is awaited. */
   private failure: Reply | undefined;
+  private setup: Setup;
 
   constructor(platform: Platform, setup: Setup) {
+    this.setup = setup;
     this.ready = this.exchange(() => {
       this.thread = platform.startThread(setup, (reply) => {
         if (reply.kind === "error") this.failure ??= reply;
         this.awaitReply(reply);
       });
     }).then(() => {});
+  }
+
+  /** Turns the thread to another run, unless it is serving this one. Only Node's threads can. */
+  async load(setup: Setup): Promise<void> {
+    await this.ready;
+    if (setup === this.setup) return;
+    this.setup = setup;
+    await this.exchange(() => this.thread!.send(setup, []));
   }
 
   /** Lends `chain`, which must not be used again, for about `milliseconds`. Gives its successor. */

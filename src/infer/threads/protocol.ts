@@ -1,5 +1,5 @@
 // What the calling thread and a worker say to each other. A worker is sent its setup and says that it is ready. After
-// that it is lent one chain at a time, and sends it back further along.
+// that it is lent one chain at a time, and sends it back further along, until it is sent another setup.
 import type { PortableDensity } from "../density.js";
 import type { Chain } from "../mcmc/chain.js";
 import type { ChainSettings } from "../mcmc/settings.js";
@@ -23,7 +23,7 @@ export type Reply =
 
 /** The calling thread's end of a worker. */
 export interface Thread {
-  send(turn: Turn, transfer: ArrayBuffer[]): void;
+  send(message: Turn | Setup, transfer: ArrayBuffer[]): void;
   /** Resolves once the thread is gone. */
   stop(): Promise<unknown>;
 }

@@ -1,13 +1,18 @@
 // The entry of a worker thread.
 import { parentPort, workerData } from "node:worker_threads";
 import { reviveDensity } from "../portable-density.js";
-import type { Setup } from "./protocol.js";
+import type { Setup, Turn } from "./protocol.js";
 import { serveTurns } from "./serve-turns.js";
 
 const port = parentPort!;
-const { portable, settings } = workerData as Setup;
-const density = await reviveDensity(portable);
-port.on(
-  "message",
-  serveTurns(density, settings, (reply, transfer) => port.postMessage(reply, transfer)),
-);
+let serve: (turn: Turn) => void;
+
+async function load({ portable, settings }: Setup): Promise<void> {
+  serve = serveTurns(await reviveDensity(portable), settings, (reply, transfer) => port.postMessage(reply, transfer));
+}
+
+await load(workerData as Setup);
+port.on("message", (message: Turn | Setup) => {
+  if ("chain" in message) return serve(message);
+  load(message).catch((error) => port.postMessage({ kind: "error", error, isMistake: false }));
+});
