@@ -3,10 +3,11 @@ import type { Fit } from "../infer/fit/fit.js";
 import { type Centered, centeringFigure } from "./centering.js";
 import { densityFigure } from "./density.js";
 import { type Figure, standalone } from "./figure.js";
-import { pairsFigure } from "./pairs.js";
+import { pairsFigure, type PairsOptions } from "./pairs.js";
 import { checkFit, checkPlotOptions, type PlotOptions } from "./scalars.js";
 import { traceFigure } from "./trace.js";
 
+export type { PairsOptions } from "./pairs.js";
 export type { PlotOptions } from "./scalars.js";
 
 function draw(
@@ -14,9 +15,10 @@ function draw(
   figure: (fit: Fit, options: PlotOptions) => Figure,
   fit: Fit,
   options: PlotOptions,
+  otherOptions: readonly string[] = [],
 ): string {
   checkFit(owner, fit);
-  checkPlotOptions(owner, options);
+  checkPlotOptions(owner, options, otherOptions);
   return standalone(figure(fit, options), options);
 }
 
@@ -31,8 +33,8 @@ export function densityPlot(fit: Fit, options: PlotOptions = {}): string {
 }
 
 /** SVG of scalars against each other, two at a time, with the divergent draws marked. */
-export function pairsPlot(fit: Fit, options: PlotOptions = {}): string {
-  return draw("pairsPlot", pairsFigure, fit, options);
+export function pairsPlot(fit: Fit, options: PairsOptions = {}): string {
+  return draw("pairsPlot", pairsFigure, fit, options, ["ranges"]);
 }
 
 /** SVG of how far each element of each reparameterized site was centered, from a fit or from the result of `vip`. */

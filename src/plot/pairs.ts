@@ -1,8 +1,9 @@
 import * as Plot from "@observablehq/plot";
-import { EffigyError } from "../common/errors.js";
+import { describeValue, EffigyError } from "../common/errors.js";
+import { checkOptions } from "../common/options.js";
 import type { Fit } from "../infer/fit/fit.js";
 import { count } from "../infer/fit/phrases.js";
-import { type Axis, extent, isDrawable, sortedDrawable, ticksOf, widen, widestTick } from "./axes.js";
+import { type Axis, extent, isDrawable, type Range, sortedDrawable, ticksOf, widen, widestTick } from "./axes.js";
 import { colors } from "./colors.js";
 import { areWhole } from "./density.js";
 import { type Figure, type LegendEntry, place } from "./figure.js";
@@ -18,6 +19,12 @@ import {
   spread,
   undrawableNote,
 } from "./scalars.js";
+
+/** The options of `pairsPlot`. */
+export interface PairsOptions extends PlotOptions {
+  /** Fixed linear axes, by scalar, as in `{ tau: [0, 20] }`, so that two fits can be compared by eye. */
+  readonly ranges?: Readonly<Record<string, readonly [low: number, high: number]>>;
+}
 
 const mostScalars = 12;
 /** In all panels together, divergent draws aside. */
@@ -40,6 +47,17 @@ function coordinateOf(scalar: Scalar, index: number): Coordinate {
   return { axis: { domain: extent(values), whole: true, label: scalar.row.name }, values };
 }
 
+function coordinateWithin(scalar: Scalar, range: Range): Coordinate {
+  const label = scalar.row.name;
+  if (!Array.isArray(range) || range.length !== 2 || !range.every(Number.isFinite) || range[0] >= range[1]) {
+    throw new EffigyError(
+      `The range of "${label}" must be two finite numbers, rising, but is ${describeValue(range)}.`,
+    );
+  }
+  const values = drawsOf(scalar).map((value) => (value >= range[0] && value <= range[1] ? value : NaN));
+  return { axis: { domain: range, label }, values };
+}
+
 /** Of the draws that would be drawn on the same two pixels, one. */
 function distinct(draws: readonly number[], x: Coordinate, y: Coordinate, pixels: number): number[] {
   const cell = ({ axis, values }: Coordinate, draw: number): number => {
@@ -49,12 +67,21 @@ function distinct(draws: readonly number[], x: Coordinate, y: Coordinate, pixels
   return [...new Map(draws.map((draw) => [cell(x, draw) * pixels + cell(y, draw), draw])).values()];
 }
 
-export function pairsFigure(fit: Fit, options: PlotOptions): Figure {
+export function pairsFigure(fit: Fit, options: PairsOptions): Figure {
   const { width = 720, variables, limit = variables ? mostScalars : width < 500 ? 3 : 5 } = options;
   const { scalars, notes } = chooseScalars(fit, { variables, limit: Math.min(limit, mostScalars) }, limit);
   if (scalars.length < 2)
     throw new EffigyError(`Pairs need two scalars or more, but there is only ${scalars[0].row.name}.`);
-  const coordinates = scalars.map(coordinateOf);
+  const { ranges = {} } = options;
+  const names = scalars.map(({ row }) => row.name);
+  checkOptions('The option "ranges"', ranges, names);
+  const coordinates = scalars.map((scalar, i) => {
+    if (!Object.hasOwn(ranges, names[i])) return coordinateOf(scalar, i);
+    const within = coordinateWithin(scalar, ranges[names[i]]);
+    const beyond = drawsOf(scalar).filter((value, draw) => isDrawable(value) && value !== within.values[draw]).length;
+    if (beyond > 0) notes.push(`Beyond the range of ${names[i]}: ${count(beyond, "draw")}.`);
+    return within;
+  });
   const side = scalars.length - 1;
   const ticks = coordinates.slice(1).flatMap(({ axis }) => ticksOf(axis, 200, "y"));
   const [left, bottom, gap] = [Math.ceil(32 + widestTick(ticks)), 40, 14];
