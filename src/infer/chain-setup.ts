@@ -14,14 +14,16 @@ import {
   noncentered,
   reportedWeights,
 } from "./centering/choose.js";
-import type { MeanField } from "./centering/mean-field.js";
+import type { Gaussian } from "./centering/shape-estimate.js";
 import type { Density } from "./density.js";
 import type { FitContents } from "./fit/contents.js";
 import { compileWithGradient } from "./graph-density.js";
 import type { ChainStart } from "./mcmc/chain.js";
 import { isModelTarget, type ModelTarget } from "./model/target.js";
 import { pathfinderStarts } from "./optimize/pathfinder-starts.js";
+import { finish } from "./optimize/work.js";
 import { interleavedDensity } from "./portable-density.js";
+import { scoutModes } from "./scout.js";
 import { findStarts, type Init, isFiniteAt, readInit, type StartRequest } from "./starts.js";
 import type { Target } from "./target.js";
 
@@ -84,7 +86,7 @@ const dispersion = 2;
 
 /** Draws from a fit, nearer and nearer its mean until the density is finite. */
 export function startsFrom(
-  fit: MeanField,
+  fit: Gaussian,
   density: Density,
   chains: number,
   key: Key,
@@ -158,6 +160,18 @@ export async function setUpChains(plain: ModelTarget, reparam: Reparam, request:
   };
 }
 
+/** Where modes of unequal worth turn up, the first chain starts in the best, and the others are judged against it. */
+async function withScouting(setup: ChainSetup, { key, signal }: SetupRequest): Promise<ChainSetup> {
+  const { target, starts } = setup;
+  const { best, gradients } = await finish(scoutModes(target, starts[0].position, foldKey(key, "scouts")), signal);
+  const moved = best ? startsFrom(best, target.density, 1, foldKey(key, "best mode")) : { starts: [], gradients: 0 };
+  return {
+    ...setup,
+    starts: [...moved.starts, ...starts.slice(moved.starts.length)],
+    searchGradients: setup.searchGradients + gradients + moved.gradients,
+  };
+}
+
 /** Reads the options about the model, and prepares that many chains. */
 export async function setUpCall(call: Call<ModelOptions>, chains: number): Promise<ChainSetup> {
   const { init, reparam = "auto", staging = true, signal } = call.options;
@@ -167,7 +181,9 @@ export async function setUpCall(call: Call<ModelOptions>, chains: number): Promi
   const method = isGiven ? "given" : init;
   const request = { starts, method, key: foldKey(call.key, "starts"), signal, forSampling: true } as const;
   const plain = await call.target({ staging: checkBoolean('The option "staging"', staging) }, starts);
-  return !call.isDensity && isModelTarget(plain)
-    ? setUpChains(plain, reparam, request)
-    : setUpAsWritten(plain, request);
+  const setup =
+    !call.isDensity && isModelTarget(plain)
+      ? await setUpChains(plain, reparam, request)
+      : setUpAsWritten(plain, request);
+  return init === undefined ? withScouting(setup, request) : setup;
 }
