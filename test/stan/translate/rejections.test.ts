@@ -12,6 +12,15 @@ describe("a prior that no observation reads", () => {
     expect(Math.abs(x.mean)).toBeLessThan(4 * x.mcseMean);
   });
 
+  test.each(["normal(0, 1)", "exponential(1); 1 ~ normal(x, 1)"])(
+    "rejects a negative multiplier: x ~ %s",
+    async (prior) => {
+      const source = `parameters { real s; real<multiplier=s> x; } model { s ~ normal(0, 1); x ~ ${prior}; }`;
+      const [s] = (await nuts(fromStan(source), {}, { seed: 1, chains: 2, warmup: 300, workers: 0 })).summary();
+      expect(Math.abs(s.mean - Math.sqrt(2 / Math.PI))).toBeLessThan(4 * s.mcseMean);
+    },
+  );
+
   test.each([
     ["real s;", "x ~ normal(0, s);", 1],
     ["real s;", "x ~ student_t(s, 0, 1) T[, 2];", 1],

@@ -2,6 +2,7 @@
 // sampler that statement's NaN does so. But a parameter that no term reads is drawn afterwards, too late to reject.
 import type { Constraint } from "../../../distributions/constraints/constraint.js";
 import { elementOf } from "../../../distributions/constraints/independent.js";
+import { positive, real } from "../../../distributions/constraints/interval.js";
 import { asFamily } from "../../../distributions/custom.js";
 import type { Family } from "../../../distributions/family.js";
 import { firstDependents } from "../../../compiler/staging.js";
@@ -19,7 +20,7 @@ function isDeclaredWithin({ sized, shape, modifiers }: Latent, domain: Constrain
   return eventRank === 0 && (!low || isAtMost(low, declared.low)) && (!high || isAtMost(declared.high, high));
 }
 
-/** For each prior that `terms` do not lead to, and that may have an invalid argument: whether it has. */
+/** For each prior or multiplier that may be invalid without making any of `terms` NaN: whether it is. */
 export function invalidArguments(
   latents: readonly Latent[],
   terms: readonly Tensor[],
@@ -30,16 +31,26 @@ export function invalidArguments(
     const latent = byUnknown.get(unknown);
     return latent ? [...(latent.prior?.parameters ?? []), ...Object.values(latent.modifiers)] : [];
   });
+  const testWithin = (domain: Constraint, value: Tensor): Tensor[] => {
+    const latent = byUnknown.get(value);
+    return latent && isDeclaredWithin(latent, domain) ? [] : [domain.check(value)];
+  };
   const testsOf = ({ domains, parameters, formulas }: Family): Tensor[] => [
-    ...domains.flatMap(([name, domain]) => {
-      const latent = byUnknown.get(parameters[name]);
-      return latent && isDeclaredWithin(latent, domain) ? [] : [domain.check(parameters[name])];
-    }),
+    ...domains.flatMap(([name, domain]) => testWithin(domain, parameters[name])),
     ...(formulas.parts ?? []).flatMap(testsOf),
   ];
-  return latents.flatMap(({ unknown, prior }) => {
-    if (!prior || sampled.get(unknown)) return [];
-    const open = testsOf(asFamily(distributionOf(prior))).flatMap((test) => (test.isConcrete ? [] : [test.flatten()]));
-    return open.length > 0 ? [{ at: prior.statement.at, failed: concat(open).all().logicalNot() }] : [];
+  const check = (at: Location, tests: readonly Tensor[]): { at: Location; failed: Tensor }[] => {
+    const open = tests.flatMap((test) => (test.isConcrete ? [] : [test.flatten()]));
+    return open.length > 0 ? [{ at, failed: concat(open).all().logicalNot() }] : [];
+  };
+  return latents.flatMap(({ unknown, prior, sized, modifiers: { multiplier } }) => {
+    if (!prior) return [];
+    const [family, isSampled] = [asFamily(distributionOf(prior)), sampled.get(unknown)];
+    // A multiplier is applied, and its logarithm taken, only in the sampler and on the whole real line.
+    const isApplied = isSampled && family.support === real;
+    return [
+      ...(isSampled ? [] : check(prior.statement.at, testsOf(family))),
+      ...(isApplied || !multiplier ? [] : check(sized.at, testWithin(positive, multiplier))),
+    ];
   });
 }
