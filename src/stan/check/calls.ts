@@ -152,7 +152,8 @@ function resolveCall(call: WrittenCall, context: Context): Omit<Call, "type"> & 
     higherOrder && callee.kind === "builtin" ? findCallback(call.args[0], callee, args, context) : undefined;
   // Unlike abs, which replaced it, fabs makes a real of an int.
   const type = returns && name === "fabs" && callee.kind === "builtin" ? promoted(returns) : returns;
-  return { kind: "call", callee, args, callback, unnormalized: /_lup[dm]f$/.test(name), type, at };
+  const named = callback && call.args[0].kind === "variable" ? call.args[0].name : name;
+  return { kind: "call", callee, args, callback, unnormalized: /_lup[dm]f$/.test(named), type, at };
 }
 
 export function checkCall(call: WrittenCall, context: Context): Expression {

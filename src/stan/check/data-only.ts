@@ -21,12 +21,15 @@ function operands(expression: Expression): readonly Expression[] {
 }
 
 /** A variable that keeps an expression from counting as data, if there is one. */
-export function firstParameterIn(expression: Expression): Pick<Variable, "name" | "origin"> | undefined {
+export function firstParameterIn(
+  expression: Expression,
+  isData: (variable: Variable) => boolean = ({ dataOnly }) => dataOnly,
+): Pick<Variable, "name" | "origin"> | undefined {
   if (holdsOnlyInts(expression.type)) return undefined;
   if (expression.kind === "target") return { name: "target()", origin: "local" };
-  if (expression.kind === "variable") return expression.variable.dataOnly ? undefined : expression.variable;
+  if (expression.kind === "variable") return isData(expression.variable) ? undefined : expression.variable;
   for (const operand of operands(expression)) {
-    const found = firstParameterIn(operand);
+    const found = firstParameterIn(operand, isData);
     if (found) return found;
   }
   return undefined;

@@ -48,7 +48,7 @@ export interface Call extends Typed {
   /** Without the function that a higher-order built-in takes first, which is `callback`. */
   readonly args: readonly Expression[];
   readonly callback?: UserFunction;
-  /** Written with `_lupdf` or `_lupmf`, so constants may be dropped. The callee is the `_lpdf` or `_lpmf`. */
+  /** It or its callback is written with `_lupdf` or `_lupmf`, which drops constants from the `_lpdf` or `_lpmf`. */
   readonly unnormalized?: boolean;
 }
 

@@ -100,7 +100,7 @@ describe("control flow on a parameter", () => {
   test("NaN in the branch not taken reaches neither the density nor its gradient", async () => {
     const curve = await curveOf(model("if (a > 0) target += sqrt(a); else a ~ normal(0, -a);"));
     expect(curve(4)).toEqual([2, 0.25]);
-    expect(curve(-2)[0]).toBeCloseTo(normalAt(-2, 0, 2), 12);
+    expect(curve(-2)[0]).toBeCloseTo(-0.5 - Math.LN2, 12);
     expect(curve(-2)[1]).toBeCloseTo(0.5, 12);
   });
 
@@ -141,11 +141,11 @@ describe("control flow on a parameter", () => {
   });
 });
 
-test("target() is the sum so far", () => {
+test("target() is the sum so far, without the constants that Stan drops", () => {
   const source = model(
     "a ~ normal(0, 2); real before = target(); target += 3 * a; target += 2 * (target() - before) + before;",
   );
-  expect(densityAt(source, { a: 1 })).toBeCloseTo(2 * normalAt(1, 0, 2) + 9, 12);
+  expect(densityAt(source, { a: 1 })).toBeCloseTo(normalAt(1, 0, 2) - 1 / 8 + 9, 12);
 });
 
 describe("truncation", () => {
@@ -153,11 +153,13 @@ describe("truncation", () => {
   // In a branch on a parameter a statement is no site, and goes another way.
   test.each(["", "if (a > -1)"])("divides by the mass within the bounds (%s)", (prefix) => {
     const at = (statement: string, a: number): number => densityAt(model(`${prefix} ${statement}`), { a });
-    expect(at("a ~ exponential(2) T[1, ];", 1.5)).toBeCloseTo(Math.log(2) - 1, 12);
+    // There it also drops its constants, which here are log 2 and −log 2!.
+    const dropped = prefix ? Math.LN2 : 0;
+    expect(at("a ~ exponential(2) T[1, ];", 1.5)).toBeCloseTo(Math.log(2) - 1 - dropped, 12);
     expect(at("a ~ exponential(2) T[1, ];", 0.5)).toBe(-Infinity);
     expect(at("[0.5, 1]' ~ exponential(a) T[ , 2];", 1)).toBeCloseTo(-1.5 - 2 * Math.log(1 - Math.exp(-2)), 12);
     expect(at("2 ~ poisson(a) T[1, 3];", 2)).toBeCloseTo(
-      Math.log(mass(2, 2) / (mass(2, 1) + mass(2, 2) + mass(2, 3))),
+      Math.log(mass(2, 2) / (mass(2, 1) + mass(2, 2) + mass(2, 3))) + dropped,
       12,
     );
     expect(at("1 ~ poisson(a) T[1, ];", 2)).toBeCloseTo(Math.log(mass(2, 1) / (1 - mass(2, 0))), 12);

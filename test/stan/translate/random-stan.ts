@@ -176,9 +176,9 @@ export function randomStan(random: () => number, length: number): Code<void> {
       });
     const increment = (): Code<Jump> =>
       simple(`target += ${value.text};`, (s) => (s.target = add(s.target, value.run(s))));
-    const tilde = (): Code<Jump> => {
+    const density = (): Code<Jump> => {
       const left = element("abxzzu", loops, 0);
-      return simple(`${left.text} ~ normal(${value.text}, 1);`, (s) => {
+      return simple(`target += normal_lpdf(${left.text} | ${value.text}, 1);`, (s) => {
         const [name, offset] = left.run(s);
         const residual = add(s.reals[name][offset], scale(value.run(s), -1));
         s.target = add(s.target, add(scale(mul(residual, residual), -0.5), [-0.5 * Math.log(2 * Math.PI), 0]));
@@ -203,8 +203,8 @@ export function randomStan(random: () => number, length: number): Code<void> {
         () => forLoop(loops, depth),
         () => whileLoop(loops, depth),
       );
-    return oneOf(assignment, assignment, assignment, assignment, accumulation, accumulation, increment, tilde, () =>
-      oneOf(shuffle, tilde),
+    return oneOf(assignment, assignment, assignment, assignment, accumulation, accumulation, increment, density, () =>
+      oneOf(shuffle, density),
     );
   }
 

@@ -11,6 +11,7 @@ import type { Statement } from "../run/ledger.js";
 import type { Machine } from "../run/machine.js";
 import { executeBlock } from "../run/statements.js";
 import type { Slot } from "../run/storage.js";
+import { checkKeptConstants } from "../run/unnormalized.js";
 import { lower } from "../tape/lower.js";
 import { addressAt, countOf, type Dense, isKnown, join, shapeOf } from "../tape/values.js";
 import { invalidArguments } from "./arguments.js";
@@ -99,6 +100,7 @@ export function planModel(machine: Machine, program: Program): Plan {
   parameters.forEach((parameter, i) => checkParameter(parameter, Object.fromEntries(modifiers[i])));
   const transformed = runBlock(machine, program.transformedParameters);
   executeBlock(machine, program.model);
+  checkKeptConstants(machine);
 
   const onData = groupBy([...ledger.statements.values()], ({ draws }) => draws.every(({ args }) => isKnown(args[0])));
   const priors = placeOnParameters(onData.get(false) ?? [], parameters);

@@ -67,6 +67,8 @@ const rearrangements = new Set(
    reverse diagonal diag_matrix rep_vector rep_row_vector rep_matrix rep_array`.split(/\s+/),
 );
 const concatenations = new Set(["append_row", "append_col", "append_array"]);
+const sums = new Set(["add", "subtract", "minus", "sum", "mean"]);
+const products = new Set(["multiply", "elt_multiply", "dot_product"]);
 
 type Callback = CallContext["callback"];
 
@@ -130,6 +132,7 @@ function makeVariant(call: Call, args: readonly Value[], fixed: readonly boolean
     isRandom: name.endsWith("_rng"),
     isCostly: !name.endsWith("_rng") && !/^(add|subtract|minus|(elt_)?(multiply|divide)|square|logical_.*)$/.test(name),
     sign: isSum && name === "add" ? 1 : isSum && name === "subtract" ? -1 : undefined,
+    linear: sums.has(name) ? "in all" : products.has(name) ? "in each" : undefined,
   };
 }
 

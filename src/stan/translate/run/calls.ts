@@ -5,7 +5,7 @@ import { formatShape, sameShape } from "../../../tensor/shape.js";
 import type { Tensor } from "../../../tensor/tensor.js";
 import type { Call, UserFunction } from "../../check/tree.js";
 import type { Value as Tensors } from "../../functions/builtin.js";
-import { type Location, StanError } from "../../syntax/location.js";
+import { StanError } from "../../syntax/location.js";
 import { lower } from "../tape/lower.js";
 import {
   Block,
@@ -14,6 +14,7 @@ import {
   join,
   leavesOf,
   mapLeaves,
+  type Scalar,
   shapeOf,
   type Tree,
   type Value,
@@ -23,6 +24,7 @@ import { readPart } from "./expressions.js";
 import { Frame, type Machine, NeedsValue, type Site } from "./machine.js";
 import { executeAll } from "./statements.js";
 import { Slot } from "./storage.js";
+import { isData, withoutConstants } from "./unnormalized.js";
 
 /** Branches on parameters nest this deep only in a recursion that the parameters end. */
 const deepestBranch = 100;
@@ -32,7 +34,7 @@ export function callUser(
   site: Site,
   callee: UserFunction,
   args: readonly Value[],
-  at: Location,
+  { at, args: written, unnormalized }: Pick<Call, "at" | "args" | "unnormalized">,
 ): Value {
   const { frame: caller, journal } = machine;
   let earlier: Frame | undefined = caller;
@@ -41,6 +43,8 @@ export function callUser(
     throw new NeedsValue(`How deep ${callee.name} recurses depends on a parameter. Write it as a while loop.`, at);
   // A recursion shares its sites, as the iterations of a loop do.
   const frame = new Frame(earlier?.site ?? site, journal, callee, caller);
+  frame.dataArguments = written.map((arg) => isData(caller, arg));
+  frame.dropsConstants = caller.dropsConstants && (unnormalized || callee.name.endsWith("_lp"));
   callee.parameters.forEach((parameter, i) =>
     frame.variables.set(
       parameter,
@@ -70,7 +74,7 @@ function asCallback(machine: Machine, call: Call): (args: readonly Tensors[]) =>
     );
     [machine.journal, machine.frame] = [undefined, new Frame(site)];
     try {
-      const { result, ledger } = machine.apart(() => callUser(machine, site, call.callback!, args, call.at));
+      const { result, ledger } = machine.apart(() => callUser(machine, site, call.callback!, args, call));
       const [flags, ...leaves] = lower(tape, [join(ledger.flags), ...leavesOf(result)], randomKey(0));
       return mapLeaves(result, () => (flags.size === 0 ? leaves.shift()! : where(flags.any(), NaN, leaves.shift()!)));
     } finally {
@@ -84,9 +88,10 @@ function reduceSum(machine: Machine, call: Call, [sliced, grainsize, ...rest]: r
   if (typeof grainsize === "number" && grainsize < 1)
     throw new StanError(`The grainsize of ${call.callee.name} must be positive, but is ${grainsize}.`, call.at);
   const [length] = shapeOf(leavesOf(sliced)[0]);
-  return length === 0
-    ? 0
-    : callUser(machine, machine.siteOf(call), call.callback!, [sliced, 1, length, ...rest], call.at);
+  if (length === 0) return 0;
+  // The two ends of the slice are data, as the grainsize is.
+  const written = { ...call, args: call.args.toSpliced(1, 0, call.args[1]) };
+  return callUser(machine, machine.siteOf(call), call.callback!, [sliced, 1, length, ...rest], written);
 }
 
 function mapRect(machine: Machine, call: Call, [shared, ...jobs]: readonly Value[]): Value {
@@ -98,15 +103,19 @@ function mapRect(machine: Machine, call: Call, [shared, ...jobs]: readonly Value
     );
   const results = Array.from({ length: counts[0][0] }, (_, job) => {
     const args = jobs.map((array) => readPart(machine, array, [job + 1], call));
-    return callUser(machine, machine.siteOf(call), call.callback!, [shared, ...args], call.at) as Dense;
+    return callUser(machine, machine.siteOf(call), call.callback!, [shared, ...args], call) as Dense;
   });
   return join(results);
 }
 
 export function callFunction(machine: Machine, call: Call, args: readonly Value[]): Value {
   const { callee, callback } = call;
-  if (callee.kind === "user") return callUser(machine, machine.siteOf(call), callee, args, call.at);
-  if (!callback) return callBuiltin(machine, call, args);
+  if (callee.kind === "user") return callUser(machine, machine.siteOf(call), callee, args, call);
+  if (!callback) {
+    const value = callBuiltin(machine, call, args);
+    const drops = call.unnormalized && machine.frame.dropsConstants;
+    return drops ? withoutConstants(machine, call, args as Dense[], value as Scalar) : value;
+  }
   if (callee.name.startsWith("reduce_sum")) return reduceSum(machine, call, args);
   if (callee.name === "map_rect") return mapRect(machine, call, args);
   return callBuiltin(machine, call, args, asCallback(machine, call));

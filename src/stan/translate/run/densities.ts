@@ -57,7 +57,12 @@ function partsOf(statement: Tilde): Parts {
     callee && call(callee, [element(left), ...(callee.kind === "user" ? args : args.map(element))]);
   if (!partsOfTildes.has(statement)) {
     const [below, lcdf, lccdf] = [truncation?.lcdf, truncation?.lcdf, truncation?.lccdf].map(tail);
-    partsOfTildes.set(statement, { density: call(density, [left, ...args]), below, lcdf, lccdf });
+    partsOfTildes.set(statement, {
+      density: { ...call(density, [left, ...args]), unnormalized: true },
+      below,
+      lcdf,
+      lccdf,
+    });
   }
   return partsOfTildes.get(statement)!;
 }

@@ -1,7 +1,8 @@
 // What a run adds to the log density, kept by statement, so that each statement can become one site of the model.
-import type { Variable } from "../../check/tree.js";
+import type { Call, Variable } from "../../check/tree.js";
 import type { Law } from "../../functions/builtin.js";
 import type { Location } from "../../syntax/location.js";
+import type { Call as Recorded } from "../tape/tape.js";
 import type { Dense, Scalar } from "../tape/values.js";
 import type { Site } from "./machine.js";
 
@@ -48,6 +49,8 @@ export class Ledger {
   readonly terms: Map<Site, Terms> = new Map();
   readonly statements: Map<Site, Statement> = new Map();
   readonly failures: Map<Site, Failure> = new Map();
+  /** The unnormalized densities that still hold the constants which Stan drops. */
+  readonly withConstants: Map<Recorded, Call> = new Map();
   /** The last value of `target()`. */
   total: Scalar = 0;
   private readonly counted = new Map<object, number>();

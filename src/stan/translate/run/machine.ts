@@ -51,6 +51,10 @@ export class Frame {
   readonly broken: Slot;
   readonly returned: Slot;
   result: Storage | undefined;
+  /** Whether Stan counts each argument of this call as data. */
+  dataArguments: readonly boolean[] = [];
+  /** False inside a density that was called by its `_lpdf`, where an `_lupdf` keeps its constants. */
+  dropsConstants: boolean = true;
 
   constructor(site: Site, journal?: Journal, callee?: UserFunction, caller?: Frame) {
     this.site = site;

@@ -136,7 +136,7 @@ function execute(machine: Machine, statement: Statement): void {
       return (statement.to === "jacobian" ? adjust : increment)(machine, statement.value, statement.at);
     case "call": {
       const args = statement.args.map((arg) => evaluate(machine, arg));
-      return void callUser(machine, machine.siteOf(statement), statement.callee, args, statement.at);
+      return void callUser(machine, machine.siteOf(statement), statement.callee, args, statement);
     }
     case "if": {
       const { test, yes, no } = statement;
