@@ -8,6 +8,7 @@ import { Tensor } from "../tensor/tensor.js";
 import { type Boundary, type Course, isBoundary } from "./boundary.js";
 import type { Effect, Model, Program } from "./effect.js";
 import { isKeyRequest } from "./handle.js";
+import { placeInModel } from "./model-line.js";
 import { checkEffect, collectUnstarted, start } from "./perform.js";
 import { describeEffect } from "./site-default.js";
 import { SiteNames } from "./site-names.js";
@@ -121,11 +122,19 @@ export function* driveInTurns<Data, Result>(
     }
   }
 
+  function valueOf(effect: Effect): Tensor {
+    try {
+      names.add((last = effect));
+      if (effect.value) effect.value.used = true;
+      return withContext(describeEffect(effect), () => respond.value(effect));
+    } catch (error) {
+      throw placeInModel(error, program);
+    }
+  }
+
   function answer(effect: Effect): Tensor | Key | undefined {
     if (isKeyRequest(effect)) return "optional" in effect && !respond.simulates ? undefined : respond.key(effect.name);
-    names.add((last = effect));
-    if (effect.value) effect.value.used = true;
-    const value = withContext(describeEffect(effect), () => respond.value(effect));
+    const value = valueOf(effect);
     if (!isSwitch(effect, value)) return value;
     // The model gets a node of its own, since the site's density uses the original.
     const own = value.reshape([1]).reshape([]);

@@ -6,6 +6,7 @@ import { tensor, type TensorLike } from "../tensor/convert.js";
 import type { Key } from "../tensor/random/key.js";
 import { type Boundary, type Course, isBoundary, requestCourse } from "./boundary.js";
 import type { Effect, Program, Submodel } from "./effect.js";
+import { Probe, sendProbe } from "./model-line.js";
 import { checkEffect, checkModel, isProgram, start } from "./perform.js";
 
 /** Receives an effect, and returns the value with which the model goes on. */
@@ -76,7 +77,12 @@ export function* interpret<Result, Returned = Result>(
   keepsState: boolean = false,
 ): Program<Effect, Returned> {
   let step = program.next();
-  while (!step.done) step = program.next(yield* answer(clauses, checkEffect(step.value), keepsState));
+  try {
+    while (!step.done) step = program.next(yield* answer(clauses, checkEffect(step.value), keepsState));
+  } catch (thrown) {
+    if (thrown instanceof Probe) sendProbe(program, thrown);
+    throw thrown;
+  }
   return clauses.return ? yield* finish(clauses.return(step.value)) : (step.value as unknown as Returned);
 }
 

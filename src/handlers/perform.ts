@@ -4,6 +4,7 @@ import { asFamily } from "../distributions/custom.js";
 import { tensor } from "../tensor/convert.js";
 import type { Tensor } from "../tensor/tensor.js";
 import type { Effect, Program } from "./effect.js";
+import { Probe } from "./model-line.js";
 
 /** The programs made during the current step of a model and not yet started, each with the call that made it. */
 let unstarted: Map<Program<Effect, unknown>, string> | undefined;
@@ -41,7 +42,12 @@ export function tracked<Yielded extends Effect, Result>(
 }
 
 function* request<Yielded extends Effect>(effect: Yielded): Program<Yielded> {
-  return (yield effect) as Tensor;
+  try {
+    return (yield effect) as Tensor;
+  } catch (thrown) {
+    if (thrown instanceof Probe) thrown.found = new Error();
+    throw thrown;
+  }
 }
 
 /** Sends an effect to the handlers outside, and returns their answer. A clause forwards a site with this. */

@@ -335,3 +335,18 @@ describe("a likely `if` on a tensor", () => {
     warn.mockRestore();
   });
 });
+
+test("the stack of a mistake at a site shows the user's code, through handlers and plates", async () => {
+  function* faultyPart() {
+    yield* observe("y", Poisson(1), [1, -1]);
+  }
+  const model = condition(
+    function* () {
+      yield* sample("mu", unit);
+      yield* plate("rows", 2, scale(faultyPart, 2));
+    },
+    { mu: 0 },
+  );
+  const { stack } = await nuts(model).catch((error) => error);
+  expect(stack).toMatch(/^EffigyError: Site "y"[^]*at faultyPart .*strictness\.test\.ts/);
+});

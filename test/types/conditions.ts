@@ -1,5 +1,5 @@
 // Compiled and linted by types.test.ts, never run. The compiler catches only some of these mistakes.
-import type { Tensor } from "effigy-ppl";
+import { Normal, sample, scope, type Tensor } from "effigy-ppl";
 
 export function branch(z: Tensor): number {
   if (z) return 0; // flagged
@@ -15,4 +15,15 @@ export function others(z: Tensor): unknown[] {
     // @ts-expect-error a tensor equals no number
     z === 1,
   ];
+}
+
+function* noise() {
+  return yield* sample("noise", Normal(0, 1));
+}
+
+export function* forgetful() {
+  noise(); // flagged
+  scope(noise, "other")(); // flagged
+  others(yield* noise());
+  yield* scope(noise, "last")();
 }

@@ -1,5 +1,5 @@
 // Vitest strips types without checking them, so the other files of this folder are given to the compiler.
-import { readdirSync } from "node:fs";
+import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { ESLint } from "eslint";
@@ -15,14 +15,16 @@ test.each(names)("%s compiles, but for its expected errors", (name) => {
   expect(errorsIn(join(folder, name))).toEqual([]);
 });
 
-test("the lint rule that the docs recommend flags a tensor used as a condition", async () => {
+test("the docs' lint rules flag a tensor used as a condition, and a sub-model without yield*", async () => {
+  const page = readFileSync(join(folder, "../../docs/tensors.md"), "utf8");
+  const [, body] = /import tseslint .*\n([^`]*)```/.exec(page);
+  const [base, own] = new Function("tseslint", body.replace("export default", "return"))(tseslint);
   const eslint = new ESLint({
     overrideConfigFile: true,
     overrideConfig: {
-      ...tseslint.configs.base,
-      files: ["**/*.ts"],
+      ...own,
+      plugins: { ...base.plugins, ...own.plugins },
       languageOptions: { parser: tseslint.parser, parserOptions: { programs: [program] } },
-      rules: { "@typescript-eslint/strict-boolean-expressions": "error" },
     },
   });
   const [{ messages, source }] = await eslint.lintFiles(join(folder, "conditions.ts"));
