@@ -57,6 +57,11 @@ export { type Reparameterizer, reparameterize } from "./reparam/reparameterize.j
 export { calibrate, type CalibrateOptions } from "./infer/calibration/calibrate.js";
 export type { Calibration } from "./infer/calibration/calibration.js";
 export { vip, type VipOptions, type VipResult } from "./infer/centering/vip.js";
+export type { ElpdEstimate } from "./infer/checking/assessment.js";
+export { compare, type Comparison, type ComparisonRow } from "./infer/checking/compare.js";
+export { loo, waic } from "./infer/checking/elpd.js";
+export { type LikelihoodOptions, logLikelihood } from "./infer/checking/log-likelihood.js";
+export { priorPredict } from "./infer/checking/prior-predict.js";
 export { type CenteringComparison, type CenteringRow, compareCentering } from "./infer/compare-centering.js";
 export { compile, type CompiledDensity } from "./infer/compile.js";
 export { collapse } from "./infer/conjugate/collapse.js";

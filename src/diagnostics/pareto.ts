@@ -23,11 +23,25 @@ export function logSumExp(values: Float64Array): number {
   return Number.isFinite(top) ? top + Math.log(values.reduce((sum, value) => sum + Math.exp(value - top), 0)) : top;
 }
 
+/** The mean of log(1 − theta x). Leave-one-out spends most of its time here, so one logarithm serves many factors. */
+function meanLog(values: Float64Array, theta: number): number {
+  let [sum, product] = [0, 1];
+  for (let i = 0; i < values.length; i++) {
+    const factor = 1 - theta * values[i];
+    if (factor > 1e100) sum += Math.log(factor);
+    else product *= factor;
+    if (product < 1e100 && product > 1e-100) continue;
+    sum += Math.log(product);
+    product = 1;
+  }
+  return (sum + Math.log(product)) / values.length;
+}
+
 /** A generalized Pareto distribution for rising positive values, by the method of Zhang and Stephens (2009). */
 function fitPareto(sorted: Float64Array): { shape: number; scale: number } {
   const n = sorted.length;
   // Given theta = −shape / scale, the most likely shape has a closed form.
-  const shapeAt = (theta: number): number => sorted.reduce((sum, x) => sum + Math.log1p(-theta * x), 0) / n;
+  const shapeAt = (theta: number): number => meanLog(sorted, theta);
   const points = 30 + Math.floor(Math.sqrt(n));
   const quartile = sorted[Math.floor(n / 4 + 0.5) - 1];
   const grid = Float64Array.from(
@@ -45,23 +59,41 @@ function fitPareto(sorted: Float64Array): { shape: number; scale: number } {
   return { shape: (n * shape + 5) / (n + 10), scale: -shape / theta };
 }
 
-/** Replaces the largest of `logWeights`, whose maximum is 0, by the quantiles of their fit. Returns its shape. */
-function smoothTail(logWeights: Float64Array): number {
-  const length = Math.ceil(Math.min(logWeights.length / 5, 3 * Math.sqrt(logWeights.length)));
-  if (length < shortestTail) return NaN;
-  const rising = Array.from(logWeights.keys()).sort((a, b) => logWeights[a] - logWeights[b] || 0);
-  const cutoff = Math.max(logWeights[rising.at(-length - 1)!], logOfSmallestNormal);
+/** How many of the largest weights are smoothed. `efficiency` is the effective share of the draws. 0 if they are too few. */
+export function tailLength(draws: number, efficiency: number = 1): number {
+  const length = Math.ceil(Math.min(draws / 5, 3 * Math.sqrt(draws / efficiency)));
+  return length < shortestTail ? 0 : length;
+}
+
+/**
+ * `rising` holds the largest log weight outside the tail, and then the tail, which ends at 0. Replaces the tail by the
+ * quantiles of its fit, and returns the shape.
+ */
+export function smoothRising(rising: Float64Array): number {
+  const cutoff = Math.max(rising[0], logOfSmallestNormal);
   if (cutoff > -flatTail) return 0;
   const floor = Math.exp(cutoff);
-  const tail = rising.slice(-length).filter((i) => Math.exp(logWeights[i]) > floor);
+  const tail = rising.subarray(rising.findIndex((weight) => Math.exp(weight) > floor));
   if (tail.length < shortestTail) return Infinity;
-  const { shape, scale } = fitPareto(Float64Array.from(tail, (i) => Math.exp(logWeights[i]) - floor));
+  const { shape, scale } = fitPareto(tail.map((weight) => Math.exp(weight) - floor));
   if (!Number.isFinite(shape)) return Infinity;
-  tail.forEach((i, rank) => {
+  for (let rank = 0; rank < tail.length; rank++) {
     const exponential = -Math.log1p(-(rank + 0.5) / tail.length);
     const excess = scale * (shape === 0 ? exponential : Math.expm1(shape * exponential) / shape);
-    logWeights[i] = Math.min(0, Math.log(floor + excess));
-  });
+    tail[rank] = Math.min(0, Math.log(floor + excess));
+  }
+  return shape;
+}
+
+/** Smooths the largest of `logWeights`, whose maximum is 0. */
+function smoothTail(logWeights: Float64Array): number {
+  const length = tailLength(logWeights.length);
+  if (length === 0) return NaN;
+  const order = Array.from(logWeights.keys()).sort((a, b) => logWeights[a] - logWeights[b] || 0);
+  const largest = order.slice(-length - 1);
+  const rising = Float64Array.from(largest, (i) => logWeights[i]);
+  const shape = smoothRising(rising);
+  largest.forEach((i, rank) => (logWeights[i] = rising[rank]));
   return shape;
 }
 

@@ -50,6 +50,8 @@ export interface SampleEffect<Name extends string = string> extends Named<"sampl
   readonly auxiliary?: boolean;
   /** @internal `collapse` has integrated it out, and its distribution is its conditional given all other sites. */
   readonly collapsed?: boolean;
+  /** @internal The distribution that a collapsed site was written with. */
+  readonly prior?: Distribution;
 }
 
 export interface ObserveEffect<Name extends string = string> extends Named<"observe", Name>, Random {}

@@ -1,11 +1,12 @@
-import { describeValue, EffigyError } from "../common/errors.js";
+import { EffigyError } from "../common/errors.js";
 import { listNames } from "../common/names.js";
 import type { Effect, Model, SiteName } from "../handlers/effect.js";
 import { checkCall } from "../handlers/run.js";
 import { fetchForeign } from "../tensor/foreign.js";
 import { foldKey, randomKey, resolveSeed } from "../tensor/random/key.js";
 import { type BackendOption, resolveBackend } from "./backend-option.js";
-import { Fit } from "./fit/fit.js";
+import { checkFit } from "./checking/same-fit.js";
+import type { Fit } from "./fit/fit.js";
 import { simulatedFit } from "./fit/simulated-fit.js";
 import { simulate } from "./model/simulate.js";
 
@@ -21,11 +22,7 @@ export async function predict<Data, Yielded extends Effect>(
 ): Promise<Fit<SiteName<Yielded, "sample" | "observe" | "deterministic">>> {
   checkCall("predict", model, data, options, ["seed", "backend"]);
   await fetchForeign(data);
-  if (!(fit instanceof Fit)) {
-    throw new EffigyError(
-      `predict takes the model, a Fit and then the data, but in place of the Fit got ${describeValue(fit)}.`,
-    );
-  }
+  checkFit("predict", fit);
   const seed = resolveSeed(options?.seed);
   const { chains, drawsPerChain, superchains } = fit;
   const given = fit.modelSites.filter(({ held }) => held);

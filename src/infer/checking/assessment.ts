@@ -3,18 +3,31 @@ import type { Warning } from "../../common/warning.js";
 import type { Shape } from "../../tensor/shape.js";
 import type { SiteDraws } from "../fit/site-draws.js";
 
-/** An estimate of the expected log predictive density of new observations. */
+/** An estimate of the expected log predictive density of new observations. Higher is better. */
 export interface ElpdEstimate {
   readonly method: "loo" | "waic";
+  /** The sum of `pointwise`. */
   readonly elpd: number;
+  /** From the spread of `pointwise`. */
   readonly standardError: number;
+  /** How much better the model predicts the data that it has seen. Far above the number of latents, it suggests a misfit. */
   readonly effectiveParameters: number;
-  /** The observed sites, whose unmasked elements `pointwise` lists in order. */
-  readonly sites: readonly { readonly name: string; readonly count: number }[];
+  /** The observed sites, whose unmasked elements `pointwise` lists in order. With a mask, `elements` has their flat indices. */
+  readonly sites: readonly { readonly name: string; readonly count: number; readonly elements?: Int32Array }[];
+  /** The estimate for each observation. */
   readonly pointwise: Float64Array;
   /** For `"loo"`, the tail shape of each observation's importance weights. */
   readonly paretoK?: Float64Array;
   readonly warnings: readonly Warning[];
+  /** @internal What `compare` tells data sets apart by. */
+  readonly evidence: Evidence;
+}
+
+export interface Evidence {
+  /** For each observation, its value, or a digest if it has several or a weight. NaN if the model does not show it. */
+  readonly values: Float64Array;
+  /** For when some are NaN: a digest of each field of the data that has one entry for each observation. */
+  readonly columns: readonly { readonly name: string; readonly digest: number }[];
 }
 
 /** An observed site beside replicates of it from the posterior. */
@@ -32,7 +45,7 @@ export interface GraphSite {
   readonly shape: Shape;
   /** From outer to inner. */
   readonly plates: readonly { readonly name: string; readonly size: number }[];
-  /** The sites whose values it reads directly. */
+  /** The sites whose values it reads directly. The steps of a loop are one site, which may read itself. */
   readonly parents: readonly string[];
 }
 

@@ -114,7 +114,7 @@ function* runCollapsed<Result>(
   for (const { effect, standIn, pair, belief } of collapsed.values()) {
     const shape = batchShapeOf(effect);
     const dist = unwatched(() => pair.distribution(belief, shape));
-    drawn.set(standIn, yield* perform({ ...effect, dist, shape, collapsed: true }));
+    drawn.set(standIn, yield* perform({ ...effect, dist, shape, collapsed: true, prior: effect.dist }));
   }
   const resolve = (value: Tensor): Tensor => inlineDefinitions([value], drawn)[0];
   for (const effect of postponed) yield* perform({ ...effect, value: resolve(effect.value) });

@@ -58,7 +58,7 @@ export interface MetropolisDiagnostics extends CommonDiagnostics {
 }
 
 export interface PredictDiagnostics extends CommonDiagnostics {
-  readonly method: "predict";
+  readonly method: "predict" | "priorPredict" | "logLikelihood";
 }
 
 export interface ExactDiagnostics extends CommonDiagnostics {

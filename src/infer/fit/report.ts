@@ -34,12 +34,12 @@ export function formatWarning({ code, message }: Warning): string {
 }
 
 /** Breaks a paragraph between words, and indents the lines after the first. */
-function wrap(text: string): string {
+export function wrap(text: string, indent: string = "  "): string {
   const [first, ...words] = text.split(" ");
   const lines = [first];
   for (const word of words) {
     if (lines[lines.length - 1].length + word.length < lineWidth) lines[lines.length - 1] += ` ${word}`;
-    else lines.push(`  ${word}`);
+    else lines.push(indent + word);
   }
   return lines.join("\n");
 }

@@ -1,10 +1,15 @@
 import type { Warning } from "../../common/warning.js";
-import { type Diagnostics, type HamiltonianDiagnostics, withoutGradients } from "./contents.js";
+import {
+  type Diagnostics,
+  type HamiltonianDiagnostics,
+  type PredictDiagnostics,
+  withoutGradients,
+} from "./contents.js";
 import { Fit } from "./fit.js";
 import type { SiteDraws } from "./site-draws.js";
 
 export interface Simulation {
-  readonly method: "predict" | HamiltonianDiagnostics["method"];
+  readonly method: PredictDiagnostics["method"] | HamiltonianDiagnostics["method"];
   readonly seed: number;
   readonly chains: number;
   readonly drawsPerChain: number;
@@ -16,6 +21,7 @@ export interface Simulation {
 /** Draws made without a sampler: predictions, or a model in which no observation depends on any site. */
 export function simulatedFit<Name extends string = string>({ method, warnings, ...draws }: Simulation): Fit<Name> {
   const common = { ...withoutGradients, warnings };
-  const diagnostics: Diagnostics = method === "predict" ? { method, ...common } : { method, ...common, chains: [] };
+  const isAfterwards = method === "predict" || method === "priorPredict" || method === "logLikelihood";
+  const diagnostics: Diagnostics = isAfterwards ? { method, ...common } : { method, ...common, chains: [] };
   return new Fit({ ...draws, diagnostics });
 }

@@ -19,6 +19,7 @@ import type { Tensor } from "../../tensor/tensor.js";
 import type { SiteDraws } from "../fit/site-draws.js";
 import { DrawCollector, drawOf, type SiteHeader } from "../fit/varying-draws.js";
 import { mapDraws } from "./map-draws.js";
+import type { TracedSite } from "./traced-model.js";
 
 export interface Simulation<Data> {
   readonly model: Model<Data>;
@@ -29,6 +30,8 @@ export interface Simulation<Data> {
   readonly count: number;
   /** Whether to draw the observed sites afresh. */
   readonly predicting: boolean;
+  /** Whether the uses of a collapsed latent that is given get back their own distributions. By default, when predicting. */
+  readonly uncollapsing?: boolean;
   readonly key: Key;
   readonly backend: Backend;
 }
@@ -38,7 +41,11 @@ export interface Simulated {
   readonly warnings: readonly Warning[];
 }
 
+/** A site as one run met it, and the answer that it got. */
+export type Visit = Pick<TracedSite, "effect" | "value">;
+
 interface Pass {
+  readonly visits: readonly Visit[];
   /** Every site that has draws, in program order. The header of one that was given holds its draws. */
   readonly sites: { readonly header: SiteHeader | SiteDraws; readonly value: Tensor }[];
   readonly failures: NonNullable<DeterministicEffect["failure"]>[];
@@ -63,11 +70,13 @@ export function labelsOf(effect: Effect, shape: Shape): SiteDraws["labels"] {
 }
 
 /** One run of the model. It traces a graph if the given values and `index` are unknown, and else computes one draw. */
-function forwardPass<Data>(
-  { model, data, given, predicting, key }: Simulation<Data>,
+export function forwardPass<Data>(
+  simulation: Simulation<Data>,
   valueOf: (site: SiteDraws, shape: Shape) => Tensor,
   index: Tensor,
 ): Pass {
+  const { model, data, given, predicting, uncollapsing = predicting, key } = simulation;
+  const visits: Visit[] = [];
   const known = new Map(given.map((site) => [site.name, site]));
   const keyOf = (name: string): Key => foldKey(foldKey(key, name), index);
   const sites: Pass["sites"] = [];
@@ -89,9 +98,15 @@ function forwardPass<Data>(
   }
 
   function value(asked: Effect): Tensor {
-    const effect = ("dist" in asked && predicting && asked.uncollapse?.(asked, heldValue)) || asked;
+    const effect = ("dist" in asked && uncollapsing && asked.uncollapse?.(asked, heldValue)) || asked;
     // Draws cover a whole plate, whatever subsample a fit used.
     if (effect.kind === "plate") return range(effect.size);
+    const answer = answerSite(effect);
+    visits.push({ effect, value: answer });
+    return answer;
+  }
+
+  function answerSite(effect: Visit["effect"]): Tensor {
     const held = known.get(effect.name);
     if ((effect.kind === "sample" || effect.kind === "param") && !effect.value && held) {
       const shape = effect.kind === "param" ? effect.init.shape : valueShapeOf(effect);
@@ -126,7 +141,7 @@ function forwardPass<Data>(
   }
 
   const { warnings } = drive(model, data, { value, key: keyOf, simulates: true });
-  return { sites, failures, warnings };
+  return { visits, sites, failures, warnings };
 }
 
 async function compiled<Data>(simulation: Simulation<Data>): Promise<Simulated> {
