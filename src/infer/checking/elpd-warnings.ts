@@ -46,7 +46,7 @@ export function varianceWarnings(variances: Float64Array, nameOf: Namer): Warnin
 }
 
 /** Those that only advise on speed, or tell how a model was run. */
-const harmless = ["dynamic-model", "max-tree-depth", "unused-comparison", "unused-discrete"];
+const harmless = ["dynamic", "tree-depth", "unused-comparison", "unused-discrete"];
 
 /** What the fit and the sites themselves give reason to say. */
 export function sourceWarnings(fit: Fit, sites: readonly ObservedSite[]): Warning[] {
@@ -69,6 +69,6 @@ export function sourceWarnings(fit: Fit, sites: readonly ObservedSite[]): Warnin
   }
   const doubts = new Set(fit.diagnostics.warnings.map(({ code }) => code).filter((code) => !harmless.includes(code)));
   if (doubts.size > 0)
-    warn("doubtful-fit", `The fit has warnings of its own (${[...doubts].join(", ")}), and this estimate rests on it.`);
+    warn("fit-warnings", `The fit has warnings of its own (${[...doubts].join(", ")}), and this estimate rests on it.`);
   return warnings;
 }

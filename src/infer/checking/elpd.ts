@@ -29,11 +29,13 @@ function relativeEfficiency(fit: Fit): number {
   return rows.length > 0 ? shares.reduce((sum, share) => sum + share) / rows.length : 1;
 }
 
+type Replay = Pick<Simulation<unknown>, "count" | "data">;
+
 /** The observations of a fit, in one list. */
 export class Observations {
   readonly count: number;
   private readonly fit: Fit;
-  private readonly simulation: Simulation<never>;
+  private readonly simulation: Replay;
   private readonly likelihood: Pointwise;
   /** Where each lies among all the elements of the sites, and the number of its site. */
   private readonly places: number[] = [];
@@ -42,10 +44,10 @@ export class Observations {
 
   static async of<Data>(fit: Fit, simulation: Simulation<Data>, names?: readonly string[]): Promise<Observations> {
     checkSameFit(fit, simulation);
-    return new Observations(fit, simulation as Simulation<never>, await pointwiseLikelihood(simulation, names));
+    return new Observations(fit, simulation, await pointwiseLikelihood(simulation, names));
   }
 
-  private constructor(fit: Fit, simulation: Simulation<never>, likelihood: Pointwise) {
+  private constructor(fit: Fit, simulation: Replay, likelihood: Pointwise) {
     [this.fit, this.simulation, this.likelihood] = [fit, simulation, likelihood];
     let start = 0;
     for (const [k, { shape, elements }] of likelihood.sites.entries()) {

@@ -60,12 +60,17 @@ const gibbsUpdate = record<Own.UpdateDiagnostics>({
   acceptance: ["acceptance", number],
 });
 
+const simulated = record<Stored<Own.PredictDiagnostics>>({
+  ...common,
+  method: ["method", oneOf("predict", "priorPredict", "logLikelihood")],
+});
+
 const ofParticles = { ...common, particles: ["particles", number], compiled: ["compiled", flag] } as const;
 
 export const diagnostics: Codec<Own.Diagnostics> = byMethod<Stored<Own.Diagnostics>>({
   ...{ nuts: hamiltonian, hmc: hamiltonian, gist: hamiltonian, meads: hamiltonian, chees: hamiltonian },
   ...{ svi: approximation, laplace: approximation, pathfinder: approximation },
-  predict: record({ ...common, method: ["method", oneOf("predict")] }),
+  ...{ predict: simulated, priorPredict: simulated, logLikelihood: simulated },
   enumerate: record({ ...common, method: ["method", oneOf("enumerate")] }),
   metropolis: record({
     ...common,

@@ -84,10 +84,26 @@ const elpd = record<ElpdEstimate>({
   elpd: ["elpd", number],
   standardError: ["standard_error", number],
   effectiveParameters: ["effective_parameters", number],
-  sites: ["sites", list(record({ name: ["name", text], count: ["count", count] }))],
+  sites: [
+    "sites",
+    list(
+      record<ElpdEstimate["sites"][number]>({
+        name: ["name", text],
+        count: ["count", count],
+        elements: ["elements", optional(int32s)],
+      }),
+    ),
+  ],
   pointwise: ["pointwise", float64s],
   paretoK: ["pareto_k", optional(float64s)],
   warnings: ["warnings", warnings],
+  evidence: [
+    "evidence",
+    record({
+      values: ["values", float64s],
+      columns: ["columns", list(record({ name: ["name", text], digest: ["digest", number] }))],
+    }),
+  ],
 });
 
 const graphSite = record<GraphSite>({
