@@ -12,7 +12,7 @@ import { isWeighted } from "../../handlers/weights.js";
 import { uniformValue } from "../../tensor/apply.js";
 import type { Tensor } from "../../tensor/tensor.js";
 import type { SiteValue } from "../fit/varying-draws.js";
-import { isDeferred, labelsOf } from "../model/simulate.js";
+import { axesOf, isDeferred } from "../model/simulate.js";
 import { whyNotDrawable } from "../model/stages.js";
 import { refuseDraw, refuseHiddenDraw } from "../model/traced-model.js";
 
@@ -125,7 +125,7 @@ export function recordedSites({ sites }: { readonly sites: readonly Omit<Visited
     const isHeld = isLatentEffect(effect);
     const role = isHeld ? "sampled" : "deterministic";
     const discrete = "dist" in effect && isDiscrete(effect.dist.support);
-    const header = { name, labels: labelsOf(effect, value.shape), role, discrete, held: isHeld } as const;
+    const header = { name, ...axesOf(effect, value.shape), role, discrete, held: isHeld } as const;
     return { header: isDeferred(effect) ? { ...header, deferred: true } : header, value };
   });
 }

@@ -17,7 +17,7 @@ import type { Tensor } from "../../tensor/tensor.js";
 import type { SiteDraws } from "../fit/site-draws.js";
 import { mapDraws } from "../model/map-draws.js";
 import { outlineOf } from "../model/prior-outline.js";
-import { labelsOf } from "../model/simulate.js";
+import { axesOf } from "../model/simulate.js";
 import type { Stages } from "../model/stages.js";
 import { isLatent, type Latent, type TracedModel, type TracedSite } from "../model/traced-model.js";
 import { Elimination } from "./elimination.js";
@@ -212,8 +212,8 @@ export function sumOut(
         const columns = await drawSum(sum, inputs, [given, count, foldKey(key, "summed out"), backend]);
         sum.latents.forEach((latent, i) => {
           const [{ name }, { shape }] = [latent.effect, latent.value];
-          const [labels, held] = [labelsOf(latent.effect, shape), stages.held.has(latent)];
-          draws.push({ name, shape, labels, role: "drawn", discrete: true, held, values: columns[i] });
+          const [axes, held] = [axesOf(latent.effect, shape), stages.held.has(latent)];
+          draws.push({ name, shape, ...axes, role: "drawn", discrete: true, held, values: columns[i] });
         });
       }
       return draws;

@@ -6,6 +6,8 @@ export interface SiteDraws {
   readonly shape: Shape;
   /** For each axis, the names of its positions, if it has them. */
   readonly labels?: readonly (readonly string[] | undefined)[];
+  /** For each axis, the name of the plate that it runs over, if any. */
+  readonly plates?: readonly (string | undefined)[];
   /** A sampled site was moved by the sampler; a drawn one was simulated afterwards. */
   readonly role: "sampled" | "drawn" | "deterministic";
   readonly discrete: boolean;

@@ -16,6 +16,7 @@ function stacked({ name, steps, parts }: Stack<SiteDraws>): SiteDraws {
     name,
     shape: [...steps, ...first.shape],
     labels: first.labels && [...steps.map(() => undefined), ...first.labels],
+    plates: first.plates && [...steps.map(() => undefined), ...first.plates],
     discrete: parts.every(({ discrete }) => discrete),
     varies: parts.some(({ varies }) => varies),
     values,

@@ -86,12 +86,12 @@ export class DrawCollector {
     return column;
   }
 
-  private widen(column: Column, { labels }: SiteHeader, needed: Shape): void {
+  private widen(column: Column, { labels, plates }: SiteHeader, needed: Shape): void {
     const [old, own] = [withRank(column.shape, needed.length), withRank(needed, column.shape.length)];
     const shape = old.map((length, axis) => Math.max(length, own[axis]));
     if (sameShape(shape, column.shape)) return;
     column.values = resized(column.values, [this.count, ...old], [this.count, ...shape]);
-    column.header = { ...column.header, labels };
+    column.header = { ...column.header, labels, plates };
     column.shape = shape;
   }
 }

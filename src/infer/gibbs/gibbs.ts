@@ -13,7 +13,7 @@ import { refuseEmpty } from "../fit/contents.js";
 import { Fit } from "../fit/fit.js";
 import type { SiteDraws } from "../fit/site-draws.js";
 import { mcmcOptionNames, type NutsOptions, resolveSettings } from "../mcmc/settings.js";
-import { labelsOf, simulate } from "../model/simulate.js";
+import { axesOf, simulate } from "../model/simulate.js";
 import { stage } from "../model/stages.js";
 import { isLatent, traceModel } from "../model/traced-model.js";
 import type { FitName } from "../sample-posterior.js";
@@ -87,7 +87,7 @@ export async function gibbs<Data, Yielded extends Effect>(
       value: { shape },
       support,
     } = latent;
-    const header = { name: effect.name, shape, labels: labelsOf(effect, shape), discrete: isDiscrete(support) };
+    const header = { name: effect.name, shape, ...axesOf(effect, shape), discrete: isDiscrete(support) };
     return { ...header, role: "sampled", held: stages.held.has(latent), values: sweeps.columns[i] };
   });
   const count = settings.chains * settings.draws;

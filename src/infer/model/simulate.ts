@@ -60,13 +60,24 @@ function countTo(length: number): readonly string[] {
   return numerals;
 }
 
+/** The plates that the site's leading axes run over, and their labels or Stan's indices. */
+export function axesOf(effect: Effect, shape: Shape): Pick<SiteDraws, "labels" | "plates"> {
+  const plates = ("dist" in effect && effect.joinedPlates) || effect.plates;
+  const lined = plates.length > 0 && sameShape(shape.slice(0, plates.length), plateShape(plates));
+  const names = lined ? plates.map(({ name }) => name) : undefined;
+  if (effect.oneBased) {
+    const labels = shape.map(
+      (length, axis) => (plates[axis]?.size === length && plates[axis].labels) || countTo(length),
+    );
+    return { labels, plates: names };
+  }
+  const isLabelled = lined && plates.some(({ labels }) => labels);
+  return { labels: isLabelled ? plates.map(({ labels }) => labels) : undefined, plates: names };
+}
+
 /** The labels of the plates that the site's leading axes run over, or Stan's indices. */
 export function labelsOf(effect: Effect, shape: Shape): SiteDraws["labels"] {
-  const plates = ("dist" in effect && effect.joinedPlates) || effect.plates;
-  if (effect.oneBased)
-    return shape.map((length, axis) => (plates[axis]?.size === length && plates[axis].labels) || countTo(length));
-  const lined = sameShape(shape.slice(0, plates.length), plateShape(plates));
-  return lined && plates.some(({ labels }) => labels) ? plates.map(({ labels }) => labels) : undefined;
+  return axesOf(effect, shape).labels;
 }
 
 /** One run of the model. It traces a graph if the given values and `index` are unknown, and else computes one draw. */
@@ -86,7 +97,7 @@ export function forwardPass<Data>(
     const discrete = "dist" in effect && isDiscrete(effect.dist.support);
     const held = effect.kind === "sample" && effect.collapsed === true;
     sites.push({
-      header: { name: effect.name, labels: labelsOf(effect, shape), role, discrete, held },
+      header: { name: effect.name, ...axesOf(effect, shape), role, discrete, held },
       value,
     });
     return value;

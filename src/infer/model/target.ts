@@ -13,7 +13,7 @@ import { diagnosePoint } from "./diagnose.js";
 import { FreeSpace } from "./free-space.js";
 import { mapDraws } from "./map-draws.js";
 import { optimizeTerms } from "./optimize-terms.js";
-import { labelsOf, simulate } from "./simulate.js";
+import { axesOf, simulate } from "./simulate.js";
 import { checkContinuous, refuseDiscreteStarts, stage, type Stages, type StagingRequest } from "./stages.js";
 import { type TracedModel, traceModel } from "./traced-model.js";
 import { pinValues } from "./unconstrain.js";
@@ -46,8 +46,8 @@ async function sampledDraws(
     backend,
   );
   return space.parts.map(({ name, shape, latent }, i) => {
-    const labels = labelsOf(latent.effect, shape);
-    return { name, shape, labels, role: "sampled", discrete: false, held: held.has(latent), values: columns[i] };
+    const axes = axesOf(latent.effect, shape);
+    return { name, shape, ...axes, role: "sampled", discrete: false, held: held.has(latent), values: columns[i] };
   });
 }
 

@@ -12,7 +12,7 @@ import { foldKey, type Key } from "../../tensor/random/key.js";
 import { where } from "../../tensor/select.js";
 import type { Tensor } from "../../tensor/tensor.js";
 import type { SiteHeader } from "../fit/varying-draws.js";
-import { isDeferred, labelsOf } from "../model/simulate.js";
+import { axesOf, isDeferred } from "../model/simulate.js";
 import { refuseDraw } from "../model/traced-model.js";
 
 export function isFree(effect: Effect): effect is SampleEffect & { value: undefined } {
@@ -59,7 +59,7 @@ export function headerOf(effect: Effect, value: Tensor, held: boolean): SiteHead
   const isLatent = isFree(effect) || (effect.kind === "deterministic" && effect.reparameterized === true);
   return {
     name: effect.name,
-    labels: labelsOf(effect, value.shape),
+    ...axesOf(effect, value.shape),
     role: isFree(effect) ? "sampled" : "deterministic",
     discrete: "dist" in effect && isDiscrete(effect.dist.support),
     held: held && isLatent,

@@ -12,7 +12,7 @@ import { formatShape, sameShape } from "../../tensor/shape.js";
 import type { Tensor } from "../../tensor/tensor.js";
 import type { SiteDraws } from "../fit/site-draws.js";
 import { mapDraws } from "../model/map-draws.js";
-import { labelsOf, simulate } from "../model/simulate.js";
+import { axesOf, simulate } from "../model/simulate.js";
 import { plainTerms } from "./elbo-terms.js";
 import { type Joint, type Problem, traceJoint } from "./joint.js";
 import { isPointMass } from "./match.js";
@@ -92,7 +92,7 @@ export async function drawFromGuide<Data>(
         ...header
       },
       i,
-    ) => ({ name: effect.name, shape, labels: labelsOf(effect, shape), ...header, values: columns[i] }),
+    ) => ({ name: effect.name, shape, ...axesOf(effect, shape), ...header, values: columns[i] }),
   );
 
   const { model, data } = problem;

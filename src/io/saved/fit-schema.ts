@@ -49,18 +49,24 @@ function byName<T>(codec: Codec<T>): Codec<ReadonlyMap<string, T>> {
 }
 
 /** No finished fit has a deferred site. */
-const sites: Codec<readonly SiteDraws[]> = list(
-  record<Omit<SiteDraws, "deferred">>({
-    name: ["name", text],
-    shape: ["shape", shape],
-    labels: ["labels", labels],
-    role: ["role", oneOf("sampled", "drawn", "deterministic")],
-    discrete: ["discrete", flag],
-    held: ["held", flag],
-    varies: ["varies", optional(flag)],
-    values: ["values", float64s],
-  }),
-);
+const site = record<Omit<SiteDraws, "deferred">>({
+  name: ["name", text],
+  shape: ["shape", shape],
+  labels: ["labels", labels],
+  plates: ["plates", optional(list(optional(text)))],
+  role: ["role", oneOf("sampled", "drawn", "deterministic")],
+  discrete: ["discrete", flag],
+  held: ["held", flag],
+  varies: ["varies", optional(flag)],
+  values: ["values", float64s],
+});
+
+/** The axes of a Stan program share one list of labels, as long as the longest of them. */
+function withOwnLabels<Site extends Pick<SiteDraws, "shape" | "labels">>(site: Site): Site {
+  return { ...site, labels: site.labels?.map((names, axis) => names?.slice(0, site.shape[axis])) };
+}
+
+const sites: Codec<readonly SiteDraws[]> = list(converted(site, withOwnLabels, (stored) => stored));
 
 const statistics = record<DrawStatistics>({
   logDensity: ["log_density", float64s],

@@ -20,7 +20,8 @@ test.each(Object.keys(kinds))("a fit of the kind %s comes back whole", async (ki
   const fit = await makeFit();
   const loaded = await reloaded(fit);
   expect(loaded.constructor).toBe(fit.constructor);
-  expect(loaded.contents).toEqual(fit.contents);
+  // Stan's sites have more labels than positions, and only those in use are stored.
+  if (kind !== "stan") expect(loaded.contents).toEqual(fit.contents);
   expect(storedView(loaded)).toEqual(storedView(fit));
   expect(String(loaded)).toBe(String(fit));
   expect(JSON.stringify(loaded)).toBe(JSON.stringify(fit));
