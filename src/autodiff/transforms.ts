@@ -161,6 +161,7 @@ export function valueAndGrad<In extends Tree = Tensor>(
   };
 }
 
+/** The gradient of a scalar function, as a function. Its result has the structure of the argument. */
 export function grad<In extends Tree = Tensor>(
   f: (x: In) => TensorLike,
 ): (x: TensorsLike<NoInfer<In>>) => Tensors<NoInfer<In>> {

@@ -1,5 +1,8 @@
-// The public `glm` namespace: generalized linear models with their usual links. Each is an ordinary distribution of
-// `x @ weights + intercept`, so the passes over data treat it exactly as they do the same thing written out.
+/**
+ * Generalized linear models with their usual links. Each is an ordinary distribution of the predictor
+ * `x @ weights + intercept`, so the passes over data treat it exactly as they do the same thing written out.
+ * @module
+ */
 import { EffigyError } from "../common/errors.js";
 import { tensor, type TensorLike } from "../tensor/convert.js";
 import { formatShape } from "../tensor/shape.js";
@@ -22,14 +25,17 @@ function predictor(name: string, x: TensorLike, intercept: TensorLike, weights: 
   );
 }
 
+/** Linear regression: the predictor is the mean, and `scale` the standard deviation. */
 export function normal(x: TensorLike, intercept: TensorLike, weights: TensorLike, scale: TensorLike): Distribution {
   return Normal(predictor("normal", x, intercept, weights), scale);
 }
 
+/** Logistic regression: the predictor is the log odds of a 1. */
 export function bernoulliLogit(x: TensorLike, intercept: TensorLike, weights: TensorLike): Distribution {
   return Bernoulli({ logits: predictor("bernoulliLogit", x, intercept, weights) });
 }
 
+/** The successes in `totalCount` trials, whose log odds are the predictor. */
 export function binomialLogit(
   totalCount: TensorLike,
   x: TensorLike,
@@ -39,10 +45,12 @@ export function binomialLogit(
   return Binomial(totalCount, { logits: predictor("binomialLogit", x, intercept, weights) });
 }
 
+/** Counts whose log rate is the predictor. */
 export function poissonLog(x: TensorLike, intercept: TensorLike, weights: TensorLike): Distribution {
   return Poisson({ logRate: predictor("poissonLog", x, intercept, weights) });
 }
 
+/** Overdispersed counts, as in `NegativeBinomial2`, whose log mean is the predictor. */
 export function negativeBinomialLog(
   x: TensorLike,
   intercept: TensorLike,

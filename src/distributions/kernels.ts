@@ -1,5 +1,8 @@
-// The public `kernels` namespace: covariance matrices of Gaussian processes. Rasmussen and Williams (2006), chapter 4.
-// Inputs are a vector of numbers, or a matrix with a row for each point.
+/**
+ * Covariance matrices of Gaussian processes. Rasmussen and Williams (2006), chapter 4.
+ * Inputs are a vector of numbers, or a matrix with a row for each point.
+ * @module
+ */
 import { EffigyError, withContext } from "../common/errors.js";
 import { checkOptions } from "../common/options.js";
 import { unwatched } from "../tensor/conditions.js";
@@ -10,6 +13,7 @@ import type { Tensor } from "../tensor/tensor.js";
 import { type Constraint, findViolation } from "./constraints/constraint.js";
 import { nonnegative, positive } from "./constraints/interval.js";
 
+/** The options that the kernels share. */
 export interface KernelOptions {
   /** The process's standard deviation at any one point. 1 by default. */
   readonly amplitude?: TensorLike;

@@ -1,4 +1,7 @@
-// The public `transforms` namespace.
+/**
+ * Invertible maps, for `Transformed`.
+ * @module
+ */
 import { withContext } from "../common/errors.js";
 import { tensor, type TensorLike } from "../tensor/convert.js";
 import { log1mexp, logit, xlogy } from "../tensor/special/elementary.js";
@@ -49,6 +52,7 @@ export function power(exponent: TensorLike): Transform {
   };
 }
 
+/** From the real line to the positive numbers, by eˣ. */
 export const exp: Transform = {
   name: "exp",
   forward: (x) => x.exp(),
@@ -57,6 +61,7 @@ export const exp: Transform = {
   facts: risingOnto(positive),
 };
 
+/** From the real line to the unit interval, by 1 / (1 + e⁻ˣ). */
 export const sigmoid: Transform = {
   name: "sigmoid",
   forward: (x) => x.sigmoid(),

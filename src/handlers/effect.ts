@@ -88,6 +88,7 @@ export interface PlateEffect extends Named<"plate", string>, Plate {
   readonly key?: Key;
 }
 
+/** What a model yields: a request, which a handler answers with a tensor. */
 export type Effect<Name extends string = string> =
   | SampleEffect<Name>
   | ObserveEffect<Name>

@@ -12,6 +12,7 @@ import { checkEffect, checkModel, isProgram, start } from "./perform.js";
 /** Receives an effect, and returns the value with which the model goes on. */
 type Clause<Received> = (effect: Received) => Program<Effect, TensorLike>;
 
+/** What `handle` does with each kind of effect. An effect that has no clause passes through. */
 export type Clauses<Result = unknown, Returned = Result> = {
   readonly [Kind in Effect["kind"]]?: Clause<Extract<Effect, { kind: Kind }>>;
 } & {

@@ -15,6 +15,7 @@ export type TraceSite<Recorded extends Effect = Effect> = Recorded & {
   readonly logProb: Tensor;
 };
 
+/** The record of one run: its sites by name, and the model's result. */
 export interface Trace<Yielded extends Effect = Effect, Result = unknown> {
   /** In program order. The steps `x[0]`, `x[1]`, … can also be read together, as `x`, which is not listed. */
   readonly sites: { readonly [Site in Exclude<Yielded, PlateEffect> as Site["name"]]: TraceSite<Site> };

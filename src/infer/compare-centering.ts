@@ -22,6 +22,7 @@ const forms = {
   auto: "auto",
 } as const;
 
+/** How well one way of centering sampled. */
 export interface CenteringRow {
   /** `"centered"` is the model as it is written. */
   readonly form: keyof typeof forms;
@@ -36,6 +37,7 @@ export interface CenteringRow {
   readonly divergences: number;
 }
 
+/** What `compareCentering` found, with a row for each way of centering. */
 export interface CenteringComparison<Name extends string = string> {
   readonly seed: number;
   readonly rows: readonly CenteringRow[];

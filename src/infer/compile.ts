@@ -19,7 +19,9 @@ import { plainTarget, type Target } from "./target.js";
 export interface CompiledDensity<Name extends string = string> extends Density {
   /** Every continuous latent, in program order. Each is stored row-major. */
   readonly sites: readonly DensitySite[];
+  /** From a point of the unconstrained space to the sites' values. */
   constrain(x: Float64Array): Record<Name, Tensor>;
+  /** From the sites' values to a point of the unconstrained space. */
   unconstrain(values: Readonly<Record<Name, TensorLike>>): Float64Array;
 }
 

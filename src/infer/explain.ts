@@ -33,6 +33,7 @@ export interface SiteExplanation {
   readonly passes: readonly PassReport[];
 }
 
+/** What `explain` found: how each site will be treated, and why. */
 export interface Explanation {
   readonly sites: readonly SiteExplanation[];
   /** The number of unconstrained values that the sampler moves. */

@@ -20,6 +20,7 @@ import { justAfter, type Method, withTangents } from "./method.js";
 import { rosenbrock } from "./rosenbrock.js";
 import { type Parts, type System, traceSystem } from "./system.js";
 
+/** The options of `odeint`. */
 export interface OdeOptions {
   /** Whether to use the implicit method, for a system with rates on very different scales. False by default. */
   readonly stiff?: boolean;

@@ -14,6 +14,7 @@ export { toStanCsv } from "../io/stan-csv.js";
 export type { StanData } from "./data/read.js";
 export { StanError } from "./syntax/location.js";
 
+/** The options of `fromStan`. */
 export interface StanOptions extends ParseOptions {
   /** For the `_rng` calls of the transformed data, which are made once for a data set. 0 by default. */
   readonly seed?: number;

@@ -94,10 +94,12 @@ export function fill(shape: Shape, value: number): Tensor {
   return constant(new Float64Array(sizeOf(checkShape("The shape", shape))).fill(value), [...shape]);
 }
 
+/** A tensor of this shape, filled with 0. */
 export function zeros(shape: Shape): Tensor {
   return fill(shape, 0);
 }
 
+/** A tensor of this shape, filled with 1. */
 export function ones(shape: Shape): Tensor {
   return fill(shape, 1);
 }

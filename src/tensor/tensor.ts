@@ -24,6 +24,7 @@ let nextId = 0;
  */
 export class Tensor {
   readonly shape: Shape;
+  /** The number of elements. */
   readonly size: number;
   /** @internal Order of creation. */
   readonly id: number = nextId++;
@@ -42,6 +43,7 @@ export class Tensor {
     this.size = sizeOf(shape);
   }
 
+  /** The number of axes. */
   get rank(): number {
     return this.shape.length;
   }
@@ -142,12 +144,14 @@ export class Tensor {
   exp(): Tensor {
     return elementwise("exp", this);
   }
+  /** exp(x) − 1, accurate near 0. */
   expm1(): Tensor {
     return elementwise("expm1", this);
   }
   log(): Tensor {
     return elementwise("log", this);
   }
+  /** log(1 + x), accurate near 0. */
   log1p(): Tensor {
     return elementwise("log1p", this);
   }
@@ -166,6 +170,7 @@ export class Tensor {
   reciprocal(): Tensor {
     return tensor(1).div(this);
   }
+  /** 1 / √x. */
   rsqrt(): Tensor {
     return this.sqrt().reciprocal();
   }
@@ -194,6 +199,7 @@ export class Tensor {
   logSigmoid(): Tensor {
     return logSigmoid(this);
   }
+  /** log(1 + exp(x)). */
   softplus(): Tensor {
     return softplus(this);
   }
@@ -203,6 +209,7 @@ export class Tensor {
   erfc(): Tensor {
     return erfc(this);
   }
+  /** The logarithm of the gamma function. */
   lgamma(): Tensor {
     return lgamma(this);
   }
@@ -259,6 +266,7 @@ export class Tensor {
 
   // Reductions, over all axes unless some are named
 
+  /** Over all axes unless some are named, as for the other reductions. */
   sum(axes?: Axes, keepDims: boolean = false): Tensor {
     return reduce("sum", this, axes, keepDims);
   }
@@ -283,6 +291,7 @@ export class Tensor {
   logSumExp(axes?: Axes, keepDims: boolean = false): Tensor {
     return logSumExp(this, axes, keepDims);
   }
+  /** The index of the largest element along an axis. */
   argMax(axis: number = 0): Tensor {
     return argMax(this, axis);
   }
@@ -295,6 +304,7 @@ export class Tensor {
   logSoftmax(axis: number = -1): Tensor {
     return logSoftmax(this, axis);
   }
+  /** Running sums. With `exclusive`, each leaves out its own element. */
   cumsum(axis: number = 0, exclusive: boolean = false, reverse: boolean = false): Tensor {
     return cumsum(this, axis, exclusive, reverse);
   }
@@ -305,6 +315,7 @@ export class Tensor {
   matMul(other: TensorLike, transposeA: boolean = false, transposeB: boolean = false): Tensor {
     return matMul(this, tensor(other), transposeA, transposeB);
   }
+  /** The same as `matMul`. */
   dot(other: TensorLike): Tensor {
     return this.matMul(other);
   }
@@ -318,9 +329,11 @@ export class Tensor {
   flatten(): Tensor {
     return this.reshape([this.size]);
   }
+  /** Inserts an axis of length 1. */
   expandDims(axis: number = 0): Tensor {
     return this.reshape(replaceAxes(this.shape, resolveAxis(axis, this.shape, this.rank + 1), 0, [1]));
   }
+  /** Removes axes of length 1. */
   squeeze(axes?: Axes): Tensor {
     return squeeze(this, axes);
   }
@@ -349,6 +362,7 @@ export class Tensor {
   concat(other: TensorLike, axis: number = 0): Tensor {
     return concat([this, other], axis);
   }
+  /** The slices along an axis. */
   unstack(axis: number = 0): Tensor[] {
     return Array.from({ length: this.shape[resolveAxis(axis, this.shape)] }, (_, i) => this.gather(i, axis));
   }

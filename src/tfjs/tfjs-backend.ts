@@ -8,6 +8,7 @@ type PlainName = "cpu" | "wasm" | "webgl" | "webgpu" | "tensorflow" | "gpu";
 /** A back end of TensorFlow.js, or `"gpu"` for the best one on a GPU. The command's prefix `tfjs-` is allowed. */
 export type TfjsBackendName = PlainName | `tfjs-${PlainName}`;
 
+/** A started TensorFlow.js back end, as a value for the option `backend`. */
 export interface TfjsBackend extends DeviceBackend {
   /** What does the arithmetic, such as the name of the graphics card. */
   readonly device: string;

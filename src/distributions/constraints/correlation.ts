@@ -48,6 +48,7 @@ const factorBijector: Bijector = {
   },
 };
 
+/** The lower Cholesky factors of correlation matrices. */
 export const corrCholesky: Constraint = {
   description: "a lower triangular matrix with a positive diagonal and rows of length 1",
   eventRank: 2,
@@ -57,6 +58,7 @@ export const corrCholesky: Constraint = {
   high: tensor(1),
 };
 
+/** Positive definite matrices with ones on the diagonal. */
 export const corrMatrix: Constraint = {
   description: "a symmetric, positive definite matrix with 1 on its diagonal",
   eventRank: 2,

@@ -50,6 +50,7 @@ export const lowerCholesky: Constraint = {
   bijector: factorBijector,
 };
 
+/** Symmetric positive definite matrices, such as covariances. */
 export const positiveDefinite: Constraint = {
   description: "a symmetric, positive definite matrix",
   eventRank: 2,

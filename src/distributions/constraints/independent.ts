@@ -41,5 +41,6 @@ export function independent(element: Constraint, axes: number): Constraint {
   return set;
 }
 
+/** Vectors of finite numbers, each of which is one event. */
 export const realVector: Constraint = { ...independent(real, 1), description: "a vector of finite numbers" };
 export const realMatrix: Constraint = { ...independent(real, 2), description: "a matrix of finite numbers" };

@@ -1,4 +1,7 @@
-// The public `constraints` namespace.
+/**
+ * The sets that values lie in: a distribution's `support`, or the option `constraint` of a site.
+ * @module
+ */
 export { corrCholesky, corrMatrix } from "./correlation.js";
 export { lowerCholesky, positiveDefinite } from "./covariance.js";
 export { independent, realVector } from "./independent.js";

@@ -16,5 +16,7 @@ export function integerInterval(low: TensorLike, high: TensorLike): Constraint {
   };
 }
 
+/** 0 or 1. */
 export const boolean: Constraint = { ...integerInterval(0, 1), description: "0 or 1" };
+/** The whole numbers from 0 up. */
 export const nonnegativeInteger: Constraint = integerInterval(0, Infinity);

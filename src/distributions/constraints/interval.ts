@@ -87,15 +87,21 @@ export function interval(low: TensorLike, high: TensorLike): Constraint {
   return bounded(low, high, false);
 }
 
+/** Above `low`, which is excluded. */
 export function greaterThan(low: TensorLike): Constraint {
   return bounded(low, Infinity, true);
 }
 
+/** Below `high`, which is excluded. */
 export function lessThan(high: TensorLike): Constraint {
   return bounded(-Infinity, high, true);
 }
 
+/** Any finite number. */
 export const real: Constraint = bounded(-Infinity, Infinity, true);
+/** Above 0. */
 export const positive: Constraint = greaterThan(0);
+/** From 0 up. */
 export const nonnegative: Constraint = interval(0, Infinity);
+/** From 0 to 1, both included. */
 export const unitInterval: Constraint = interval(0, 1);

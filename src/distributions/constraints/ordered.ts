@@ -89,5 +89,7 @@ export function orderedWithin(within: Constraint): Constraint {
   return set;
 }
 
+/** Vectors whose elements increase. */
 export const ordered: Constraint = orderedWithin(real);
+/** Vectors whose elements are positive and increase. */
 export const positiveOrdered: Constraint = orderedWithin(positive);

@@ -4,6 +4,7 @@ import type { Constraint } from "./constraint.js";
 import { independent } from "./independent.js";
 import { simplex } from "./simplex.js";
 
+/** Matrices whose rows are probabilities that sum to 1. */
 export const rowStochastic: Constraint = {
   ...independent(simplex, 1),
   description: "a matrix whose rows are probabilities that sum to 1",
@@ -11,6 +12,7 @@ export const rowStochastic: Constraint = {
 
 const ofRows = rowStochastic.bijector!;
 
+/** Matrices whose columns are probabilities that sum to 1. */
 export const columnStochastic: Constraint = {
   description: "a matrix whose columns are probabilities that sum to 1",
   eventRank: 2,

@@ -63,5 +63,7 @@ function zeroSumOver(eventRank: 1 | 2, description: string): Constraint {
   };
 }
 
+/** Vectors that sum to 0. */
 export const zeroSum: Constraint = zeroSumOver(1, "a vector that sums to 0");
+/** Matrices whose rows and columns each sum to 0. */
 export const zeroSumMatrix: Constraint = zeroSumOver(2, "a matrix whose rows and columns each sum to 0");

@@ -19,6 +19,7 @@ import { Calibration } from "./calibration.js";
 import { asFit, type Draws, likelihoodName, type Ranked, rankWorld } from "./ranks.js";
 import { observing, type World, worldsOf } from "./world.js";
 
+/** The options of `calibrate`. */
 export interface CalibrateOptions<Data = never, Yielded extends Effect = Effect> {
   /**
    * The method to check: `smc`, say, or `(model, data, options) => nuts(model, data, { ...options, draws: 200 })`. The

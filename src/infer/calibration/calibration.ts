@@ -42,6 +42,7 @@ function formatChance(chance: number): string {
   return chance < 1e-6 ? "<1e-6" : chance < 0.001 ? chance.toExponential(0) : chance.toPrecision(2);
 }
 
+/** What `calibrate` found: whether the ranks of the true values among the draws look uniform. */
 export class Calibration {
   /** Whether every quantity's ranks could be uniform. An exact method fails with a chance of at most `falseAlarmRate`. */
   readonly passed: boolean;

@@ -12,6 +12,7 @@ import { findCandidates } from "./candidates.js";
 import { isUsableFit, learnThoroughly, prepareLearning } from "./learn.js";
 import { byCandidate } from "./weights.js";
 
+/** The options of `vip`. */
 export interface VipOptions extends BackendOption {
   readonly seed?: number;
   /** False learns weights even for the latents that no observation depends on. The default if nothing is observed. */
@@ -19,6 +20,7 @@ export interface VipOptions extends BackendOption {
   readonly signal?: AbortSignal;
 }
 
+/** What `vip` learnt: the reparameterized model, its weights and its ELBO. */
 export interface VipResult<Data, Yielded extends Effect, Result> {
   /** The same as `reparameterize(model, centering)`. */
   readonly model: Model<Data, Yielded | SampleEffect<`${SiteName<Yielded, "sample">}_base`>, Result>;

@@ -25,6 +25,7 @@ import { Tuning } from "./tuning.js";
 
 type Values<Name extends string> = { readonly [Site in Name]?: TensorLike };
 
+/** The options of `metropolis`. */
 export interface MetropolisOptions<Name extends string = string> extends Pick<
   McmcOptions,
   "chains" | "draws" | "thin" | "signal" | "onProgress"

@@ -3,6 +3,7 @@ import { checkInteger } from "../../common/options.js";
 import { type McmcOptions, resolveSettings } from "../mcmc/settings.js";
 import { folds } from "./meads.js";
 
+/** The options of `meads`, which `chees` shares. */
 export interface MeadsOptions extends Pick<McmcOptions, "signal" | "onProgress"> {
   /** A multiple of 4, and at least 16. Default 128. */
   readonly chains?: number;
@@ -19,6 +20,7 @@ export interface MeadsOptions extends Pick<McmcOptions, "signal" | "onProgress">
   readonly thin?: number;
 }
 
+/** The options of `chees`. */
 export interface CheesOptions extends MeadsOptions {
   /** The harmonic mean of the chains' acceptance that warm-up aims for. Default 0.8. */
   readonly targetAccept?: number;

@@ -27,6 +27,7 @@ import type { FitName } from "../sample-posterior.js";
 import { type Enumerated, ExactFit, type Probabilities } from "./exact-fit.js";
 import { discreteLatents, type Marginal, obstacleTo, type Sum, sumOut } from "./sum-out.js";
 
+/** The options of `enumerate`. */
 export interface EnumerateOptions extends CallOptions {
   /** How many independent draws to make. Default 4,000. */
   readonly draws?: number;

@@ -22,6 +22,7 @@ import { strataOf } from "./brightness.js";
 import { FireflyChain } from "./chain.js";
 import { tallSiteOf } from "./tall-site.js";
 
+/** The options of `firefly`. */
 export interface FireflyOptions<Name extends string = string>
   extends SearchOptions<Name>, Pick<McmcOptions, "chains" | "draws" | "onProgress"> {
   /** Sweeps for each chain that tune the walk and are then dropped. By default those of 100 draws, and at least 2000. */

@@ -6,6 +6,7 @@ import type { Assessment } from "../checking/assessment.js";
 import type { DrawStatistics } from "../mcmc/chain-result.js";
 import type { SiteDraws } from "./site-draws.js";
 
+/** One scalar's row in a fit's summary. */
 export interface SummaryRow extends ScalarSummary {
   /** `mu`, `theta[0]`, `L[1,0]`, or `m[AITKIN]` along an axis with labels. */
   readonly name: string;
@@ -143,6 +144,7 @@ export interface FilterDiagnostics extends ParticleDiagnostics {
   readonly acceptance: readonly number[];
 }
 
+/** A fit's warnings, and the figures that its method keeps. `method` tells the forms apart. */
 export type Diagnostics =
   | FilterDiagnostics
   | ImportanceDiagnostics

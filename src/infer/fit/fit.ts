@@ -101,6 +101,7 @@ export class Fit<Name extends string = string> {
     return sites.flatMap((site) => this.#summarize(site).rows);
   }
 
+  /** The warnings, and the figures that the method keeps about its run. */
   get diagnostics(): Diagnostics {
     return (this.#diagnostics ??= {
       ...this.#contents.diagnostics,

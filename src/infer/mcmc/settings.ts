@@ -51,6 +51,7 @@ export interface McmcOptions {
   readonly onProgress?: (progress: McmcProgress) => void;
 }
 
+/** The options of `nuts`. */
 export interface NutsOptions extends McmcOptions {
   /** A trajectory doubles at most this many times, so it has fewer than 2^maxTreeDepth steps. Default 10. */
   readonly maxTreeDepth?: number;
@@ -67,6 +68,7 @@ export interface HmcOptions extends McmcOptions {
   readonly trajectoryLength?: number;
 }
 
+/** The options of `gist`. */
 export interface GistOptions extends McmcOptions {
   /** A path covers at least this share of the way to its U-turn, from 0 up to but not 1. Default 0.5. */
   readonly pathFraction?: number;

@@ -16,6 +16,7 @@ import { searchForMode } from "./search.js";
 import { addScaled, dot } from "./vectors.js";
 import { CountedDensity, finish, type Work } from "./work.js";
 
+/** The options of `laplace`. */
 export interface LaplaceOptions<Name extends string = string> extends SearchOptions<Name>, DrawOptions {}
 
 /** Factoring the Hessian takes time in the cube of this. */

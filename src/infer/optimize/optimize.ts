@@ -13,6 +13,7 @@ import { readSearchCall, type SearchOptions } from "./options.js";
 import { Mode } from "./mode.js";
 import { searchForMode } from "./search.js";
 
+/** The options of `optimize`. */
 export interface OptimizeOptions<Name extends string = string> extends SearchOptions<Name> {
   /** True finds the mode in unconstrained space, where `laplace` is centered. Default false. */
   readonly jacobian?: boolean;

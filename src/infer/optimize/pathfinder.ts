@@ -18,6 +18,7 @@ import { contenders, defaultPathSettings, followPaths } from "./path.js";
 import { resample } from "./resample.js";
 import { CountedDensity, finish } from "./work.js";
 
+/** The options of `pathfinder`. */
 export interface PathfinderOptions<Name extends string = string> extends SearchOptions<Name>, DrawOptions {
   /** The number of independent runs of L-BFGS. Default 8. */
   readonly paths?: number;

@@ -17,6 +17,7 @@ import { type Launch, launch, type ParticleOptions } from "./launch.js";
 import { type Moments, refuseName, type SiteMoments, stackMoments } from "./moments.js";
 import { degeneratePaths } from "./particle-warnings.js";
 
+/** The options of a particle filter. */
 export interface FilterOptions<Data = never> extends ParticleOptions<Data> {
   /** Draws latents of a step in place of their priors, as in `function* (state, row, index, latents) { … }`. */
   readonly proposal?: Proposal;

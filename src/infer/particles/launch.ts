@@ -16,6 +16,7 @@ import { EagerPopulation } from "./eager.js";
 import { withGuide } from "./guided.js";
 import type { Population, Stage } from "./population.js";
 
+/** The options that importance sampling and the particle filters share. */
 export interface ParticleOptions<Data = never> extends Omit<CallOptions, "passes"> {
   /**
    * Default 10,000 for `importance`. For a filter 20,000, or 1,000 if the model is dynamic; `particleFilter` then runs

@@ -6,6 +6,7 @@ import type { McmcProgress } from "../mcmc/settings.js";
 const reparamNames = ["auto", "none", "noncentered", "interleaved"] as const;
 export type SmcReparam = (typeof reparamNames)[number];
 
+/** The options of `smc`. */
 export interface SmcOptions extends CallOptions {
   /**
    * The particles in each chain. By default a trial with 1,000 decides: enough for an error of 0.025 in the log

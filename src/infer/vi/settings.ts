@@ -24,6 +24,7 @@ import type { Schedule } from "./optimizers.js";
 import { readInit, type SavedParams } from "./parameters.js";
 import type { SviProgress } from "./train.js";
 
+/** The options of variational training, whether `svi` takes the steps or you do. */
 export interface TrainerOptions<Data = never> extends BackendOption {
   /** A generator function of the same data as the model, or the name of a family. Default `"meanField"`. */
   readonly guide?: Model<Data> | GuideFamily;
@@ -54,6 +55,7 @@ export interface TrainerOptions<Data = never> extends BackendOption {
   readonly signal?: AbortSignal;
 }
 
+/** The options of `svi`. */
 export interface SviOptions<Data = never> extends TrainerOptions<Data> {
   /** Takes just this many steps, or with `tolerance` at most this many. By default it stops when it has converged. */
   readonly steps?: number;

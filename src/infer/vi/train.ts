@@ -15,6 +15,7 @@ interface Estimator {
   estimate(position: Float64Array): boolean;
 }
 
+/** What `svi` reports to `onProgress`. */
 export interface SviProgress {
   readonly phase: "training";
   /** Steps taken. The last report has `completed === total`. */

@@ -128,6 +128,7 @@ export function slogdet(matrix: TensorLike): [sign: Tensor, logAbsDet: Tensor] {
   });
 }
 
+/** The determinant. Where it may overflow or underflow, use `slogdet`. */
 export function det(matrix: TensorLike): Tensor {
   const a = tensor(matrix);
   sideOf("det", a);

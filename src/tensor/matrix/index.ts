@@ -1,4 +1,7 @@
-// The public `linalg` namespace, with NumPy's names.
+/**
+ * Linear algebra, with NumPy's names.
+ * @module
+ */
 export { eigh, eigvalsh } from "./eigen.js";
 export { det, inv, slogdet, solve } from "./elimination.js";
 export { expm } from "./exponential.js";

@@ -5,6 +5,7 @@ import { checkInteger } from "../../common/options.js";
 import type { Tensor } from "../tensor.js";
 import { absorb, absorbInteger, type KeyWords } from "./rng.js";
 
+/** Names a stream of random numbers: the same key gives the same draws. Make one with `randomKey`. */
 export class Key {
   /** @internal */
   readonly words: KeyWords;
@@ -25,6 +26,7 @@ export function resolveSeed(seed: number | undefined): number {
   return seed === undefined ? Math.floor(Math.random() * 2 ** 31) : checkInteger("The seed", seed, 0);
 }
 
+/** The key for a seed, which is a whole number from 0 up. */
 export function randomKey(seed: number): Key {
   return new Key(
     absorbInteger([0x65666669, 0x67792072, 0x616e646f, 0x6d206b65], checkInteger("The seed", seed, 0)),

@@ -1,4 +1,7 @@
-// The ways to build a sparse matrix.
+/**
+ * The ways to build a sparse matrix.
+ * @module
+ */
 import { EffigyError, withContext } from "../../common/errors.js";
 import { tensor, type TensorLike } from "../convert.js";
 import { checkIndices } from "../indexing.js";

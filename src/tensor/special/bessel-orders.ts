@@ -134,6 +134,7 @@ export const logBesselI: Bessel = formula("logBesselI", (v: Tensor, x: Tensor) =
   (value, v, x) => logBesselI(v.add(1), x).sub(value).exp().add(mulOrZero(v, x.reciprocal())),
 ]);
 
+/** The modified Bessel function of the first kind, of a whole order. */
 export const besselI: Bessel = bessel(
   "besselI",
   (n, x) =>

@@ -81,6 +81,7 @@ const logNormalCdfSlope: (x: TensorLike) => Tensor = formula("logNormalCdfSlope"
     .div(where(left, scaled, scaled.mul(bell).neg().add(1)));
 });
 
+/** The logarithm of the standard normal's CDF, accurate far into the tail. */
 export const logNormalCdf: (x: TensorLike) => Tensor = formula(
   "logNormalCdf",
   (x: Tensor) => {

@@ -20,10 +20,12 @@ const families = {
   flow: ["layers", "hidden"],
 } as const satisfies Record<string, readonly string[]>;
 
+/** The variational families that `guide` and `svi` can build. */
 export type GuideFamily = keyof typeof families;
 
 type BySite<Name extends string> = { readonly [Site in Name]?: TensorLike };
 
+/** The options of `guide`. */
 export interface GuideOptions<
   Name extends string = string,
   Args extends unknown[] = never,
