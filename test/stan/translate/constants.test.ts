@@ -50,6 +50,7 @@ describe("a family whose constants are not listed", () => {
   test.each([
     "if (t > 0) t ~ von_mises(0, 2);",
     "target += log_mix(0.5, von_mises_lupdf(t | 0, 2), 0);",
+    "target += 1 / von_mises_lupdf(t | 0, 2);",
     "real lp = 1 + von_mises_lupdf(t | 0, 2); target += t * lp;",
     "real x = t; while (x < 3) { t ~ von_mises(0, 2); x += 1; }",
   ])("is refused where they matter: %s", (model) =>
@@ -59,6 +60,7 @@ describe("a family whose constants are not listed", () => {
   test.each([
     "t ~ von_mises(0, 2); t ~ von_mises(0, 2);",
     "real lp = 0; for (i in 1:2) lp += von_mises_lupdf(t | 0, 2); target += lp;",
+    "target += von_mises_lupdf(t | 0, 2) / 0.5;",
     "target += 2 * von_mises_lupdf(t | 0, 2);",
   ])("is accepted where they only shift the density: %s", (model) => {
     const [near, far] = [0, 1].map((t) => densityAt(program(model), { t }));

@@ -67,8 +67,11 @@ const rearrangements = new Set(
    reverse diagonal diag_matrix rep_vector rep_row_vector rep_matrix rep_array`.split(/\s+/),
 );
 const concatenations = new Set(["append_row", "append_col", "append_array"]);
-const sums = new Set(["add", "subtract", "minus", "sum", "mean"]);
-const products = new Set(["multiply", "elt_multiply", "dot_product"]);
+const linearity = new Map<string, Operation["linear"]>([
+  ...["add", "subtract", "minus", "sum", "mean"].map((name) => [name, "in all"] as const),
+  ...["multiply", "elt_multiply", "dot_product"].map((name) => [name, "in each"] as const),
+  ...["divide", "elt_divide"].map((name) => [name, "in the first"] as const),
+]);
 
 type Callback = CallContext["callback"];
 
@@ -132,7 +135,7 @@ function makeVariant(call: Call, args: readonly Value[], fixed: readonly boolean
     isRandom: name.endsWith("_rng"),
     isCostly: !name.endsWith("_rng") && !/^(add|subtract|minus|(elt_)?(multiply|divide)|square|logical_.*)$/.test(name),
     sign: isSum && name === "add" ? 1 : isSum && name === "subtract" ? -1 : undefined,
-    linear: sums.has(name) ? "in all" : products.has(name) ? "in each" : undefined,
+    linear: linearity.get(name),
   };
 }
 

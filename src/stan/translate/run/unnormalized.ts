@@ -48,12 +48,12 @@ export function checkKeptConstants({ tape, ledger }: Machine): void {
   if (ledger.withConstants.size === 0) return;
   const shifted = new Map<Recorded, Call>(ledger.withConstants);
   for (const recorded of tape.needed([...ledger.terms.values()].flatMap(({ values }) => values))) {
-    const { operation, args } = recorded;
+    const [{ linear }, args] = [recorded.operation, recorded.args];
     let density: Call | undefined;
     for (const arg of args) tape.eachSource(arg, (source) => (density ??= shifted.get(source)));
     if (!density) continue;
-    const isWeighted = operation.linear === "in each" && args.some(isKnown);
-    if (operation.linear !== "in all" && !isWeighted) throw unknownConstants(density);
+    const isWeighted = linear === "in each" ? args.some(isKnown) : linear === "in the first" && isKnown(args[1]);
+    if (linear !== "in all" && !isWeighted) throw unknownConstants(density);
     shifted.set(recorded, density);
   }
 }

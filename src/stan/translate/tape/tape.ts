@@ -16,8 +16,8 @@ export interface Operation {
   readonly isCostly?: boolean;
   /** 1 for the sum of two scalars, and −1 for their difference. */
   readonly sign?: number;
-  /** Whether it is linear in all its arguments together, as a sum is, or in each alone, as a product is. */
-  readonly linear?: "in all" | "in each";
+  /** Whether it is linear in all its arguments together, as a sum is, in each alone, or in the first, as a ratio is. */
+  readonly linear?: "in all" | "in each" | "in the first";
 }
 
 export class Call {
