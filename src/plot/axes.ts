@@ -12,6 +12,8 @@ export interface Axis {
   readonly whole?: boolean;
   /** In place of round numbers. */
   readonly ticks?: readonly number[];
+  /** Along y there always is one. */
+  readonly grid?: boolean;
   /** Without ticks or label. */
   readonly hidden?: boolean;
 }

@@ -1,6 +1,7 @@
 // From Okabe and Ito's palette, which people with any common colour blindness can tell apart.
 export const colors = {
   main: "#0072b2",
+  pale: "#b9d7ea",
   second: "#e69f00",
   /** For what is wrong. It always comes with a shape or a place of its own, so that it survives printing in grey. */
   alarm: "#d55e00",

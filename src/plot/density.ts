@@ -10,20 +10,18 @@ import { blankChart, type Chart, chart } from "./panel.js";
 import { chooseScalars, drawsOf, hasChains, type PlotOptions, type Scalar, undrawableNote } from "./scalars.js";
 import { bulkRange, chooseBandwidth, densityCurve, WholeBins } from "./smoothing.js";
 
-const intervalColor = "#c9dfec";
-
 /** A deterministic site is not marked as discrete, even if it is a count or an indicator. */
 export function areWhole(sorted: Float64Array): boolean {
   return sorted.every((value) => Number.isInteger(value) && Math.abs(value) < 1e12);
 }
 
-export function bars(bins: WholeBins, shares: readonly number[], fill: string): Plot.Markish {
+function bars(bins: WholeBins, shares: readonly number[], fill: string): Plot.Markish {
   const [x1, x2] = [0.1, 0.9].map((fraction) => shares.map((_, bin) => bins.at(bin, fraction)));
   return Plot.rect(shares, { x1, x2, y1: 0, y2: shares, fill, className: "bars" });
 }
 
 /** The distribution of some sorted values, and in thin lines that of each of `parts`. */
-export function marginal(
+function marginal(
   sorted: Float64Array,
   effectiveCount: number,
   parts: readonly Float64Array[] = [],
@@ -43,7 +41,7 @@ export function marginal(
     return {
       x: { domain: bins.domain, whole: true },
       y: { domain: [0, Math.max(...shares, ...own.flat())] },
-      marks: [bars(bins, shares, "#9cc5dd"), dots],
+      marks: [bars(bins, shares, colors.pale), dots],
     };
   }
   const bandwidth = chooseBandwidth(sorted, range, effectiveCount);
@@ -55,7 +53,7 @@ export function marginal(
     x: ([x]) => Math.min(high, Math.max(low, x)),
     y1: 0,
     y2: "1",
-    fill: intervalColor,
+    fill: colors.pale,
   });
   return {
     x: { domain: range },
@@ -69,7 +67,7 @@ export function marginal(
 }
 
 /** Chains that disagree have hardly any, but their separate modes are then just what should be seen. */
-export function effectiveDraws({ row }: Scalar, count: number): number {
+function effectiveDraws({ row }: Scalar, count: number): number {
   return Math.min(count, Math.max(200, row.essBulk || count));
 }
 
@@ -100,7 +98,7 @@ export function densityFigure(fit: Fit, options: PlotOptions): Figure {
   });
   const legend: LegendEntry[] = byChain ? [...shown.legend] : [];
   if (isSmooth && byChain) legend.unshift({ label: "all chains", color: colors.ink, symbol: "line" });
-  if (isSmooth) legend.push({ label: "central 90%", color: intervalColor, symbol: "band" });
+  if (isSmooth) legend.push({ label: "central 90%", color: colors.pale, symbol: "band" });
   if (isCut) notes.push("Very long tails are cut off.");
   return { title: "Marginal distributions", panels, legend, notes: [...notes, ...undrawableNote(scalars)] };
 }

@@ -2,11 +2,11 @@
 import { checkInteger, checkOptions } from "../common/options.js";
 import { colors } from "./colors.js";
 import { type Markup, markup } from "./markup.js";
-import { fontSize, shorten, textWidth, wrapLines } from "./text.js";
+import { clip, fontSize, shorten, textWidth, wrapLines } from "./text.js";
 
 /** The size of a picture, in pixels. */
 export interface SizeOptions {
-  /** Of the whole picture, at least 240. Panels go side by side as far as they fit. The default is 720. */
+  /** Of the whole picture, at least 240. Panels go side by side as far as they fit. The default is 720. Pairs and a graph take more if they need it. */
   readonly width?: number;
   /** Of each panel, at least 80. The picture is as tall as its panels need. */
   readonly panelHeight?: number;
@@ -23,7 +23,7 @@ export interface Panel {
 export interface LegendEntry {
   readonly label: string;
   readonly color: string;
-  readonly symbol: "line" | "dashes" | "band" | "dot" | "ring" | "diamond" | "tick";
+  readonly symbol: "line" | "dashes" | "band" | "dot" | "ring" | "diamond" | "tick" | Markup;
 }
 
 export interface Figure {
@@ -51,7 +51,7 @@ export function panelSize(options: SizeOptions, count: number, usualHeight: numb
 }
 
 export function place({ name, body }: Panel, x: number, y: number): Markup {
-  return markup`<g class="panel" aria-label="${name}" transform="translate(${x},${y})">${body}</g>`;
+  return markup`<g class="panel" aria-label="${clip(name, 300)}" transform="translate(${x},${y})">${body}</g>`;
 }
 
 /** Puts panels in rows, as words are put in lines. */
@@ -68,7 +68,7 @@ export function flow(name: string, panels: readonly Panel[], mostWidth: number):
 }
 
 export function legendPanel({ label, color, symbol }: LegendEntry): Panel {
-  const shape = {
+  const shapes = {
     line: markup`<path d="M8,10h16" stroke="${color}" stroke-width="2"/>`,
     dashes: markup`<path d="M8,10h16" stroke="${color}" stroke-width="1.5" stroke-dasharray="4,2"/>`,
     band: markup`<path d="M8,10h16" stroke="${color}" stroke-width="8"/>`,
@@ -76,7 +76,8 @@ export function legendPanel({ label, color, symbol }: LegendEntry): Panel {
     dot: markup`<circle cx="19" cy="10" r="3" fill="${color}"/>`,
     ring: markup`<circle cx="19" cy="10" r="4" fill="none" stroke="${color}"/>`,
     diamond: markup`<path d="M19,5l4,5l-4,5l-4,-5z" fill="${color}"/>`,
-  }[symbol];
+  };
+  const shape = typeof symbol === "string" ? shapes[symbol] : symbol;
   const text = shorten(label, 205);
   const body = markup`${shape}<text x="28" y="14" text-anchor="start">${text}</text>`;
   return { name: `legend: ${label}`, width: Math.ceil(32 + textWidth(text)), height: 20, body };
@@ -92,7 +93,7 @@ function notePanel(note: string, width: number): Panel {
 /** It brings its own white ground, so that it can be read on a dark page. */
 export function svgOf({ name, width, height, body }: Panel): Markup {
   return markup`<svg xmlns="http://www.w3.org/2000/svg" width="${width}" height="${height}"
-    viewBox="0 0 ${width} ${height}" role="img" aria-label="${name}" font-family="system-ui, sans-serif"
+    viewBox="0 0 ${width} ${height}" role="img" aria-label="${clip(name, 300)}" font-family="system-ui, sans-serif"
     font-size="${fontSize}" text-anchor="middle" direction="ltr" color="${colors.ink}" fill="currentColor"
     style="max-width:100%;height:auto"><rect width="${width}" height="${height}" fill="white"/>${body}</svg>`;
 }

@@ -6,7 +6,7 @@ import { type Axis, formatTick, ticksOf, widen, widestTick } from "./axes.js";
 import { colors } from "./colors.js";
 import type { Panel } from "./figure.js";
 import { type Markup, markup } from "./markup.js";
-import { shorten, textWidth } from "./text.js";
+import { clip, shorten, textWidth } from "./text.js";
 
 export interface Chart {
   readonly name: string;
@@ -50,7 +50,7 @@ function scaleOf({ domain, log }: Axis): Plot.ScaleOptions {
 /** A name cut to fit, which a pointer resting on it shows whole. */
 export function fitted(name: string, width: number): Markup {
   const short = shorten(name, width);
-  return markup`${short}${short !== name && markup`<title>${shorten(name, 2000)}</title>`}`;
+  return markup`${short}${short !== name && markup`<title>${clip(name, 300)}</title>`}`;
 }
 
 function heading({ name, aside, width }: Chart): Markup {
@@ -84,6 +84,7 @@ export function chart(spec: Chart): Panel {
       Plot.frame({ anchor: "bottom", stroke: "#999999" }),
       yTicks.length > 0 ? [Plot.gridY(yTicks, { strokeOpacity: 0.08 }), Plot.axisY(yTicks, style)] : null,
       xTicks.length > 0 ? Plot.axisX(xTicks, style) : null,
+      x.grid ? Plot.gridX(xTicks, { strokeOpacity: 0.08 }) : null,
       ...spec.marks,
     ],
   });

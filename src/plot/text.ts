@@ -35,3 +35,8 @@ export function wrapLines(text: string, width: number): string[] {
   }
   return lines;
 }
+
+/** Cuts the middle out of a text of more than `most` characters. */
+export function clip(text: string, most: number): string {
+  return text.length <= most ? text : `${text.slice(0, most / 2)}…${text.slice(-most / 2)}`;
+}

@@ -7,6 +7,11 @@ const lineWidth = 100;
 
 /** A line about the run, the table, then the warnings. */
 export function formatReport(contents: FitContents, summaries: readonly SiteSummary[], whereAllAre: string): string {
+  const warnings = contents.diagnostics.warnings.map(formatWarning);
+  return [describeRun(contents), formatTable(summaries, whereAllAre), ...warnings].join("\n\n");
+}
+
+export function describeRun(contents: FitContents): string {
   const { chains, drawsPerChain, seed, diagnostics, logEvidence, sampler } = contents;
   const draws = count(drawsPerChain, "draw");
   const isApproximate = "paretoK" in diagnostics;
@@ -22,11 +27,7 @@ export function formatReport(contents: FitContents, summaries: readonly SiteSumm
   if (sampler !== undefined) facts.push(count(diagnostics.divergences, "divergence"));
   const error = contents.logEvidenceError ? ` ± ${contents.logEvidenceError.toPrecision(2)}` : "";
   if (logEvidence !== undefined) facts.push(`log evidence ${logEvidence.toFixed(2)}${error}`);
-  return [
-    `${diagnostics.method}: ${facts.join(", ")}`,
-    formatTable(summaries, whereAllAre),
-    ...diagnostics.warnings.map(formatWarning),
-  ].join("\n\n");
+  return `${diagnostics.method}: ${facts.join(", ")}`;
 }
 
 export function formatWarning({ code, message }: Warning): string {

@@ -44,7 +44,7 @@ function chooseLines(summaries: readonly SiteSummary[], whereAllAre: string): (s
   return lines;
 }
 
-function formatRow(row: SummaryRow, discrete: boolean): string[] {
+export function formatRow(row: SummaryRow, discrete: boolean): string[] {
   const { mean, sd, q5, q50, q95, mcseMean, essBulk, essTail, rhat } = row;
   // Chains too short for an error estimate get the digits that a hundred draws would earn.
   const error = Number.isNaN(mcseMean) ? sd / 10 : mcseMean;
