@@ -15,6 +15,10 @@ import { resolve } from "./resolve-hook.js";
 
 const extensions = [".ts", ".js", ".mjs", ".mts", ".cjs", ".cts"];
 
+export function isModelFile(path: string): boolean {
+  return isStanFile(path) || extensions.includes(extname(path));
+}
+
 /** What jiti and `await` look for in any module. */
 const probes = ["default", "__esModule", "then"];
 

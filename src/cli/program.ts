@@ -6,6 +6,7 @@ import { explainCommand } from "./explain.js";
 import { numberFlag, sharedFlags } from "./flags.js";
 import { manifest } from "./manifest.js";
 import { methodFlags, methods, nutsFlags } from "./methods.js";
+import { reportCommand } from "./report.js";
 import { sampleEach } from "./sample-each.js";
 import { workerCommand } from "./worker.js";
 
@@ -32,6 +33,8 @@ export function makeProgram(): Command {
     )
     .addOption(new Option("--method <name>", "the inference method").choices(Object.keys(methods)).default("nuts"))
     .argument("[more-data...]", "further data files: each gets a fit of its own, and a folder under --out")
+    .option("--report <file>", "write a verdict, the summary and pictures to this HTML file")
+    .option("--title <text>", "the report's heading")
     .option("--redis <url>", "run the chains on the workers of this Redis")
     .action(sampleEach);
   sample.options.find(({ long }) => long === "--data")!.argParser((path, earlier: string[] = []) => [...earlier, path]);
@@ -44,6 +47,18 @@ export function makeProgram(): Command {
   for (const flag of [...sharedFlags, ...nutsFlags]) centering.addOption(flag);
 
   modelCommand("explain", "show each site's shape, its stage and the reason, without sampling").action(explainCommand);
+
+  const report = program
+    .command("report")
+    .description("write a verdict, the summary and pictures of a fit to one HTML file")
+    .argument("<fit-or-model>", "a saved fit, or a model, which is fitted first")
+    .requiredOption("--out <file>", "the HTML file to write")
+    .option("--data <file>", "the model's data")
+    .option("--model <file>", "for a fit that was saved without its model")
+    .option("--title <text>", "the report's heading")
+    .addOption(new Option("--method <name>", "the inference method (default: nuts)").choices(Object.keys(methods)))
+    .action(reportCommand);
+  for (const flag of [...sharedFlags, ...methodFlags]) report.addOption(flag);
 
   program
     .command("worker")

@@ -1,18 +1,39 @@
-import { basename, extname } from "node:path";
 import { EffigyError } from "../common/errors.js";
-import type { Fit } from "../index.js";
-import { writeAtomically } from "../io/atomic.js";
-import type { ReportOptions } from "../plot/index.js";
+import { loadFit } from "../io/saved/fit-file.js";
+import { isModelFile } from "./load-model.js";
+import { checkSampleFlags, sampleCommand } from "./sample.js";
+import { withModel } from "./with-model.js";
+import { checkReportPath, defaultTitle, writeReport } from "./write-report.js";
 
-/** `source` is the file that the fit came from, which gives the report its title. */
-export async function writeReport(
-  path: string,
-  fit: Fit,
-  source: string,
-  options: ReportOptions<never>,
-): Promise<void> {
-  const { report } = await import("../plot/index.js");
-  const html = await report(fit, { ...options, title: options.title ?? basename(source, extname(source)) });
-  await writeAtomically(path, [html]);
-  console.error(`Wrote the report to ${path}`);
+interface ReportFlags {
+  readonly out: string;
+  readonly data?: string;
+  readonly model?: string;
+  readonly title?: string;
+  readonly method?: string;
+}
+
+export async function reportCommand(source: string, flags: ReportFlags): Promise<void> {
+  const {
+    out,
+    data: dataPath,
+    model: modelPath,
+    title = defaultTitle(modelPath ?? source, dataPath),
+    ...fitting
+  } = flags;
+  if (isModelFile(source)) {
+    if (modelPath !== undefined) throw new EffigyError(`--model goes with a saved fit, but ${source} is a model.`);
+    const sampling = { method: "nuts", ...fitting, data: dataPath, report: out, title };
+    checkSampleFlags(sampling);
+    return sampleCommand(source, sampling);
+  }
+  const [stray] = Object.keys(fitting).map((name) => name.replace(/[A-Z]/g, "-$&").toLowerCase());
+  if (stray !== undefined)
+    throw new EffigyError(`--${stray} is for fitting a model, but ${source} is not a model's file.`);
+  if (dataPath !== undefined && modelPath === undefined)
+    throw new EffigyError("With a saved fit, --data needs --model FILE.");
+  await checkReportPath(out, [source, dataPath, modelPath]);
+  const fit = await loadFit(source);
+  if (modelPath === undefined) return writeReport(out, fit, { title });
+  return withModel(modelPath, dataPath, (model, data) => writeReport(out, fit, { model, data, title }));
 }

@@ -12,6 +12,7 @@ import { describeFailure } from "./failure.js";
 import { loadModel } from "./load-model.js";
 import { printResult, reserveStdout } from "./output.js";
 import { checkSampleFlags, sampleCommand, type SampleFlags } from "./sample.js";
+import { reportPathFor } from "./write-report.js";
 
 type Workers = number | ChainPool | undefined;
 
@@ -85,9 +86,10 @@ async function sampleMany(modelPath: string, paths: readonly string[], flags: Sa
 
   async function fitOne(index: number, signal: AbortSignal): Promise<{ fit?: Fit; error?: string }> {
     const out = flags.out && join(flags.out, names[index]);
+    const report = flags.report && reportPathFor(flags.report, names[index]);
     let fit: Fit | undefined;
     try {
-      await sampleCommand(modelPath, { ...flags, data: paths[index], out }, (result) => (fit = result));
+      await sampleCommand(modelPath, { ...flags, data: paths[index], out, report }, (result) => (fit = result));
       return { fit };
     } catch (error) {
       if (signal.aborted) throw error;

@@ -1,20 +1,24 @@
 import { extname } from "node:path";
 import { EffigyError } from "../common/errors.js";
 import type { Fit } from "../index.js";
+import type { Data } from "../io/data/read-data.js";
 import { type DrawFormat, prepareFolder, writeFit } from "../io/write-fit.js";
 import { readOptions } from "./flags.js";
 import { loadModel } from "./load-model.js";
 import { isStanFile } from "./load-stan.js";
-import { methodFlags, methods } from "./methods.js";
+import { methodFlags, methods, type Model } from "./methods.js";
 import { printResult, reserveStdout } from "./output.js";
 import { withProgress } from "./progress.js";
 import { withModel } from "./with-model.js";
+import { checkReportPath, defaultTitle, writeReport } from "./write-report.js";
 
 export interface SampleFlags {
   readonly method: string;
   readonly data?: string;
   readonly out?: string;
   readonly format?: DrawFormat;
+  readonly report?: string;
+  readonly title?: string;
   readonly json?: boolean;
   readonly guide?: string;
   /** The rest are options of the method, under their own names. */
@@ -24,6 +28,7 @@ export interface SampleFlags {
 export function checkSampleFlags(flags: SampleFlags): void {
   const { method, format, out } = flags;
   if (format !== undefined && out === undefined) throw new EffigyError("--format needs --out DIR.");
+  if (flags.title !== undefined && flags.report === undefined) throw new EffigyError("--title needs --report FILE.");
   const stray = methodFlags.find((flag) => flag.attributeName() in flags && !methods[method].flags.includes(flag));
   if (stray !== undefined) throw new EffigyError(`${stray.long} does not apply to --method ${method}.`);
 }
@@ -34,14 +39,26 @@ export async function sampleCommand(
   flags: SampleFlags,
   collect?: (fit: Fit) => void,
 ): Promise<void> {
-  const { method, data: dataPath, out, json, format = isStanFile(modelPath) ? "stan" : "table", ...rest } = flags;
+  const {
+    method,
+    data: dataPath,
+    out,
+    json,
+    report,
+    title,
+    format = isStanFile(modelPath) ? "stan" : "table",
+    ...rest
+  } = flags;
   if (json) reserveStdout();
   const isGuideFile = flags.guide !== undefined && extname(flags.guide) !== "";
   const given = isGuideFile ? { ...rest, guide: await loadModel(flags.guide!, "guide") } : rest;
 
+  let fitted: { model: Model; data: Data } | undefined;
   const fit = await withModel(modelPath, dataPath, async (model, data) => {
+    fitted = { model, data };
     const options = await readOptions(given);
     if (out !== undefined) await prepareFolder(out, format);
+    if (report !== undefined) await checkReportPath(report, [modelPath, dataPath]);
     const { fit, reportsProgress } = methods[method];
     if (collect) return fit(model, data, options);
     return withProgress((onProgress) => fit(model, data, reportsProgress ? { ...options, onProgress } : options));
@@ -51,6 +68,9 @@ export async function sampleCommand(
   else printResult(json ? JSON.stringify(fit, null, 2) : fit.report("--json and --out give them all"));
   if (json && !collect && flags.seed === undefined) console.error(`The seed was ${fit.seed}.`);
   if (out !== undefined) await save(out, fit, format);
+  // Last, so that whatever befalls it, the fit has been printed and saved.
+  if (report !== undefined)
+    await writeReport(report, fit, { ...fitted, title: title ?? defaultTitle(modelPath, dataPath) });
 }
 
 /** Catches Ctrl-C only while writing, to remove the partial files, and then lets it through. */
