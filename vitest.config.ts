@@ -17,7 +17,7 @@ export default defineConfig(({ mode }) => ({
   },
   test: {
     include: [mode === "docs" ? docs : "test/**/*.test.ts"],
-    // The devices need Chromium, and the examples train for a minute. Both have scripts of their own.
+    // The devices need Chromium, the cluster Redis, and the examples a minute. Each has a script of its own.
     exclude: mode === "docs" ? [] : ["test/devices/**", "test/cluster/redis/**", docs],
     testTimeout: 120_000,
     isolate: false,

@@ -84,7 +84,7 @@ function explain({ code, message }: NodeJS.ErrnoException, password: string | un
   if (/WRONGPASS|invalid password/.test(message)) return "it refused the password or the user's name";
   if (/NOAUTH/.test(message))
     return "it needs a password. Write redis://:PASSWORD@HOST:PORT, or set EFFIGY_REDIS_PASSWORD";
-  if (/Protocol error/.test(message)) return "what answers there is not Redis";
+  if (/Protocol error|RESP type/.test(message)) return "what answers there is not Redis";
   if (/Connection is closed/.test(message) || code === "ECONNRESET")
     return "it closed the connection. Check the port, and whether it needs rediss://";
   return (password === undefined ? message : message.replaceAll(password, "***")).replace(/\.$/, "") || String(code);
