@@ -17,8 +17,8 @@ export default defineConfig(({ mode }) => ({
   },
   test: {
     include: [mode === "docs" ? docs : "test/**/*.test.ts"],
-    // The devices need Chromium, the cluster Redis, and the examples a minute. Each has a script of its own.
-    exclude: mode === "docs" ? [] : ["test/devices/**", "test/cluster/redis/**", docs],
+    // The devices need Chromium, the cluster Redis, ArviZ Python, and the examples a minute. Each has its own script.
+    exclude: mode === "docs" ? [] : ["test/devices/**", "test/arviz/**", "test/cluster/redis/**", docs],
     testTimeout: 120_000,
     isolate: false,
     // The default leaves one core idle, which is half of a small machine.

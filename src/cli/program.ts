@@ -3,6 +3,7 @@ import { drawFormats } from "../io/write-fit.js";
 import { backendsCommand } from "./backends.js";
 import { centeringCommand } from "./centering.js";
 import { explainCommand } from "./explain.js";
+import { exportCommand } from "./export.js";
 import { numberFlag, sharedFlags } from "./flags.js";
 import { manifest } from "./manifest.js";
 import { methodFlags, methods, nutsFlags } from "./methods.js";
@@ -31,6 +32,7 @@ export function makeProgram(): Command {
         drawFormats,
       ),
     )
+    .option("--netcdf", "with --out, also write fit.nc, which ArviZ opens")
     .addOption(new Option("--method <name>", "the inference method").choices(Object.keys(methods)).default("nuts"))
     .argument("[more-data...]", "further data files: each gets a fit of its own, and a folder under --out")
     .option("--report <file>", "write a verdict, the summary and pictures to this HTML file")
@@ -59,6 +61,15 @@ export function makeProgram(): Command {
     .addOption(new Option("--method <name>", "the inference method (default: nuts)").choices(Object.keys(methods)))
     .action(reportCommand);
   for (const flag of [...sharedFlags, ...methodFlags]) report.addOption(flag);
+
+  program
+    .command("export")
+    .description("convert a saved fit to NetCDF for ArviZ, or to a table of its draws")
+    .argument("<fit>", "a .effigy file, or a folder that sample --out wrote")
+    .argument("<file>", "the .nc or .csv file to write")
+    .option("--model <file>", "the model that was fitted, to add its log likelihood and predictions")
+    .option("--data <file>", "the data that it was fitted to")
+    .action(exportCommand);
 
   program
     .command("worker")

@@ -2,3 +2,5 @@
 export * from "./portable.js";
 export { readData } from "./data/read-data.js";
 export { loadFit, saveFit } from "./saved/fit-file.js";
+export { saveNetcdf } from "./netcdf/save-netcdf.js";
+export type { SaveOptions } from "./save-call.js";

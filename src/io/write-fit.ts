@@ -1,6 +1,7 @@
 // The folder of `effigy sample --out`.
 import { mkdir, readdir, rm } from "node:fs/promises";
 import { join } from "node:path";
+import type { Assessment } from "../infer/checking/assessment.js";
 import type { Fit } from "../infer/fit/fit.js";
 import { checkWritable, type FileContents, writeAllAtomically } from "./atomic.js";
 import { drawsCsv } from "./draws-csv.js";
@@ -11,16 +12,26 @@ import { stanCsvLines } from "./stan-csv.js";
 export const drawFormats = ["table", "stan"] as const;
 export type DrawFormat = (typeof drawFormats)[number];
 
-type Files = Record<string, (fit: Fit) => FileContents>;
+type Files = Record<string, (fit: Fit, assessment?: Assessment) => FileContents>;
 
 const chainFile = /^chain-[1-9]\d*\.csv$/;
+
+/** Row by row, since millions of rows would not fit in one string. */
+function* summaryJson(fit: Fit): Generator<string> {
+  const { summary, diagnostics } = fit.toJSON();
+  const indented = (value: unknown, indent: string): string =>
+    JSON.stringify(value, null, 2).replaceAll("\n", `\n${indent}`);
+  yield `{\n  "seed": ${fit.seed},\n  "summary": [`;
+  for (const [i, row] of summary.entries()) yield `${i > 0 ? "," : ""}\n    ${indented(row, "    ")}`;
+  yield `\n  ],\n  "diagnostics": ${indented(diagnostics, "  ")}\n}\n`;
+}
 
 function filesOf(format: DrawFormat, chains: number): Files {
   const files: Files = format === "table" ? { "draws.csv": drawsCsv } : {};
   for (let chain = 0; format === "stan" && chain < chains; chain++)
     files[`chain-${chain + 1}.csv`] = (fit) => stanCsvLines(fit, chain);
-  files["summary.json"] = (fit) => [`${JSON.stringify({ seed: fit.seed, ...fit.toJSON() }, null, 2)}\n`];
-  files[fitFileName] = (fit) => fitChunks(fit);
+  files["summary.json"] = summaryJson;
+  files[fitFileName] = fitChunks;
   return files;
 }
 
@@ -39,13 +50,14 @@ export async function writeFit(
   fit: Fit,
   format: DrawFormat = "table",
   signal?: AbortSignal,
+  assessment?: Assessment,
 ): Promise<string[]> {
   const files = filesOf(format, fit.chains);
   const names = Object.keys(files);
   await withFileErrors(`write to ${folder}`, async () => {
     await mkdir(folder, { recursive: true });
     await writeAllAtomically(
-      names.map((name) => [join(folder, name), files[name](fit)]),
+      names.map((name) => [join(folder, name), files[name](fit, assessment)]),
       signal,
     );
     // Whoever opens chain-*.csv must not get the further chains of an older run too.

@@ -31,7 +31,7 @@ function thinned(site: SiteDraws, draws: number, kept: number): SiteDraws {
   return { ...site, values };
 }
 
-function seenValues({ shape, elements, values }: ObservedSite): Float64Array {
+export function seenValues({ shape, elements, values }: ObservedSite): Float64Array {
   const width = values!.length / sizeOf(shape);
   const seen = new Float64Array(values!.length).fill(NaN);
   for (const element of elements) for (let i = element * width; i < (element + 1) * width; i++) seen[i] = values![i];

@@ -47,10 +47,10 @@ export async function logLikelihood<Data, Yielded extends Effect>(
   const { count } = simulation;
   const pointwise = await pointwiseLikelihood(simulation, options?.sites);
   checkLatentsUsed(fit, pointwise.visits);
-  const sites = pointwise.sites.map(({ name, shape, labels, elements }): SiteDraws => {
+  const sites = pointwise.sites.map(({ name, shape, labels, plates, elements }): SiteDraws => {
     const values = new Float64Array(count * sizeOf(shape)).fill(NaN);
     const varies = elements.length < sizeOf(shape);
-    return { name, shape, labels, role: "deterministic", discrete: false, held: false, varies, values };
+    return { name, shape, labels, plates, role: "deterministic", discrete: false, held: false, varies, values };
   });
   for (let draw = 0; draw < count; draw++) {
     const row = pointwise.at(draw);

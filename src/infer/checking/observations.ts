@@ -10,10 +10,10 @@ import { inlineDefinitions, sortNodes } from "../../tensor/graph.js";
 import { type Shape, sizeOf } from "../../tensor/shape.js";
 import type { Tensor } from "../../tensor/tensor.js";
 import type { SiteDraws } from "../fit/site-draws.js";
-import { labelsOf, type Visit } from "../model/simulate.js";
+import { axesOf, type Visit } from "../model/simulate.js";
 
 /** A site whose batch elements are observations. A vector that is one value of its distribution is one observation. */
-export interface ObservedSite extends Pick<SiteDraws, "name" | "shape" | "labels"> {
+export interface ObservedSite extends Pick<SiteDraws, "name" | "shape" | "labels" | "plates"> {
   /** The flat indices of those that count. */
   readonly elements: Int32Array;
   /** With the site's event axes. NaN where latents decide the value. Absent if the model gave only the log likelihood. */
@@ -102,7 +102,7 @@ function spread(what: string, given: Tensor | undefined, shape: Shape): Float64A
 export function describeObserved(visit: Visit): ObservedSite {
   const { name } = visit.effect;
   const shape = isObservation(visit) ? batchShapeOf(visit.effect) : visit.value.shape;
-  const header = { name, shape, labels: labelsOf(visit.effect, shape) };
+  const header = { name, shape, ...axesOf(visit.effect, shape) };
   const all = new Int32Array(sizeOf(shape)).map((_, i) => i);
   if (!isObservation(visit)) return { ...header, elements: all };
   return withContext(`Site "${name}"`, () => {

@@ -75,11 +75,6 @@ export function axesOf(effect: Effect, shape: Shape): Pick<SiteDraws, "labels" |
   return { labels: isLabelled ? plates.map(({ labels }) => labels) : undefined, plates: names };
 }
 
-/** The labels of the plates that the site's leading axes run over, or Stan's indices. */
-export function labelsOf(effect: Effect, shape: Shape): SiteDraws["labels"] {
-  return axesOf(effect, shape).labels;
-}
-
 /** One run of the model. It traces a graph if the given values and `index` are unknown, and else computes one draw. */
 export function forwardPass<Data>(
   simulation: Simulation<Data>,

@@ -1,6 +1,6 @@
 import { sizeOf } from "../../tensor/shape.js";
 import { scalarName } from "../fit/site-draws.js";
-import { labelsOf } from "../model/simulate.js";
+import { axesOf as siteAxes } from "../model/simulate.js";
 import { isModelTarget } from "../model/target.js";
 import type { Target } from "../target.js";
 
@@ -20,7 +20,7 @@ export function axesOf(target: Target): Axes {
       const { name, shape, size, offset, latent } = partAt(axis);
       // The free values of a simplex or a matrix are not its elements.
       if (size !== sizeOf(shape)) return name;
-      return scalarName({ name, shape, labels: labelsOf(latent.effect, shape) }, axis - offset);
+      return scalarName({ name, shape, ...siteAxes(latent.effect, shape) }, axis - offset);
     },
     isBounded: (axis) => !partAt(axis).logJacobian.isConcrete,
   };

@@ -1,5 +1,6 @@
 // From a Fit of any class to the plain data of the current format, and back from that of any version.
 import { EffigyError } from "../../common/errors.js";
+import { wholeName } from "../../handlers/step-names.js";
 import type { Assessment } from "../../infer/checking/assessment.js";
 import { ExactFit } from "../../infer/exact/exact-fit.js";
 import { Fit } from "../../infer/fit/fit.js";
@@ -50,10 +51,13 @@ function checkSites(where: string, sites: readonly SiteDraws[], rows: number): v
 }
 
 /** What no one field shows: that the parts agree with each other. */
-function checkSizes({ chains, drawsPerChain, superchains, sites, sampler, weighted, assessment }: WholeFit): void {
+function checkSizes(fit: WholeFit): void {
+  const { chains, drawsPerChain, superchains, sites, sampler, weighted, centering, assessment } = fit;
   if (chains * drawsPerChain === 0) refuse("fit", "has no draws");
   if (superchains !== undefined && chains % superchains !== 0) refuse("fit.superchains", "does not divide the chains");
   checkSites("fit.sites", sites, chains * drawsPerChain);
+  const names = new Set(sites.flatMap(({ name }) => [name, wholeName(name)]));
+  for (const name of centering?.keys() ?? []) if (!names.has(name)) refuse("fit.centering", `names no site, "${name}"`);
   if (weighted) checkSites("fit.particles.sites", weighted.sites, weighted.weights.length);
   if (sampler) checkLength("fit.sampler.statistics", sampler.statistics, chains);
   sampler?.statistics.forEach((chain, i) => {

@@ -1,6 +1,7 @@
 // A small fit of each kind, and all that a user can see of one.
 import * as effigy from "../../../src/index.js";
 import { Bernoulli, deterministic, HalfNormal, Normal, observe, plate, Poisson, sample } from "../../../src/index.js";
+import { assess } from "../../../src/infer/checking/assess.js";
 import { ExactFit } from "../../../src/infer/exact/exact-fit.js";
 import { FilterFit } from "../../../src/infer/particles/filter.js";
 import { SviFit } from "../../../src/infer/vi/svi-fit.js";
@@ -51,6 +52,11 @@ const chains = { ...few, chains: 2, warmup: 20 };
 const local = { ...chains, workers: 0 };
 const ensemble = { ...chains, chains: 16, draws: 2 };
 
+async function assessedFit(): Promise<effigy.Fit> {
+  const fit = await effigy.nuts(towns, undefined, { ...local, draws: 12 });
+  return new effigy.Fit({ ...fit.contents, assessment: await assess(towns, fit, undefined) });
+}
+
 export const kinds: Record<string, readonly [model: effigy.Model<undefined>, fit: () => Promise<effigy.Fit>]> = {
   nuts: [towns, () => effigy.nuts(towns, undefined, { ...local, reparam: "noncentered" })],
   hmc: [tall, () => effigy.hmc(tall, undefined, local)],
@@ -68,6 +74,9 @@ export const kinds: Record<string, readonly [model: effigy.Model<undefined>, fit
   gibbs: [coins, () => effigy.gibbs(coins, undefined, chains)],
   metropolis: [branching, () => effigy.metropolis(branching, undefined, chains)],
   firefly: [tall, () => effigy.firefly(tall, undefined, chains)],
+  priorPredict: [towns, () => effigy.priorPredict(towns, undefined, few)],
+  logLikelihood: [towns, async () => effigy.logLikelihood(towns, await kinds.importance[1]())],
+  assessed: [towns, () => assessedFit()],
   predict: [towns, async () => effigy.predict(towns, await kinds.importance[1](), undefined, { seed: 2 })],
 };
 

@@ -3,7 +3,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { afterAll, expect, test } from "vitest";
-import { type Fit, predict, svi, type SviFit } from "../../../src/index.js";
+import { Fit, predict, svi, type SviFit } from "../../../src/index.js";
 import { loadFit, saveFit } from "../../../src/io/index.js";
 import { kinds, storedView, towns } from "./every-fit.js";
 
@@ -37,6 +37,16 @@ test("a loaded variational fit says how to get its guide back, and that gives th
   await expect(loaded.applyTo(undefined)).rejects.toThrow('no "applyTo"');
   const again = await svi(towns, undefined, { init: loaded.saveParams(), steps: 0, seed: 1, draws: 8 });
   fit.draws("m").values.forEach((value, i) => expect(again.draws("m").values[i]).toBeCloseTo(value, 10));
+});
+
+test("with its model, a fit is saved with an assessment, which a second saving keeps", async () => {
+  const [fit, path] = [await kinds.assessed[1](), join(root, "assessed.effigy")];
+  await saveFit(path, new Fit({ ...fit.contents, assessment: undefined }), { model: towns });
+  const { assessment } = (await reloaded(await loadFit(path))).contents;
+  expect(assessment?.loo?.pointwise).toHaveLength(3);
+  expect(assessment).toEqual(fit.contents.assessment);
+  await expect(saveFit(path, fit, { data: {} })).rejects.toThrow("only with their model");
+  await expect(saveFit(path, fit, { modle: towns } as never)).rejects.toThrow('no option "modle"');
 });
 
 test("paths: new folders, URLs, the folder of --out, and mistakes", async () => {
