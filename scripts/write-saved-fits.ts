@@ -1,7 +1,7 @@
 // Writes the files of the current fit format that the tests lack. Those that exist are a promise, and stay as they are.
-// Run it with: npx jiti scripts/write-saved-fits.ts
+// Run it with: npm run build && npx jiti scripts/write-saved-fits.ts
 import { existsSync, writeFileSync } from "node:fs";
-import { saveFit, loadFit } from "../src/io/index.js";
+import { saveFit } from "../src/io/index.js";
 import { fitVersion } from "../src/io/saved/stored-fit.js";
 import { kinds, storedView } from "../test/io/saved/every-fit.js";
 

@@ -2,18 +2,18 @@
 import type { SiteDraws } from "../../infer/fit/site-draws.js";
 import type { Dimension } from "./hdf5.js";
 
-export type Axes = Pick<SiteDraws, "name" | "shape" | "labels" | "plates">;
+type Axes = Pick<SiteDraws, "name" | "shape" | "labels" | "plates">;
 
 /** NetCDF allows 256, and a name may yet get a suffix. */
 const mostBytes = 200;
 
-export function legalName(name: string): string {
+function legalName(name: string): string {
   const legal = name
     .normalize("NFC")
     .replaceAll("/", ".")
-    .replace(/[\p{Cc}\p{Cs}]| $/gu, "_")
+    .replace(/[\p{Cc}\p{Cs}]/gu, "_")
     .replace(/^(?![\w\P{ASCII}])/u, "_");
-  return legal.slice(0, new TextEncoder().encodeInto(legal, new Uint8Array(mostBytes)).read);
+  return legal.slice(0, new TextEncoder().encodeInto(legal, new Uint8Array(mostBytes)).read).replace(/ $/, "_");
 }
 
 function coordinatesOf(length: number, labels: readonly string[] | undefined): Dimension["coordinates"] {
