@@ -1,4 +1,5 @@
 import { Option } from "commander";
+import { EffigyError } from "../common/errors.js";
 import {
   chees,
   enumerate,
@@ -139,3 +140,8 @@ export const methods: Readonly<Record<string, Method>> = {
 };
 
 export const methodFlags: readonly Option[] = [...new Set(Object.values(methods).flatMap((method) => method.flags))];
+
+export function checkMethodFlags(method: string, flags: object): void {
+  const stray = methodFlags.find((flag) => flag.attributeName() in flags && !methods[method].flags.includes(flag));
+  if (stray !== undefined) throw new EffigyError(`${stray.long} does not apply to --method ${method}.`);
+}

@@ -2,7 +2,7 @@ import { Command, Option } from "commander";
 import { drawFormats } from "../io/write-fit.js";
 import { backendsCommand } from "./backends.js";
 import { centeringCommand } from "./centering.js";
-import { explainCommand } from "./explain.js";
+import { addCheckingCommands } from "./checking-commands.js";
 import { exportCommand } from "./export.js";
 import { numberFlag, sharedFlags } from "./flags.js";
 import { manifest } from "./manifest.js";
@@ -48,7 +48,7 @@ export function makeProgram(): Command {
   ).action(centeringCommand);
   for (const flag of [...sharedFlags, ...nutsFlags]) centering.addOption(flag);
 
-  modelCommand("explain", "show each site's shape, its stage and the reason, without sampling").action(explainCommand);
+  addCheckingCommands(program);
 
   const report = program
     .command("report")

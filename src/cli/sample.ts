@@ -10,7 +10,7 @@ import { type DrawFormat, prepareFolder, writeFit } from "../io/write-fit.js";
 import { readOptions } from "./flags.js";
 import { loadModel } from "./load-model.js";
 import { isStanFile } from "./load-stan.js";
-import { methodFlags, methods, type Model } from "./methods.js";
+import { checkMethodFlags, methods, type Model } from "./methods.js";
 import { printResult, reserveStdout } from "./output.js";
 import { withProgress } from "./progress.js";
 import { withModel } from "./with-model.js";
@@ -35,8 +35,7 @@ export function checkSampleFlags(flags: SampleFlags): void {
   if (format !== undefined && out === undefined) throw new EffigyError("--format needs --out DIR.");
   if (flags.title !== undefined && flags.report === undefined) throw new EffigyError("--title needs --report FILE.");
   if (flags.netcdf && out === undefined) throw new EffigyError("--netcdf needs --out DIR.");
-  const stray = methodFlags.find((flag) => flag.attributeName() in flags && !methods[method].flags.includes(flag));
-  if (stray !== undefined) throw new EffigyError(`${stray.long} does not apply to --method ${method}.`);
+  checkMethodFlags(method, flags);
 }
 
 /** One fit of one data set. In a batch, `collect` gets the fit, and neither it nor its progress is printed here. */

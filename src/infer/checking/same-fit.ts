@@ -21,12 +21,18 @@ export function checkFit(owner: string, fit: unknown): void {
   );
 }
 
+export function checkPosterior(fit: Fit): void {
+  const { method } = fit.diagnostics;
+  if (method === "priorPredict" || method === "logLikelihood")
+    throw new EffigyError(`The draws came from ${method}. Give a fit of the posterior, such as nuts returns.`);
+}
+
 /** The sites of one run with the given values of one draw. */
 export function runAt<Data>(simulation: Simulation<Data>, draw: number, index: number = draw): readonly Visit[] {
   return forwardPass(simulation, (site, shape) => drawOf(site, draw, shape), scalar(index)).visits;
 }
 
-function isLatent({ effect }: Visit): boolean {
+export function isLatent({ effect }: Visit): boolean {
   return effect.kind === "sample" && !effect.value;
 }
 
@@ -52,9 +58,7 @@ function agree(a: Float64Array, b: Float64Array): boolean {
 
 /** Refuses a model or data that cannot have made the fit. */
 export function checkSameFit<Data>(fit: Fit, simulation: Simulation<Data>): void {
-  const { method } = fit.diagnostics;
-  if (method === "priorPredict" || method === "logLikelihood")
-    throw new EffigyError(`The draws came from ${method}. Give a fit of the posterior, such as nuts returns.`);
+  checkPosterior(fit);
   const stored = new Map<string, SiteDraws>(fit.modelSites.map((site) => [site.name, site]));
   const whole = { ...simulation, given: fit.modelSites };
   const visits = runAt(whole, 0);
