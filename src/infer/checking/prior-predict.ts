@@ -2,6 +2,8 @@ import { EffigyError } from "../../common/errors.js";
 import { listNames } from "../../common/names.js";
 import { checkInteger } from "../../common/options.js";
 import type { Warning } from "../../common/warning.js";
+import { isDiscrete } from "../../distributions/constraints/constraint.js";
+import { Uniform } from "../../distributions/continuous/uniform.js";
 import type { Effect, Model, SampleEffect, SiteName } from "../../handlers/effect.js";
 import { handle } from "../../handlers/handle.js";
 import { perform } from "../../handlers/perform.js";
@@ -23,6 +25,16 @@ import { outline } from "./outline.js";
 
 function refuse({ name }: SampleEffect, reason: string, mend: string): never {
   throw new EffigyError(`Site "${name}" cannot be drawn from its prior, because ${reason}. ${mend}`);
+}
+
+/** A flat prior between two fixed bounds, which a Stan parameter has by default, is uniform. */
+function madeProper(effect: SampleEffect): SampleEffect {
+  const { name, support, eventShape } = effect.dist;
+  const { low, high } = support;
+  const isFixed = (bound?: Tensor): bound is Tensor => bound?.isConcrete === true && bound.values.every(Number.isFinite);
+  const isBox = name === "ImproperUniform" && eventShape.length === 0 && !isDiscrete(support);
+  if (!isBox || !isFixed(low) || !isFixed(high)) return effect;
+  return { ...effect, dist: Uniform(low, high), shape: batchShapeOf(effect) };
 }
 
 function checkDrawable(effect: SampleEffect): void {
@@ -47,16 +59,18 @@ function checkConstraint(effect: SampleEffect, value: Tensor): void {
   );
 }
 
-/** Refuses what would be drawn wrongly, as far as one traced run shows it. */
-function checkPriors<Data>(model: Model<Data>, data: Data): void {
+/** Returns false if the model reads its latents, and so shows nothing of what its priors depend on. */
+function checkPriors<Data>(model: Model<Data>, data: Data): boolean {
   try {
     for (const { effect, value } of outline(model, data, false)) {
       if (effect.kind !== "sample") continue;
-      checkDrawable(effect);
+      checkDrawable(madeProper(effect));
       checkConstraint(effect, value);
     }
+    return true;
   } catch (error) {
-    if (!(error instanceof UnknownValueError)) throw error;
+    if (error instanceof UnknownValueError) return false;
+    throw error;
   }
 }
 
@@ -81,11 +95,16 @@ export async function priorPredict<Data, Yielded extends Effect>(
   const count = checkInteger('The option "draws"', options?.draws ?? 1000, 1);
   const seed = resolveSeed(options?.seed);
   const backend = resolveBackend(options ?? {});
+  const isTraced = checkPriors(model, data as Data);
   const factors = new Set<string>();
+  let first: string | undefined;
   const unobserved = handle(model as Model<Data>, {
     observe: (site) => perform({ ...site, shape: batchShapeOf(site), value: undefined }),
-    sample(site) {
+    sample(written) {
+      const site = madeProper(written);
       checkDrawable(site);
+      if (!site.value && (first ??= site.name) !== site.name && site.constraint && !isTraced)
+        refuse(site, "its constraint may cut off a share that depends on other latents", "Use Truncated instead.");
       return perform(site);
     },
     factor(site) {
@@ -93,7 +112,6 @@ export async function priorPredict<Data, Yielded extends Effect>(
       return perform(site);
     },
   });
-  checkPriors(model, data as Data);
   const key = foldKey(randomKey(seed), "priorPredict");
   const drawn = await simulate({
     model: unobserved,
