@@ -1,6 +1,7 @@
 // A batch of fits on one single-threaded worker, and on two. Each fit is a logistic regression with 20 coefficients and
-// varying intercepts for 50 groups, on 5,000 synthetic rows of its own, by nuts with its defaults. The time is the
-// client's, from the call to the last result: it includes tracing, compiling and choosing the centering.
+// varying intercepts for 50 groups, on 5,000 synthetic rows of its own, by nuts with 4 chains of 2,000 draws. The time
+// is the client's, from the call to the last result: it includes tracing, compiling and choosing the centering. On two
+// cores that work competes with the workers, so lighter fits (--draws N) gain less.
 import { Bernoulli, HalfNormal, Normal, observe, randomKey, sample, type Tensor, tensor } from "effigy-ppl";
 import { connect, fitMany } from "effigy-ppl/cluster";
 import { Rng } from "../dist/internals.js";
@@ -8,7 +9,9 @@ import { cleanUp, startRedis, startWorker } from "../test/support/cluster.js";
 import { median, printTable, verdict } from "./measure.js";
 
 const quick = process.argv.includes("--quick");
-const [fits, rounds] = quick ? [4, 1] : [16, 3];
+const [fits, rounds] = quick ? [4, 1] : [12, 3];
+const drawsAt = process.argv.indexOf("--draws");
+const draws = drawsAt < 0 ? 2000 : Number(process.argv[drawsAt + 1]);
 const [rows, columns, groups] = [5000, 20, 50];
 
 type Data = { x: Tensor; group: number[]; y: number[] };
@@ -39,15 +42,15 @@ async function timeBatch(url: string, count: number) {
   // So that no contender pays for cold code.
   await fitMany(regression, dataSets.slice(0, 1), { seed: 1, workers });
   const [start, cpu] = [performance.now(), process.cpuUsage()];
-  const results = await fitMany(regression, dataSets, { seed: 1, workers });
+  const results = await fitMany(regression, dataSets, { seed: 1, draws, workers });
   const [seconds, { user, system }] = [(performance.now() - start) / 1000, process.cpuUsage(cpu)];
   await workers.close();
   await Promise.all(processes.map((worker) => worker.stop("SIGTERM")));
-  const draws = results.map((result) => {
+  const taus = results.map((result) => {
     if (result.status === "rejected") throw result.reason;
     return result.value.draws("tau").toArray();
   });
-  return { seconds, client: (user + system) / 1e6, draws: JSON.stringify(draws) };
+  return { seconds, client: (user + system) / 1e6, taus: JSON.stringify(taus) };
 }
 
 try {
@@ -57,14 +60,14 @@ try {
   const [one, two] = runs.map((own) =>
     (["seconds", "client"] as const).map((name) => median(own.map((run) => run[name]))),
   );
-  printTable(`${fits} fits of ${rows} rows, median of ${rounds}`, [
+  printTable(`${fits} fits of ${rows} rows and ${draws} draws a chain, median of ${rounds}`, [
     ["workers", "seconds", "client's CPU seconds"],
     ["1", ...one],
     ["2", ...two],
   ]);
   const ratio = one[0] / two[0];
   console.log(`\nTwo workers are ${ratio.toFixed(2)} times as fast as one. At least 1.7: ${verdict(ratio >= 1.7)}`);
-  console.log(`The same draws every time: ${verdict(new Set(runs.flat().map(({ draws }) => draws)).size === 1)}`);
+  console.log(`The same draws every time: ${verdict(new Set(runs.flat().map(({ taus }) => taus)).size === 1)}`);
 } finally {
   await cleanUp();
 }
