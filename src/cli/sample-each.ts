@@ -77,6 +77,8 @@ export function folderNames(paths: readonly string[]): string[] {
 }
 
 async function sampleMany(modelPath: string, paths: readonly string[], flags: SampleFlags): Promise<void> {
+  // Taken for a file, it would be printed with its password.
+  if (paths.some((path) => /^rediss?:/i.test(path))) throw new EffigyError("A Redis URL goes after --redis.");
   const names = folderNames(paths);
   if (flags.json) reserveStdout();
   // A fault in the model's file is told once, not for each data set.
