@@ -85,3 +85,4 @@ export { smc } from "./infer/smc/smc.js";
 export * from "./infer/optimize/index.js";
 export * from "./infer/particles/index.js";
 export * from "./infer/vi/index.js";
+export type { Checkpoint, ResumeOptions } from "./infer/checkpoint/store.js";

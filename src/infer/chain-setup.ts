@@ -10,11 +10,17 @@ import { findCandidates, recenteredSpace } from "./centering/candidates.js";
 import {
   type CenteringMode,
   centeringModes,
+  type Choice,
   chooseCentering,
+  type ChosenCentering,
+  describeChoice,
   noncentered,
+  repeatChoice,
   reportedWeights,
 } from "./centering/choose.js";
 import type { Gaussian } from "./centering/shape-estimate.js";
+import type { Journal } from "./checkpoint/journal.js";
+import { setUpOnce } from "./checkpoint/setup.js";
 import type { Density } from "./density.js";
 import type { FitContents } from "./fit/contents.js";
 import { compileWithGradient } from "./graph-density.js";
@@ -57,6 +63,7 @@ export interface ChainSetup {
   readonly target: Target;
   readonly starts: readonly ChainStart[];
   readonly centering?: FitContents["centering"];
+  readonly chosen?: ChosenCentering;
   /** Of the fit that chose the centering. */
   readonly elbo?: number;
   /** Spent on variational fits, and on looking for finite points. */
@@ -119,6 +126,21 @@ export async function interleavedTarget(plain: ModelTarget): Promise<Target> {
   return { ...plain, density: interleavedDensity(executables) };
 }
 
+async function centeredTarget(plain: ModelTarget, centerings: Choice["centerings"]): Promise<ModelTarget> {
+  return centerings.size > 0 ? compiling(() => plain.over(recenteredSpace(plain.space, centerings))) : plain;
+}
+
+/** The coordinates that an earlier set-up chose, or nothing if they do not fit this model. */
+async function repeatCoordinates(
+  plain: ModelTarget,
+  reparam: Reparam,
+  chosen: ChosenCentering | undefined,
+): Promise<Pick<ChainSetup, "target" | "centering"> | undefined> {
+  if (reparam === "interleaved") return { target: await interleavedTarget(plain) };
+  const centerings = chosen && repeatChoice(plain, chosen);
+  return centerings && { target: await centeredTarget(plain, centerings), centering: reportedWeights({ centerings }) };
+}
+
 export async function setUpChains(plain: ModelTarget, reparam: Reparam, request: SetupRequest): Promise<ChainSetup> {
   if (reparam === "interleaved") return { ...setUpAsWritten(plain, request), target: await interleavedTarget(plain) };
   const { method, key, signal, forSampling } = request;
@@ -130,10 +152,7 @@ export async function setUpChains(plain: ModelTarget, reparam: Reparam, request:
     signal,
     start: given?.starts[0].position,
   });
-  const target =
-    choice.centerings.size > 0
-      ? await compiling(() => plain.over(recenteredSpace(plain.space, choice.centerings)))
-      : plain;
+  const target = await centeredTarget(plain, choice.centerings);
 
   let setup: ChainSetup;
   if (given) {
@@ -154,6 +173,7 @@ export async function setUpChains(plain: ModelTarget, reparam: Reparam, request:
   return {
     ...setup,
     centering,
+    chosen: describeChoice(choice),
     elbo: choice.fit?.elbo,
     tuningGradients: setup.tuningGradients + choice.gradients,
     warnings: [...setup.warnings, ...choice.warnings],
@@ -173,7 +193,7 @@ async function withScouting(setup: ChainSetup, { key, signal }: SetupRequest): P
 }
 
 /** Reads the options about the model, and prepares that many chains. */
-export async function setUpCall(call: Call<ModelOptions>, chains: number): Promise<ChainSetup> {
+export async function setUpCall(call: Call<ModelOptions>, chains: number, journal?: Journal): Promise<ChainSetup> {
   const { init, reparam = "auto", staging = true, signal } = call.options;
   checkChoice('The option "reparam"', reparam, [...centeringModes, "interleaved"]);
   const isGiven = init !== undefined && init !== "pathfinder";
@@ -181,9 +201,19 @@ export async function setUpCall(call: Call<ModelOptions>, chains: number): Promi
   const method = isGiven ? "given" : init;
   const request = { starts, method, key: foldKey(call.key, "starts"), signal, forSampling: true } as const;
   const plain = await call.target({ staging: checkBoolean('The option "staging"', staging) }, starts);
-  const setup =
-    !call.isDensity && isModelTarget(plain)
-      ? await setUpChains(plain, reparam, request)
-      : setUpAsWritten(plain, request);
-  return init === undefined ? withScouting(setup, request) : setup;
+  const model = !call.isDensity && isModelTarget(plain) ? plain : undefined;
+  async function make(): Promise<ChainSetup> {
+    const setup = model ? await setUpChains(model, reparam, request) : setUpAsWritten(plain, request);
+    return init === undefined ? withScouting(setup, request) : setup;
+  }
+  if (!journal) return make();
+  return setUpOnce(journal, plain, chains, {
+    make,
+    repeat: async (chosen) => (model ? repeatCoordinates(model, reparam, chosen) : { target: plain }),
+  });
+}
+
+/** What `setUpCall` does when these are left out. */
+export function modelDefaults({ isDensity }: Call<ModelOptions>): ModelOptions {
+  return isDensity ? {} : { reparam: "auto", staging: true };
 }

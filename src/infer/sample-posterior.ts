@@ -1,15 +1,20 @@
 // `nuts` and `hmc`: from a model or a density to a Fit.
 import type { Effect, Model, SiteName } from "../handlers/effect.js";
 import { foldKey, type Key } from "../tensor/random/key.js";
-import { type Call, readCall, sitesAt, type Source } from "./call.js";
-import { type ChainSetup, type ModelOptions, setUpCall } from "./chain-setup.js";
+import { type Call, sitesAt, type Source } from "./call.js";
+import { type ChainSetup, modelDefaults, type ModelOptions, setUpCall } from "./chain-setup.js";
+import type { Journal } from "./checkpoint/journal.js";
+import { evenOut } from "./checkpoint/partial.js";
+import { resumableCall } from "./checkpoint/resumable-call.js";
+import type { ResumeOptions } from "./checkpoint/store.js";
 import type { Density } from "./density.js";
 import type { Fit } from "./fit/fit.js";
 import { mcmcFit, type McmcRun } from "./fit/mcmc-fit.js";
 import { simulatedFit } from "./fit/simulated-fit.js";
 import { deviceOf } from "./mcmc/batch-density.js";
 import { refuseOnDevice, runChainsOnDevice } from "./mcmc/device-chains.js";
-import { runChains } from "./mcmc/run-chains.js";
+import type { ChainResult } from "./mcmc/chain-result.js";
+import { runKeptChains } from "./mcmc/run-chains.js";
 import {
   type GistOptions,
   type HmcOptions,
@@ -24,7 +29,7 @@ import { findStarts, readInit } from "./starts.js";
 
 export type { ModelOptions };
 
-type AllOptions = ModelOptions & NutsOptions & HmcOptions & GistOptions;
+type AllOptions = ModelOptions & ResumeOptions & NutsOptions & HmcOptions & GistOptions;
 
 /** The sites that a fit has draws of. */
 export type FitName<Yielded extends Effect> = SiteName<Yielded, "sample" | "deterministic">;
@@ -33,11 +38,11 @@ export interface McmcFunction<Options> {
   <Data, Yielded extends Effect>(
     model: Model<Data, Yielded>,
     data?: Data,
-    options?: Options & ModelOptions<NoInfer<SiteName<Yielded, "sample">>>,
+    options?: Options & ResumeOptions & ModelOptions<NoInfer<SiteName<Yielded, "sample">>>,
   ): Promise<Fit<FitName<Yielded>>>;
   /** A density has no data, so its options may come second or third. */
-  (density: Density, options?: Options & ModelOptions): Promise<Fit>;
-  (density: Density, data: unknown, options: Options & ModelOptions): Promise<Fit>;
+  (density: Density, options?: Options & ResumeOptions & ModelOptions): Promise<Fit>;
+  (density: Density, data: unknown, options: Options & ResumeOptions & ModelOptions): Promise<Fit>;
 }
 
 /** What a sampler adds to the set-up. */
@@ -52,8 +57,8 @@ export async function fitOfChains(
   sample: () => Promise<Sampled>,
 ): Promise<Fit> {
   const { target, warnings, centering } = setup;
-  const count = settings.chains * settings.draws;
   if (target.density.dim === 0) {
+    const count = settings.chains * settings.draws;
     const sites = await sitesAt(target, [new Float64Array(0)], count, key);
     settings.onProgress?.({ phase: "sampling", completed: count, total: count, divergences: 0 });
     return simulatedFit({ method, seed, chains: settings.chains, drawsPerChain: settings.draws, sites, warnings });
@@ -61,6 +66,7 @@ export async function fitOfChains(
   const sampled = await sample();
   const chains = [...sampled.chains];
   const positions = chains.map((chain) => chain.positions);
+  const count = chains.length * chains[0].statistics.energy.length;
   const { warmup, sampling } = chains[0].gradients;
   chains[0] = { ...chains[0], gradients: { warmup: warmup + setup.searchGradients, sampling } };
   return mcmcFit({
@@ -81,55 +87,80 @@ async function runAndRestart(
   { target, starts }: ChainSetup,
   settings: McmcSettings,
   key: Key,
-  mayRestart: boolean,
+  { init, keepPartial = false }: AllOptions,
+  journal: Journal | undefined,
 ): Promise<Pick<Sampled, "chains" | "warnings">> {
-  const chains = await runChains(target.density, starts, settings, key);
+  const { density } = target;
+  const chains = await runKeptChains(density, starts, settings, key, { journal, keepPartial, stage: "chains" });
+  const isWhole = (chain: ChainResult | undefined): chain is ChainResult =>
+    chain?.statistics.energy.length === settings.draws;
   const restarted = new Set<number>();
-  for (const round of mayRestart ? ["again", "last"] : []) {
+  for (const round of init === undefined ? ["again", "last"] : []) {
+    if (!chains.every(isWhole)) break;
     const { best, stranded } = findStranded(chains);
     if (stranded.length === 0) break;
-    const { dim } = target.density;
+    const { dim } = density;
     const drawOfBest = (i: number): number => dim * Math.floor((i * settings.draws) / stranded.length);
     const found =
       round === "again"
         ? findStarts(target, readInit(undefined, stranded.length), foldKey(key, "other starts"), true)
         : { positions: stranded.map((_, i) => best.positions.slice(drawOfBest(i), drawOfBest(i) + dim)), gradients: 0 };
     const fresh = found.positions.map((position) => ({ position }));
-    const again = await runChains(target.density, fresh, { ...settings, onProgress: undefined }, foldKey(key, round));
+    const quiet = { ...settings, onProgress: undefined };
+    const again = await runKeptChains(density, fresh, quiet, foldKey(key, round), {
+      journal,
+      keepPartial,
+      stage: round,
+    });
     stranded.forEach((index, i) => {
-      const [lost, { warmup, sampling }] = [chains[index].gradients, again[i].gradients];
+      const [lost, own] = [chains[index].gradients, again[i]];
       const wasted = lost.warmup + lost.sampling + (i === 0 ? found.gradients : 0);
-      chains[index] = { ...again[i], gradients: { warmup: warmup + wasted, sampling } };
+      (chains as typeof again)[index] = own && {
+        ...own,
+        gradients: { ...own.gradients, warmup: own.gradients.warmup + wasted },
+      };
       restarted.add(index);
     });
   }
-  return { chains, warnings: restarted.size > 0 ? [restartWarning([...restarted].sort((a, b) => a - b))] : [] };
+  const even = evenOut(chains, settings);
+  const warnings = restarted.size > 0 ? [restartWarning([...restarted].sort((a, b) => a - b))] : [];
+  return { chains: even.chains, warnings: [...even.warnings, ...warnings] };
+}
+
+function defaultsOf(method: McmcMethod, call: Call<AllOptions>): AllOptions {
+  const { chains, draws, thin, metric, kernel } = resolveSettings(method, call.options);
+  const { method: _, ...own } = kernel;
+  const ofKernel = "leastShare" in own ? { pathFraction: own.leastShare, maxSteps: own.mostSteps } : own;
+  return { ...modelDefaults(call), chains, draws, thin, metric, ...ofKernel };
 }
 
 /** Also returns the ELBO of the fit that chose the centering, if there was one. */
-export async function runMcmc(
+export function runMcmc(
   method: McmcMethod,
   source: Source,
   data?: unknown,
   given?: AllOptions,
 ): Promise<{ fit: Fit; elbo?: number }> {
-  const call = await readCall(method, [...mcmcOptionNames[method], "reparam", "staging"], [source, data, given]);
-  const { options } = call;
-  const settings = resolveSettings(method, options);
-  const setup = await setUpCall(call, settings.chains);
-  const { target, starts } = setup;
-  const device = deviceOf(target);
-  if (device) refuseOnDevice(device.name, options);
-  const fit = await fitOfChains(method, call, setup, settings, async () => {
-    const raiseTarget = options.targetAccept === undefined && options.reparam !== "none" && !call.isDensity;
-    const chainSettings = { ...settings, raiseTarget, interleaved: target.density.second !== undefined };
-    const key = foldKey(call.key, "chains");
-    const run = device
-      ? await runChainsOnDevice(target, starts, chainSettings, key)
-      : { ...(await runAndRestart(setup, chainSettings, key, options.init === undefined)), tuningGradients: 0 };
-    return { ...run, maxTreeDepth: settings.kernel.method === "nuts" ? settings.kernel.maxTreeDepth : 0 };
+  const optionNames = [...mcmcOptionNames[method], "reparam", "staging"];
+  const defaults = (call: Call<AllOptions>): AllOptions => defaultsOf(method, call);
+  return resumableCall({ name: method, optionNames, defaults }, [source, data, given], async (call, journal) => {
+    const { options } = call;
+    const settings = resolveSettings(method, options);
+    const setup = await setUpCall(call, settings.chains, journal);
+    const { target, starts } = setup;
+    const device = deviceOf(target);
+    if (device) refuseOnDevice(device.name, options);
+    const fit = await fitOfChains(method, call, setup, settings, async () => {
+      const raiseTarget = options.targetAccept === undefined && options.reparam !== "none" && !call.isDensity;
+      const chainSettings = { ...settings, raiseTarget, interleaved: target.density.second !== undefined };
+      const key = foldKey(call.key, "chains");
+      const run = device
+        ? await runChainsOnDevice(target, starts, chainSettings, key)
+        : { ...(await runAndRestart(setup, chainSettings, key, options, journal)), tuningGradients: 0 };
+      return { ...run, maxTreeDepth: settings.kernel.method === "nuts" ? settings.kernel.maxTreeDepth : 0 };
+    });
+    return { fit, elbo: setup.elbo };
   });
-  return { fit, elbo: setup.elbo };
 }
 
 function fitBy(method: McmcMethod): (source: Source, data?: unknown, options?: AllOptions) => Promise<Fit> {

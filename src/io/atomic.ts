@@ -44,7 +44,7 @@ async function findPlace(path: string): Promise<Place> {
   return { target, older, draft: join(dirname(target), name) };
 }
 
-function isRunning(pid: number): boolean {
+export function isRunning(pid: number): boolean {
   try {
     return process.kill(pid, 0);
   } catch (error) {

@@ -4,3 +4,4 @@ export { readData } from "./data/read-data.js";
 export { loadFit, saveFit } from "./saved/fit-file.js";
 export { saveNetcdf } from "./netcdf/save-netcdf.js";
 export type { SaveOptions } from "./save-call.js";
+export { checkpointFolder, type CheckpointOptions } from "./checkpoint-folder.js";

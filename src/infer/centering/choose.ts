@@ -13,7 +13,7 @@ import {
   learnThoroughly,
   prepareLearning,
 } from "./learn.js";
-import { centeringsOf } from "./weights.js";
+import { centeringsOf, type WeightForm, weightParts, type Weights } from "./weights.js";
 
 export const centeringModes = ["auto", "none", "noncentered", "vip"] as const;
 export type CenteringMode = (typeof centeringModes)[number];
@@ -71,8 +71,32 @@ export async function chooseCentering(
   return { centerings: new Map(), gradients, warnings: [{ code: "centering-failed", message, variables }] };
 }
 
+/** A choice as plain data. */
+export interface ChosenCentering {
+  readonly sites: readonly string[];
+  /** Absent if the sites are non-centered. */
+  readonly learnt?: Weights & { readonly form: WeightForm };
+}
+
+export function describeChoice({ centerings, fit }: Choice): ChosenCentering {
+  return { sites: [...centerings.keys()].map(({ latent }) => latent.effect.name), learnt: fit };
+}
+
+/** The centerings of an earlier choice, or nothing if they do not fit this model. */
+export function repeatChoice(
+  { space }: ModelTarget,
+  { sites, learnt }: ChosenCentering,
+): Choice["centerings"] | undefined {
+  const named = new Set(sites);
+  const candidates = findCandidates(space).filter(({ latent }) => named.has(latent.effect.name));
+  const size = candidates.reduce((sum, { latent }) => sum + latent.value.size, 0);
+  if (candidates.length !== sites.length || weightParts.some((part) => learnt && learnt[part].length !== size))
+    return undefined;
+  return learnt ? centeringsOf(candidates, learnt.form, learnt) : noncentered(candidates);
+}
+
 /** The weight of each element, by site. */
-export function reportedWeights({ centerings }: Choice): Map<string, Float64Array> {
+export function reportedWeights({ centerings }: Pick<Choice, "centerings">): Map<string, Float64Array> {
   return new Map(
     [...centerings].map(([{ latent }, { weights }]) => [
       latent.effect.name,

@@ -51,14 +51,14 @@ function criterionSlope(from: Tensor, to: Tensor, momentum: Tensor, acceptance: 
 export function cheesKernel(geometry: Geometry, targetAccept: number): EnsembleKernel<Tuning | Trajectory, Fed> {
   const { chains } = geometry;
   const rows = [chains, geometry.scale.length];
-  let iteration = 0;
+  const iterations = new Float64Array(1);
   // Half a period, if the scales are right. If steps are short they may be wrong, and a long trajectory would be wasted.
-  let mostSteps = Math.min(Math.PI / geometry.stepSize, 16);
+  const mostSteps = Float64Array.of(Math.min(Math.PI / geometry.stepSize, 16));
   const tuning: Named<Tuning> = {
     scale: constant(geometry.scale, [rows[1]]),
     stepSize: scalar(geometry.stepSize),
-    length: scalar(mostSteps * geometry.stepSize),
-    mostSteps: scalar(mostSteps),
+    length: scalar(mostSteps[0] * geometry.stepSize),
+    mostSteps: scalar(mostSteps[0]),
     slopeSquare: scalar(0),
   };
   return {
@@ -71,6 +71,7 @@ export function cheesKernel(geometry: Geometry, targetAccept: number): EnsembleK
     },
     feed: { noise: rows, uniform: [chains], isFirst: [], isLast: [], steps: [], rate: [] },
     share: 1,
+    memory: { iterations, mostSteps },
 
     // One leapfrog step. The first of a trajectory also launches it, and the last also judges it and tunes.
     step(state, { noise, uniform, isFirst, isLast, steps, rate }, evaluate) {
@@ -120,7 +121,7 @@ export function cheesKernel(geometry: Geometry, targetAccept: number): EnsembleK
 
     async iterate(machine, rng, warmed) {
       const { feed } = machine;
-      const steps = Math.ceil(jitter(++iteration) * Math.min(mostSteps, mostHmcSteps));
+      const steps = Math.ceil(jitter(++iterations[0]) * Math.min(mostSteps[0], mostHmcSteps));
       rng.fillNormal(feed.noise);
       rng.fillUniform(feed.uniform);
       feed.steps[0] = steps;
@@ -132,8 +133,8 @@ export function cheesKernel(geometry: Geometry, targetAccept: number): EnsembleK
         await machine.step();
       }
       // The one number that the host has to know, since it decides how many steps to ask for.
-      if (warmed < 1) [mostSteps] = await machine.read("mostSteps");
-      return { steps, cutShort: mostSteps > mostHmcSteps };
+      if (warmed < 1) mostSteps.set(await machine.read("mostSteps"));
+      return { steps, cutShort: mostSteps[0] > mostHmcSteps };
     },
 
     tuned: ({ scale, stepSize }) => ({ scale: scale.values, stepSize: stepSize.item(), crossingTime: 1 }),

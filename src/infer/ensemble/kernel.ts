@@ -39,6 +39,8 @@ export interface EnsembleKernel<Own extends string = string, Fed extends string 
   readonly feed: Named<Fed, Shape>;
   /** The share of the chains that an iteration moves. */
   readonly share: number;
+  /** What `iterate` carries from one call to the next, as arrays that a checkpoint can copy and fill. */
+  readonly memory: Named<string, Float64Array>;
   step(state: Named<ChainName | Own>, feed: Named<Fed>, evaluate: Evaluate): Named<ChainName | Own>;
   /** Makes one iteration, of which `warmed` is the share of warm-up behind it: 1 once tuning is over. */
   iterate(machine: Machine<Own, Fed>, rng: Rng, warmed: number): Promise<{ steps: number; cutShort: boolean }>;

@@ -54,7 +54,7 @@ function survey(position: Tensor, gradient: Tensor, leastScale: Tensor): Named<"
   return { scale, stepSize, width: topEigenvalue(centered.div(scale)).sqrt() };
 }
 
-function shuffle(order: Int32Array, rng: Rng): void {
+function shuffle(order: Float64Array, rng: Rng): void {
   for (let i = order.length - 1; i > 0; i--) {
     const j = Math.floor(rng.uniform() * (i + 1));
     [order[i], order[j]] = [order[j], order[i]];
@@ -68,14 +68,15 @@ export function meadsKernel({ chains, scale }: Geometry, key: Key): EnsembleKern
   const size = chains / folds;
   const moving = chains - size;
   const leastScale = constant(scale, [dim]).mul(1e-6);
-  const order = Int32Array.from({ length: chains }, (_, chain) => chain);
-  let iteration = 0;
+  const order = Float64Array.from({ length: chains }, (_, chain) => chain);
+  const iterations = new Float64Array(1);
   return {
     start: {
       momentum: draw("normal", foldKey(key, "momentum"), [chains, dim]),
       slice: draw("uniform", foldKey(key, "slice"), [chains]).mul(2).sub(1),
     },
     feed: { movers: [moving], tuners: [moving], places: [chains], noise: [moving, dim], leastFriction: [] },
+    memory: { order, iterations },
     share: moving / chains,
 
     step(state, { movers, tuners, places, noise, leastFriction }, evaluate) {
@@ -110,6 +111,7 @@ export function meadsKernel({ chains, scale }: Geometry, key: Key): EnsembleKern
 
     async iterate(machine, rng) {
       const { movers, tuners, places, noise, leastFriction } = machine.feed;
+      const iteration = iterations[0]++;
       if (iteration % folds === 0) shuffle(order, rng);
       const resting = (iteration % folds) * size;
       for (let chain = 0; chain < chains; chain++) places[chain] = chain;
@@ -119,7 +121,7 @@ export function meadsKernel({ chains, scale }: Geometry, key: Key): EnsembleKern
         places[movers[i]] = chains + i;
       }
       rng.fillNormal(noise);
-      leastFriction[0] = 1 / ++iteration;
+      leastFriction[0] = 1 / (iteration + 1);
       await machine.step();
       return { steps: 1, cutShort: false };
     },

@@ -1,12 +1,17 @@
 // One run of an ensemble. Warm-up stops a few times for the host to look the chains over; sampling never does.
+import type { Numbers } from "../../common/schema.js";
 import type { Warning } from "../../common/warning.js";
 import { constant } from "../../tensor/apply.js";
 import { ones, zeros } from "../../tensor/convert.js";
 import { stack } from "../../tensor/join.js";
 import { foldKey, type Key } from "../../tensor/random/key.js";
 import { Rng } from "../../tensor/random/rng.js";
+import type { Tensor } from "../../tensor/tensor.js";
+import { seriesOf } from "../checkpoint/chains.js";
+import type { Journal } from "../checkpoint/journal.js";
+import { evenOut, isAbort } from "../checkpoint/partial.js";
 import { type BatchDensity, batchDensity, deviceOf } from "../mcmc/batch-density.js";
-import { allocateDraws } from "../mcmc/chain.js";
+import { allocateDraws, type Chain, firstDraws } from "../mcmc/chain.js";
 import type { ChainResult } from "../mcmc/chain-result.js";
 import { Pacer } from "../mcmc/pacer.js";
 import { evaluatedAt, highestOf, type Point, pointAt } from "../mcmc/point.js";
@@ -14,9 +19,10 @@ import { evaluatePoints } from "../mcmc/point-batch.js";
 import { type Occasion, RoundingCheck } from "../mcmc/rounding.js";
 import type { Target } from "../target.js";
 import { type Draw, Ensemble, type State } from "./ensemble.js";
-import type { EnsembleKernel, Geometry, Machine, Named, Tuned } from "./kernel.js";
+import { type EnsembleKernel, type Machine, mapNamed, type Named } from "./kernel.js";
+import { type Course, ensembleSchema, type SavedEnsemble } from "./saved.js";
 import type { EnsembleSettings } from "./settings.js";
-import { rescue } from "./starts.js";
+import { rescue, type Scouted } from "./starts.js";
 
 /** As shares of warm-up. The last stretch has no rescue, so that the chains forget it. */
 const stops = [0.25, 0.5, 0.75, 1];
@@ -53,40 +59,53 @@ export class EnsembleRun {
   private readonly rng: Rng;
   private readonly check: RoundingCheck;
   private readonly pacer: Pacer;
+  private readonly journal: Journal | undefined;
+  private readonly course: Course;
+  private readonly chains: Pick<Chain, "positions" | "statistics" | "divergences">[];
   private ensemble: Ensemble | undefined;
-  private schedule: { warmup: number; thin: number };
-  private iteration: number = 0;
-  private gradients: number = 0;
-  private divergences: number = 0;
+  private notedAt = performance.now();
 
-  constructor(target: Target, kernel: EnsembleKernel, settings: EnsembleSettings, key: Key) {
+  constructor(target: Target, kernel: EnsembleKernel, settings: EnsembleSettings, key: Key, journal?: Journal) {
     this.target = target;
     this.kernel = kernel;
     this.settings = settings;
+    this.journal = journal;
     this.rng = Rng.from(foldKey(key, "noise").words);
     this.check = new RoundingCheck(target, key);
-    this.schedule = settings.schedule(0);
+    const { dim } = target.density;
+    this.chains = Array.from({ length: settings.chains }, () => ({
+      ...allocateDraws(settings.draws, dim),
+      divergences: 0,
+    }));
+    const course = (this.course = {
+      ...{ iteration: 0, schedule: settings.schedule(0), stops: 0, lastStop: 0, points: [] },
+      tuned: { scale: new Float64Array(dim), stepSize: NaN, crossingTime: 0 },
+      ...{ gradients: { warmup: 0, sampling: 0 }, draws: 0, maxDepthHits: 0 },
+    });
     this.pacer = new Pacer(settings, () => ({
-      phase: this.iteration < this.schedule.warmup ? "warmup" : "sampling",
-      completed: settings.chains * this.iteration,
-      total: settings.chains * (this.schedule.warmup + settings.draws * this.schedule.thin),
-      divergences: this.divergences,
+      phase: course.iteration < course.schedule.warmup ? "warmup" : "sampling",
+      completed: settings.chains * course.iteration,
+      total: settings.chains * (course.schedule.warmup + settings.draws * course.schedule.thin),
+      divergences: this.chains.reduce((sum, { divergences }) => sum + divergences, 0),
     }));
   }
 
-  /** `starts` has a position for each superchain. The gradients of all chains are counted with the first. */
-  async run(starts: readonly Float64Array[], guess: Geometry): Promise<{ chains: ChainResult[]; warnings: Warning[] }> {
+  async run(scouted: Scouted, keepPartial: boolean = false): Promise<{ chains: ChainResult[]; warnings: Warning[] }> {
+    const { journal, settings } = this;
     try {
-      const tuned = await this.warmUp(starts, guess);
-      const warmup = this.gradients + this.check.gradients;
-      this.gradients = 0;
-      const chains = await this.sample(tuned);
-      chains[0] = { ...chains[0], gradients: { warmup, sampling: this.gradients } };
+      await this.begin(scouted);
+      if (journal) await this.recall(journal);
+      await this.warmUp();
+      await this.sample();
       this.pacer.report();
-      return { chains, warnings: this.check.warnings };
+    } catch (error) {
+      if (!keepPartial || !isAbort(error, settings.signal)) throw error;
     } finally {
       this.ensemble?.dispose();
     }
+    await journal?.save();
+    const { chains, warnings } = evenOut(this.results(), settings);
+    return { chains, warnings: [...warnings, ...this.check.warnings] };
   }
 
   /** Puts the chains at `points`. On a device the origin moves too, so they are rounded and evaluated afresh. */
@@ -98,7 +117,7 @@ export class EnsembleRun {
       const { origin } = density;
       points = points.map(({ position }) => pointAt(origin.map((x, i) => x + Math.fround(position[i] - x))));
       await evaluatePoints(density, points);
-      this.gradients += points.length;
+      this.course.gradients.warmup += points.length;
       this.check.checkFinite(points);
     }
     const state = stateOf(points, density, own);
@@ -116,87 +135,136 @@ export class EnsembleRun {
       step: async () => {
         await this.pacer.pauseIfDue();
         await ensemble.step();
-        this.gradients += this.kernel.share * this.settings.chains;
+        this.course.gradients[warmed < 1 ? "warmup" : "sampling"] += this.kernel.share * this.settings.chains;
       },
     };
     const record = await this.kernel.iterate(machine, this.rng, warmed);
-    this.iteration++;
+    this.course.iteration++;
     return record;
   }
 
-  private compare(points: readonly Point[], { scale, stepSize }: Tuned, when: Occasion): Promise<void> {
-    const stride = scale.map((value) => value * stepSize);
+  private compare(when: Occasion): Promise<void> {
+    const { points, tuned } = this.course;
+    const stride = tuned.scale.map((value) => value * tuned.stepSize);
     const probes = points.map(({ position }) => ({ position, stride }));
     return this.check.compare(this.ensemble!.density, probes, when);
   }
 
-  private async warmUp(starts: readonly Float64Array[], guess: Geometry): Promise<Tuned> {
-    const { kernel, settings } = this;
-    const shared = starts.map((position) => evaluatedAt(position, this.target.density));
-    this.gradients += shared.length;
-    let points: readonly Point[] = shared.flatMap((point) => Array<Point>(settings.chains / shared.length).fill(point));
-    let tuned: Tuned = { ...guess, crossingTime: 0 };
-    points = await this.place(points, kernel.start);
-    await this.compare(points, tuned, "at the start");
-    for (const stop of stops) {
-      const begin = this.iteration;
-      const { warmup } = this.schedule;
-      while (this.iteration < stop * warmup) await this.iterate(this.iteration / warmup);
-      if (this.iteration === begin) continue;
-      const state = await this.ensemble!.readState();
-      const now = pointsOf(state, this.ensemble!.density);
-      const mayRescue = stop < 1 && this.iteration - begin >= fewestForRescue;
-      points = mayRescue ? rescue(now, points, settings.superchains) : now;
-      tuned = kernel.tuned(stateOf(points, this.ensemble!.density, state));
-      // By half way the chains have spread out, and there is still time to lengthen warm-up.
-      if (stop === 0.5) this.schedule = settings.schedule(tuned.crossingTime);
-      points = await this.place(points, state);
-    }
-    await this.compare(points, tuned, "after warm-up");
-    return tuned;
+  private async begin({ positions, geometry }: Scouted): Promise<void> {
+    const { course, settings } = this;
+    const shared = positions.map((position) => evaluatedAt(position, this.target.density));
+    course.gradients.warmup += shared.length;
+    const points = shared.flatMap((point) => Array<Point>(settings.chains / shared.length).fill(point));
+    course.tuned = { ...geometry, crossingTime: 0 };
+    course.points = await this.place(points, this.kernel.start);
+    await this.compare("at the start");
   }
 
-  private async sample({ scale, stepSize }: Tuned): Promise<ChainResult[]> {
-    const { settings, ensemble, schedule } = this;
-    const { origin, level } = ensemble!.density;
-    const dim = origin.length;
-    const chains = Array.from({ length: settings.chains }, () => ({
-      ...allocateDraws(settings.draws, dim),
-      divergences: 0,
-    }));
-    const keep = (draw: Draw, index: number, steps: number): void =>
-      chains.forEach((chain, row) => {
-        const { positions, statistics } = chain;
-        for (let i = 0; i < dim; i++) positions[index * dim + i] = origin[i] + draw.position[row * dim + i];
-        statistics.logDensity[index] = draw.logDensity[row] + level;
-        statistics.energy[index] = draw.energy[row] - level;
-        statistics.acceptance[index] = draw.acceptance[row];
-        statistics.leapfrogSteps[index] = steps;
-        statistics.divergent[index] = Number(draw.divergences[row] > chain.divergences);
-        this.divergences += draw.divergences[row] - chain.divergences;
-        chain.divergences = draw.divergences[row];
-      });
+  private async snapshot(): Promise<SavedEnsemble> {
+    const state = mapNamed<string, Tensor, Float64Array>(await this.ensemble!.readState(), ({ values }) => values);
+    return { course: this.course, rngState: this.rng.state, state, memory: this.kernel.memory };
+  }
 
+  private series(): [string, Numbers][] {
+    return this.chains.flatMap((chain, index) => seriesOf(`ensemble/${index}`, chain, this.course.draws));
+  }
+
+  /** Goes from the beginning to where the journal has the run. */
+  private async recall(journal: Journal): Promise<void> {
+    const saved = journal.recall("ensemble", ensembleSchema(await this.snapshot(), this.settings.draws));
+    if (!saved) return;
+    Object.assign(this.course, saved.course);
+    this.rng.state.set(saved.rngState);
+    mapNamed(this.kernel.memory, (values, name) => values.set(saved.memory[name]));
+    this.ensemble!.write(mapNamed(saved.state, (values) => constant(values, [values.length])) as State);
+    for (const [name, front] of this.series()) journal.recallSeries(name, front);
+    if (saved.course.draws > 0) this.chains.forEach((chain, row) => (chain.divergences = saved.state.divergences[row]));
+  }
+
+  /** Call it between iterations, when no draw is on its way. */
+  private async note(journal: Journal): Promise<void> {
+    const snapshot = await this.snapshot();
+    journal.note("ensemble", ensembleSchema(snapshot, this.settings.draws), snapshot);
+    for (const [name, front] of this.series()) journal.noteSeries(name, front);
+    journal.saveIfDue();
+    this.notedAt = performance.now();
+  }
+
+  private async warmUp(): Promise<void> {
+    const { kernel, settings, course, journal } = this;
+    for (; course.stops < stops.length; course.stops++) {
+      const stop = stops[course.stops];
+      const { warmup } = course.schedule;
+      while (course.iteration < stop * warmup) {
+        await this.iterate(course.iteration / warmup);
+        if (journal?.isWorthNoting(this.notedAt)) await this.note(journal);
+      }
+      if (course.iteration === course.lastStop) continue;
+      const state = await this.ensemble!.readState();
+      const now = pointsOf(state, this.ensemble!.density);
+      const mayRescue = stop < 1 && course.iteration - course.lastStop >= fewestForRescue;
+      const points = mayRescue ? rescue(now, course.points, settings.superchains) : now;
+      course.tuned = kernel.tuned(stateOf(points, this.ensemble!.density, state));
+      // By half way the chains have spread out, and there is still time to lengthen warm-up.
+      if (stop === 0.5) course.schedule = settings.schedule(course.tuned.crossingTime);
+      course.points = await this.place(points, state);
+      course.lastStop = course.iteration;
+    }
+    await this.compare("after warm-up");
+  }
+
+  private keep(draw: Draw, steps: number): void {
+    const { origin, level } = this.ensemble!.density;
+    const dim = origin.length;
+    const index = this.course.draws++;
+    this.chains.forEach((chain, row) => {
+      const { positions, statistics } = chain;
+      for (let i = 0; i < dim; i++) positions[index * dim + i] = origin[i] + draw.position[row * dim + i];
+      statistics.logDensity[index] = draw.logDensity[row] + level;
+      statistics.energy[index] = draw.energy[row] - level;
+      statistics.acceptance[index] = draw.acceptance[row];
+      statistics.leapfrogSteps[index] = steps;
+      statistics.divergent[index] = Number(draw.divergences[row] > chain.divergences);
+      chain.divergences = draw.divergences[row];
+    });
+  }
+
+  private async sample(): Promise<void> {
+    const { settings, course, journal } = this;
     // A draw travels while the steps to the next are taken.
     let arriving: Promise<void> | undefined;
-    let maxDepthHits = 0;
     try {
-      for (let index = 0; index < settings.draws; index++) {
+      for (let index = course.draws; index < settings.draws; index++) {
         let last!: { steps: number; cutShort: boolean };
-        for (let i = 0; i < schedule.thin; i++) maxDepthHits += Number((last = await this.iterate(1)).cutShort);
+        for (let i = 0; i < course.schedule.thin; i++) {
+          last = await this.iterate(1);
+          course.maxDepthHits += Number(last.cutShort);
+        }
         await arriving;
-        arriving = ensemble!.readDraw().then((draw) => keep(draw, index, last.steps));
+        arriving = this.ensemble!.readDraw().then((draw) => this.keep(draw, last.steps));
         arriving.catch(() => {}); // A failure is thrown where it is awaited.
+        if (journal && (index === settings.draws - 1 || journal.isWorthNoting(this.notedAt))) {
+          await arriving;
+          await this.note(journal);
+        }
       }
     } finally {
       await arriving;
     }
+  }
+
+  /** The gradients of all chains are counted with the first. */
+  private results(): ChainResult[] {
+    const { tuned, schedule, draws, maxDepthHits, gradients } = this.course;
     const common = {
-      ...{ stepSize, maxDepthHits, targetAccept: settings.targetAccept },
-      transitions: Math.round(this.kernel.share * settings.draws * schedule.thin),
-      inverseMetric: scale.map((value) => value * value),
-      gradients: { warmup: 0, sampling: 0 },
+      ...{ stepSize: tuned.stepSize, maxDepthHits, targetAccept: this.settings.targetAccept },
+      transitions: Math.round(this.kernel.share * draws * schedule.thin),
+      inverseMetric: tuned.scale.map((value) => value * value),
     };
-    return chains.map((chain) => ({ ...chain, ...common }));
+    const all = { ...gradients, warmup: gradients.warmup + this.check.gradients };
+    return this.chains.map((chain, index) => ({
+      ...{ ...chain, ...firstDraws(chain, draws), ...common },
+      gradients: index === 0 ? all : { warmup: 0, sampling: 0 },
+    }));
   }
 }

@@ -15,6 +15,13 @@ function quantiles(values: readonly number[], ...probabilities: number[]): numbe
   return probabilities.map((probability) => quantileOfSorted(sorted, probability));
 }
 
+export interface Scouted {
+  /** One for each superchain. */
+  readonly positions: readonly Float64Array[];
+  readonly geometry: Geometry;
+  readonly gradients: number;
+}
+
 /**
  * Sends one short NUTS chain ahead of each superchain, in float64. Tuning across chains takes their spread for the
  * posterior's, so it cannot bring them in from afar. The MEADS paper uses Adam for this, whose rate suits one scale.
@@ -24,7 +31,7 @@ export async function scout(
   starts: readonly ChainStart[],
   { chains, warmup = Infinity, signal }: EnsembleSettings,
   key: Key,
-): Promise<{ positions: Float64Array[]; geometry: Geometry; gradients: number }> {
+): Promise<Scouted> {
   const { iterations, maxTreeDepth } = scouting;
   const settings = resolveSettings("nuts", { warmup: Math.min(warmup, iterations), draws: 1, maxTreeDepth, signal });
   const scouts = await runChains(density, starts, settings, key);

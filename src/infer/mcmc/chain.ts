@@ -104,6 +104,21 @@ export function allocateDraws(draws: number, dim: number): Pick<Chain, "position
   }
 }
 
+/** The draws that a chain has kept so far. */
+export function drawsMade({ iteration }: Pick<Chain, "iteration">, { warmup, thin }: ChainSettings): number {
+  return Math.max(0, Math.floor((iteration - warmup) / thin));
+}
+
+/** Views of a chain's first `count` draws. */
+export function firstDraws(
+  { positions, statistics }: Pick<Chain, "positions" | "statistics">,
+  count: number,
+): Pick<Chain, "positions" | "statistics"> {
+  const fronts = Object.entries(statistics).map(([name, values]) => [name, values.subarray(0, count)]);
+  const dim = positions.length / statistics.energy.length;
+  return { positions: positions.subarray(0, count * dim), statistics: Object.fromEntries(fronts) };
+}
+
 /** Makes transitions until the chain is finished, or until `goOn`, which is asked after each one, says no. */
 export function* advanceChain(
   chain: Chain,

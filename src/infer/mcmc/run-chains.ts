@@ -1,10 +1,13 @@
 import { platform } from "#threads";
 import { EffigyError } from "../../common/errors.js";
 import { foldKey, type Key } from "../../tensor/random/key.js";
+import { ChainsInJournal } from "../checkpoint/chains.js";
+import type { Journal } from "../checkpoint/journal.js";
+import { isAbort } from "../checkpoint/partial.js";
 import type { Density } from "../density.js";
-import { isPool, refuseCluster } from "../threads/chain-pool.js";
+import { isPool, refuseCluster, type Watch } from "../threads/chain-pool.js";
 import { Scheduler } from "../threads/scheduler.js";
-import { type Chain, chainResult, type ChainStart, createChain } from "./chain.js";
+import { type Chain, chainResult, type ChainStart, createChain, drawsMade, firstDraws } from "./chain.js";
 import type { ChainResult } from "./chain-result.js";
 import { chainSettingsOf, type McmcSettings } from "./settings.js";
 
@@ -17,24 +20,70 @@ export async function runChains(
   settings: McmcSettings,
   key: Key,
 ): Promise<ChainResult[]> {
-  checkStarts(starts, density.dim);
-  const chains = starts.map((start, index) => createChain(start, settings, foldKey(key, index).words));
-  const finished = await finishChains(density, chains, { ...settings, gradientCost: density.cost });
+  const finished = await finishChains(density, createChains(density, starts, settings, key), settings);
   return finished.map((chain) => chainResult(chain, settings));
 }
 
-function finishChains(density: Density, chains: readonly Chain[], settings: McmcSettings): Promise<Chain[]> {
+/** What becomes of the chains' work if they are stopped. */
+export interface Keeping {
+  readonly journal: Journal | undefined;
+  /** The name of these chains in the journal. */
+  readonly stage: string;
+  /** Whether an abort gives each chain's draws so far, if it has any, and does not reject. */
+  readonly keepPartial: boolean;
+}
+
+/** As `runChains`, for chains that go on from where a journal has them. */
+export async function runKeptChains(
+  density: Density,
+  starts: readonly ChainStart[],
+  settings: McmcSettings,
+  key: Key,
+  { journal, stage, keepPartial }: Keeping,
+): Promise<(ChainResult | undefined)[]> {
+  if (!journal && !keepPartial) return runChains(density, starts, settings, key);
+  const { signal } = settings;
+  const kept = journal && new ChainsInJournal(journal, stage, density.dim, settings);
+  let chains = createChains(density, starts, settings, key).map((chain, index) => kept?.recall(index, chain) ?? chain);
+  try {
+    chains = await finishChains(density, [...chains], settings, (index, chain) => {
+      chains[index] = chain;
+      kept?.note(index, chain, signal?.aborted === true);
+    });
+  } catch (error) {
+    if (!keepPartial || !isAbort(error, signal)) throw error;
+  }
+  chains.forEach((chain, index) => kept?.note(index, chain, true));
+  await journal?.save();
+  return chains.map((chain) => {
+    const count = drawsMade(chain, settings);
+    return count > 0 ? { ...chainResult(chain, settings), ...firstDraws(chain, count) } : undefined;
+  });
+}
+
+function createChains(density: Density, starts: readonly ChainStart[], settings: McmcSettings, key: Key): Chain[] {
+  checkStarts(starts, density.dim);
+  return starts.map((start, index) => createChain(start, settings, foldKey(key, index).words));
+}
+
+function finishChains(
+  density: Density,
+  chains: readonly Chain[],
+  given: McmcSettings,
+  onChain?: Watch["onChain"],
+): Promise<Chain[]> {
+  const settings = { ...given, gradientCost: density.cost };
   const { workers, signal, onProgress } = settings;
   const { portable } = density;
   if (isPool(workers) && portable) {
-    return workers.finish({ portable, settings: chainSettingsOf(settings) }, chains, { signal, onProgress });
+    return workers.finish({ portable, settings: chainSettingsOf(settings) }, chains, { signal, onProgress, onChain });
   }
   refuseCluster(
     workers,
     "workers are sent WebAssembly and never JavaScript, and this density is computed in JavaScript, as is that of a " +
       "dynamic model (one that reads a latent's value), of the reference back end, or one that you wrote yourself",
   );
-  return new Scheduler(density, chains, settings, platform).run();
+  return new Scheduler(density, chains, settings, platform).run(onChain);
 }
 
 function checkStarts(starts: readonly ChainStart[], dim: number): void {

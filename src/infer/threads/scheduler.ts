@@ -7,6 +7,7 @@ import { advanceChain, type Chain, iterationsPerChain, progressOf, workOf } from
 import { Kernel } from "../mcmc/kernel.js";
 import { answer } from "../mcmc/point.js";
 import type { McmcProgress, McmcSettings } from "../mcmc/settings.js";
+import type { Watch } from "./chain-pool.js";
 import { ChainWorker } from "./chain-worker.js";
 import { yieldToEventLoop } from "./event-loop.js";
 import type { Platform } from "./protocol.js";
@@ -38,6 +39,9 @@ export class Scheduler {
   private readonly madeAtStart: number;
   private reportTime = this.startTime;
   private ended: boolean = false;
+  private onChain: Watch["onChain"];
+  /** The turns under way. */
+  private lent: number = 0;
   private settle: { resolve(): void; reject(reason: unknown): void } | undefined;
 
   constructor(density: Density, chains: readonly Chain[], settings: McmcSettings, platform: Platform | undefined) {
@@ -45,19 +49,26 @@ export class Scheduler {
     this.settings = settings;
     this.platform = platform;
     this.chains = [...chains];
-    this.waiting = new Set(chains.keys());
+    this.waiting = new Set(
+      [...chains.keys()].filter((index) => chains[index].iteration < iterationsPerChain(settings)),
+    );
     this.madeAtStart = workOf(chains, settings).made;
   }
 
-  /** Gives the finished chains. However it ends, it leaves no thread behind. */
-  async run(): Promise<Chain[]> {
+  /**
+   * Gives the finished chains. However it ends, it leaves no thread behind. With `onChain`, an abort waits for the
+   * turns under way, since a chain in the middle of a transition is not plain data.
+   */
+  async run(onChain?: Watch["onChain"]): Promise<Chain[]> {
+    this.onChain = onChain;
     const { signal, workers = 0 } = this.settings;
     signal?.throwIfAborted();
-    const abort = (): void => this.fail(signal?.reason);
+    const abort = (): void => (onChain ? this.stopOnceAtRest() : this.fail(signal?.reason));
     signal?.addEventListener("abort", abort);
     try {
       await new Promise<void>((resolve, reject) => {
         this.settle = { resolve, reject };
+        if (this.waiting.size === 0) return this.report();
         if (typeof workers === "number" && workers > 1) this.startRequestedWorkers(workers);
         this.startWorkersIfWorthwhile();
         const kernel = new Kernel(this.density.dim, this.settings.kernel);
@@ -76,17 +87,32 @@ export class Scheduler {
     this.settle?.reject(reason);
   }
 
+  private get isAborted(): boolean {
+    return this.settings.signal?.aborted === true;
+  }
+
+  private stopOnceAtRest(): void {
+    if (this.lent > 0 || this.ended) return;
+    this.chains.forEach((chain, index) => this.onChain?.(index, chain));
+    this.fail(this.settings.signal?.reason);
+  }
+
   /** The life of one thread. Once it finds no chain waiting it is spare, since the others have one each. */
   private async takeTurns(advance: (chain: Chain, milliseconds: number) => Promise<Chain>): Promise<void> {
     const { chains, waiting } = this;
     try {
-      while (waiting.size > 0 && !this.ended) {
+      while (waiting.size > 0 && !this.ended && !this.isAborted) {
         const index = [...waiting].reduce((a, b) => (chains[b].iteration < chains[a].iteration ? b : a));
         waiting.delete(index);
         const milliseconds = Math.min(Math.max(this.timeLeft() / 8, turn.shortest), turn.longest);
+        this.lent++;
         chains[index] = await advance(chains[index], milliseconds);
+        if (this.ended) return;
+        this.lent--;
+        this.onChain?.(index, chains[index]);
         if (chains[index].iteration < iterationsPerChain(this.settings)) waiting.add(index);
         this.report();
+        if (this.isAborted) this.stopOnceAtRest();
       }
     } catch (error) {
       this.fail(error);
@@ -103,7 +129,7 @@ export class Scheduler {
       if (this.ended) return chain;
       const pause = performance.now() + (this.workers.length > 0 ? slice.withWorkers : slice.alone);
       if (answer(work, this.density, hasTime ? Math.min(pause, deadline) : pause)) return chain;
-      hasTime = performance.now() < deadline;
+      hasTime = performance.now() < deadline && !this.isAborted;
       this.startWorkersIfWorthwhile();
       this.report();
     }

@@ -1,0 +1,45 @@
+// The draws so far of a run that was stopped.
+import type { Warning } from "../../common/warning.js";
+import { count, joinWords } from "../fit/phrases.js";
+import { firstDraws } from "../mcmc/chain.js";
+import type { ChainResult } from "../mcmc/chain-result.js";
+
+/** Below this a chain has no spread to summarize. */
+const fewestDraws = 4;
+/** A chain with less than this share of the longest one's draws is left out, or it would cut them all to its length. */
+const leastShare = 0.25;
+
+export const interruptedCode = "interrupted";
+
+export function isAbort(error: unknown, signal: AbortSignal | undefined): boolean {
+  return signal?.aborted === true && error === signal.reason;
+}
+
+/**
+ * Cuts chains to one length, as a fit needs, and says so unless they are all whole. If there are too few draws for a
+ * fit, it throws the reason of the signal that stopped them.
+ */
+export function evenOut(
+  all: readonly (ChainResult | undefined)[],
+  { draws, signal }: { draws: number; signal?: AbortSignal },
+): { chains: ChainResult[]; warnings: Warning[] } {
+  const lengths = all.map((chain) => chain?.statistics.energy.length ?? 0);
+  if (lengths.every((length) => length === draws)) return { chains: all as ChainResult[], warnings: [] };
+  const least = Math.max(fewestDraws, leastShare * lengths.reduce((a, b) => Math.max(a, b)));
+  const kept = all.filter((_, i) => lengths[i] >= least) as ChainResult[];
+  if (kept.length === 0) throw signal!.reason;
+  const length = lengths.reduce((shortest, own) => (own >= least ? Math.min(shortest, own) : shortest), draws);
+  const behind = lengths.flatMap((own, i) => (own < least ? [i] : []));
+  const leftOut =
+    behind.length === 0
+      ? ""
+      : ` ${behind.length > 1 ? "Chains" : "Chain"} ${joinWords(behind)} had too few and ${behind.length > 1 ? "are" : "is"} ` +
+        "left out, and a slow chain may be in a part of the posterior that the others miss.";
+  const message =
+    `The run was stopped early: this fit has ${count(length, "draw")} of ${draws.toLocaleString("en-US")} from ` +
+    `${kept.length > 1 ? "each of " : ""}${count(kept.length, "chain")}.${leftOut} Finish the run before relying on it.`;
+  return {
+    chains: kept.map((chain) => ({ ...chain, ...firstDraws(chain, length) })),
+    warnings: [{ code: interruptedCode, message, variables: [] }],
+  };
+}
