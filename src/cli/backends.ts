@@ -14,6 +14,10 @@ export function isBackendName(name: string): boolean {
   return name !== "tfjs-reference" && backendNames.includes(name.replace(/^tfjs-/, ""));
 }
 
+export function isDeviceName(name: unknown): boolean {
+  return typeof name === "string" && !(name in ownBackends);
+}
+
 /** The value of the option `backend` that the flag names. */
 export async function loadBackend(name: string): Promise<keyof typeof ownBackends | TfjsBackend> {
   if (name in ownBackends) return name as keyof typeof ownBackends;

@@ -1,6 +1,7 @@
 #!/usr/bin/env node
 import { CommanderError } from "commander";
 import { describeFailure } from "./failure.js";
+import { interruptedStatus, interruption } from "./interruption.js";
 import { flushOutput } from "./output.js";
 import { makeProgram } from "./program.js";
 
@@ -14,6 +15,7 @@ try {
   if (!(error instanceof CommanderError)) console.error(describeFailure(error));
   process.exitCode = error instanceof CommanderError ? error.exitCode : 1;
 }
+if (interruption.aborted) process.exitCode = interruptedStatus;
 // A timer or a connection that the model's file left open must not keep the command alive.
 await flushOutput();
 process.exit();

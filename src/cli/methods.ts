@@ -28,6 +28,8 @@ interface Method {
   /** Beyond the shared ones. */
   readonly flags: readonly Option[];
   readonly reportsProgress: boolean;
+  /** Whether it takes the options `checkpoint` and `keepPartial`. */
+  readonly resumes?: true;
 }
 
 const reparam = new Option("--reparam <mode>", "auto (the default), none, noncentered, vip, or for chains interleaved");
@@ -56,7 +58,7 @@ function ensembleFlags(...names: string[]): Option[] {
 
 /** The choices of --method. */
 export const methods: Readonly<Record<string, Method>> = {
-  nuts: { fit: nuts, flags: [reparam, ...nutsFlags], reportsProgress: true },
+  nuts: { fit: nuts, flags: [reparam, ...nutsFlags], reportsProgress: true, resumes: true },
   hmc: {
     fit: hmc,
     flags: [
@@ -66,6 +68,7 @@ export const methods: Readonly<Record<string, Method>> = {
       numberFlag("--trajectory-length <x>", "hmc: step size times steps, in place of --steps"),
     ],
     reportsProgress: true,
+    resumes: true,
   },
   gist: {
     fit: gist,
@@ -76,6 +79,7 @@ export const methods: Readonly<Record<string, Method>> = {
       numberFlag("--max-steps <n>", "gist: the most steps in a path"),
     ],
     reportsProgress: true,
+    resumes: true,
   },
   gibbs: { fit: gibbs, flags: nutsFlags, reportsProgress: true },
   firefly: {
@@ -83,8 +87,8 @@ export const methods: Readonly<Record<string, Method>> = {
     flags: [maxIterations, ...chainFlagsNamed("chains", "warmup", "thin")],
     reportsProgress: true,
   },
-  meads: { fit: meads, flags: ensembleFlags(), reportsProgress: true },
-  chees: { fit: chees, flags: ensembleFlags("targetAccept"), reportsProgress: true },
+  meads: { fit: meads, flags: ensembleFlags(), reportsProgress: true, resumes: true },
+  chees: { fit: chees, flags: ensembleFlags("targetAccept"), reportsProgress: true, resumes: true },
   metropolis: {
     fit: metropolis,
     flags: [...chainFlagsNamed("chains", "warmup", "thin"), moves],

@@ -8,6 +8,7 @@ import { numberFlag, sharedFlags } from "./flags.js";
 import { manifest } from "./manifest.js";
 import { methodFlags, methods, nutsFlags } from "./methods.js";
 import { reportCommand } from "./report.js";
+import { resumeFlags } from "./run-folder.js";
 import { sampleEach } from "./sample-each.js";
 import { workerCommand } from "./worker.js";
 
@@ -40,7 +41,7 @@ export function makeProgram(): Command {
     .option("--redis <url>", "run the chains on the workers of this Redis")
     .action(sampleEach);
   sample.options.find(({ long }) => long === "--data")!.argParser((path, earlier: string[] = []) => [...earlier, path]);
-  for (const flag of [...sharedFlags, ...methodFlags]) sample.addOption(flag);
+  for (const flag of [...resumeFlags, ...sharedFlags, ...methodFlags]) sample.addOption(flag);
 
   const centering = modelCommand(
     "centering",

@@ -1,16 +1,20 @@
 // What `sample` does around one fit: choosing where the chains run, and going through several data files.
 import { basename, dirname, extname, join, relative, resolve, sep } from "node:path";
+import type { Command } from "commander";
 import { connect } from "../cluster/connect.js";
 import { EffigyError } from "../common/errors.js";
 import { onlyChainsTravel } from "../common/options.js";
 import type { Fit } from "../index.js";
+import { isAbort } from "../infer/checkpoint/partial.js";
 import { type McmcMethod, mcmcOptionNames, type NutsOptions, resolveSettings } from "../infer/mcmc/settings.js";
 import type { ChainPool } from "../infer/threads/chain-pool.js";
 import { overlapFits } from "../infer/threads/overlap.js";
 import { withPool } from "../infer/threads/thread-pool.js";
 import { describeFailure } from "./failure.js";
+import { interruption } from "./interruption.js";
 import { loadModel } from "./load-model.js";
 import { printResult, reserveStdout } from "./output.js";
+import { describeStop, savedFlags } from "./run-folder.js";
 import { checkSampleFlags, sampleCommand, type SampleFlags } from "./sample.js";
 import { reportPathFor } from "./write-report.js";
 
@@ -20,18 +24,19 @@ export async function sampleEach(
   modelPath: string,
   moreData: readonly string[],
   { data = [], redis, ...rest }: { readonly data?: readonly string[]; readonly redis?: string },
+  command: Command,
 ): Promise<void> {
-  const flags = rest as SampleFlags;
   if (data.length === 0 && moreData.length > 0)
     throw new EffigyError("sample takes one model. Data files go after --data, and a Redis URL after --redis.");
-  checkSampleFlags(flags);
   const paths = [...data, ...moreData];
+  const flags = await withSavedFlags(rest as SampleFlags, paths, command.getOptionValueSource("method") !== "default");
+  checkSampleFlags(flags);
   const usesPool = flags.method in mcmcOptionNames;
   const run = (workers: Workers): Promise<void> => {
     const shared = workers === undefined ? flags : { ...flags, workers };
     return paths.length > 1
       ? sampleMany(modelPath, paths, shared)
-      : sampleCommand(modelPath, { ...shared, data: paths[0] });
+      : sampleCommand(modelPath, { ...shared, data: paths[0] ?? flags.data });
   };
   if (redis === undefined) {
     if (paths.length <= 1 || !usesPool) return run(undefined);
@@ -52,6 +57,22 @@ export async function sampleEach(
   } finally {
     await cluster.close();
   }
+}
+
+/** With --resume, the flags that are left out are those that the run began with. */
+async function withSavedFlags(
+  given: SampleFlags,
+  paths: readonly string[],
+  namesMethod: boolean,
+): Promise<SampleFlags> {
+  const { out, resume } = given;
+  if (!resume || out === undefined) return given;
+  const isBatch = paths.length > 1;
+  const { init, ...saved } = await savedFlags(isBatch ? folderNames(paths).map((name) => join(out, name)) : [out]);
+  const { method = given.method } = saved;
+  if (namesMethod && method !== given.method) return given;
+  // A checkpoint has the values of init, whose file may be gone. A fit of a batch that has not begun needs the file.
+  return { ...saved, ...(isBatch && init !== undefined && { init }), ...given, method };
 }
 
 /** A folder for each file: its name, or where two would be the same, its path from the folder that holds them all. */
@@ -106,7 +127,12 @@ async function sampleMany(modelPath: string, paths: readonly string[], flags: Sa
     console.error(`[${index + 1}/${paths.length}] ${data} ${error === undefined ? "is done." : `failed: ${error}`}`);
   }
 
-  await overlapFits(paths.length, { workers: flags.workers as Workers }, fitOne, show);
+  try {
+    await overlapFits(paths.length, { workers: flags.workers as Workers, signal: interruption }, fitOne, show);
+  } catch (error) {
+    if (isAbort(error, interruption)) return console.error(describeStop(flags, "several"));
+    throw error;
+  }
   if (flags.json) printResult(JSON.stringify(entries, null, 2));
   if (failed.length > 0)
     throw new EffigyError(`${failed.length} of ${paths.length} data sets failed: ${failed.join(", ")}.`);

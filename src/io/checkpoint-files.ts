@@ -35,6 +35,15 @@ const blockSchema = s.record({ run: s.text, block: s.anything });
 
 const total = (sizes: readonly number[]): number => sizes.reduce((sum, size) => sum + size, 0);
 
+async function readIndex(path: string): Promise<Index> {
+  return indexSchema(decodeArchive(await readFile(path), kinds.state, formatVersion).value, "the checkpoint");
+}
+
+/** Needs no lock, since the file is replaced whole. */
+export async function readNotes(folder: string): Promise<ReadonlyMap<string, string>> {
+  return (await readIndex(join(folder, "state")).catch(() => readIndex(join(folder, "finished")))).notes;
+}
+
 export class CheckpointFiles implements OpenCheckpoint {
   notes: Map<string, string> = new Map();
   private readonly folder: string;
@@ -68,9 +77,7 @@ export class CheckpointFiles implements OpenCheckpoint {
   async read(): Promise<Saved | undefined> {
     const name = await this.status();
     if (!name) return undefined;
-    const { run, blocks, notes, state } = await this.reading(name, async (path) =>
-      indexSchema(decodeArchive(await readFile(path), kinds.state, formatVersion).value, "the checkpoint"),
-    );
+    const { run, blocks, notes, state } = await this.reading(name, readIndex);
     const values = blocks.length > 0 ? await this.reading("draws", (path) => readBlocks(path, run, blocks)) : [];
     [this.run, this.blocks, this.notes] = [run, blocks, notes];
     return { state, blocks: values };

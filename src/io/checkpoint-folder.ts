@@ -25,7 +25,7 @@ export function warnOfFailedSaves(): (error: Error) => void {
     if (told.has(message)) return;
     told.add(message);
     console.warn(
-      `warning: ${message} The run goes on and will try again. Its last checkpoint is whole, but not up to date.`,
+      `warning: ${message} The last checkpoint is whole, but is not up to date. While the run lasts, it will try again.`,
     );
   };
 }

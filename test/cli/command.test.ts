@@ -97,7 +97,7 @@ describe("effigy sample", () => {
     const { status, stdout } = await effigy("sample parts/plain.mjs --warmup 2000000000 --workers 1", (child) =>
       child.stderr.once("data", () => child.kill("SIGINT")),
     );
-    expect([status, stdout]).toEqual(["SIGINT", ""]);
+    expect([status, stdout]).toEqual([130, ""]);
   });
 
   test.each([

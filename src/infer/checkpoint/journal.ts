@@ -17,7 +17,7 @@ export function readPart<T>({ place }: Checkpoint, schema: Schema<T>, value: unk
 export class Journal {
   /** Whether a save has held any of the chains' work. */
   hasProgress: boolean = false;
-  private readonly checkpoint: Checkpoint;
+  readonly checkpoint: Checkpoint;
   private readonly store: OpenCheckpoint;
   private readonly state: RunState;
   /** What was read, until it is asked for. */
@@ -97,10 +97,6 @@ export class Journal {
   /** Resolves once no save is under way. */
   async settle(): Promise<void> {
     while (this.writing) await this.writing;
-  }
-
-  refuse(reason: string, mend: string): EffigyError {
-    return cannotResume(this.checkpoint, reason, mend);
   }
 
   private async write(): Promise<void> {

@@ -10,7 +10,7 @@ import { isModelTarget } from "../model/target.js";
 import type { Target } from "../target.js";
 import { agree, changeInModel, fingerprintModel } from "./fingerprint.js";
 import { modelSchema, startSchema, warningsSchema } from "./format.js";
-import type { Journal } from "./journal.js";
+import { cannotResume, type Journal } from "./journal.js";
 
 interface SavedSetup extends Omit<ChainSetup, "target" | "centering"> {
   /** The log density at each start. It shows that the coordinates still mean what they did. */
@@ -28,7 +28,7 @@ function setupSchema(dim: number, chains: number): s.Schema<SavedSetup> {
     starts: s.list(startSchema(dim), chains),
     levels: s.floats(chains),
     elbo: s.optional(s.number),
-    tuningGradients: s.whole,
+    tuningGradients: s.number,
     searchGradients: s.whole,
     warnings: warningsSchema,
   });
@@ -39,7 +39,7 @@ function levelsAt(starts: readonly ChainStart[], density: Density): Float64Array
 }
 
 const changed = (journal: Journal, change: string): Error =>
-  journal.refuse(`the model has changed: ${change}`, "Give the model as it was.");
+  cannotResume(journal.checkpoint, `the model has changed: ${change}`, "Give the model as it was.");
 
 /** A dynamic model or a density has no sites to probe, and is known by its levels alone. */
 async function checkSameModel(journal: Journal, plain: Target): Promise<void> {
@@ -70,6 +70,7 @@ export async function setUpOnce(
   steps: SetupSteps,
 ): Promise<ChainSetup> {
   await checkSameModel(journal, plain);
+  journal.checkpoint.onModelKnown?.();
   const schema = setupSchema(plain.density.dim, chains);
   const saved = journal.recall("setup", schema);
   if (!saved) {

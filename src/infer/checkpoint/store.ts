@@ -29,6 +29,8 @@ export interface Checkpoint {
   open(): Promise<OpenCheckpoint>;
   /** @internal Told of a save that failed. The run goes on, and tries again. */
   onError(error: Error): void;
+  /** @internal Called once the model has been run and compiled. */
+  onModelKnown?(): void;
 }
 
 /** The options of the methods that can be stopped and continued. */
