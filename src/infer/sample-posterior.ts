@@ -3,8 +3,7 @@ import type { Effect, Model, SiteName } from "../handlers/effect.js";
 import { foldKey, type Key } from "../tensor/random/key.js";
 import { type Call, sitesAt, type Source } from "./call.js";
 import { type ChainSetup, modelDefaults, type ModelOptions, setUpCall } from "./chain-setup.js";
-import type { Journal } from "./checkpoint/journal.js";
-import { evenOut } from "./checkpoint/partial.js";
+import { evenOut, haveEnoughDraws } from "./checkpoint/partial.js";
 import { resumableCall } from "./checkpoint/resumable-call.js";
 import type { ResumeOptions } from "./checkpoint/store.js";
 import type { Density } from "./density.js";
@@ -14,7 +13,7 @@ import { simulatedFit } from "./fit/simulated-fit.js";
 import { deviceOf } from "./mcmc/batch-density.js";
 import { refuseOnDevice, runChainsOnDevice } from "./mcmc/device-chains.js";
 import type { ChainResult } from "./mcmc/chain-result.js";
-import { runKeptChains } from "./mcmc/run-chains.js";
+import { type Keeping, runKeptChains } from "./mcmc/run-chains.js";
 import {
   type GistOptions,
   type HmcOptions,
@@ -88,10 +87,10 @@ async function runAndRestart(
   settings: McmcSettings,
   key: Key,
   { init, keepPartial = false }: AllOptions,
-  journal: Journal | undefined,
+  { journal, fitOf }: Pick<Keeping, "journal" | "fitOf">,
 ): Promise<Pick<Sampled, "chains" | "warnings">> {
   const { density } = target;
-  const chains = await runKeptChains(density, starts, settings, key, { journal, keepPartial, stage: "chains" });
+  const chains = await runKeptChains(density, starts, settings, key, { journal, keepPartial, fitOf, stage: "chains" });
   const isWhole = (chain: ChainResult | undefined): chain is ChainResult =>
     chain?.statistics.energy.length === settings.draws;
   const restarted = new Set<number>();
@@ -150,14 +149,20 @@ export function runMcmc(
     const { target, starts } = setup;
     const device = deviceOf(target);
     if (device) refuseOnDevice(device.name, options);
+    const maxTreeDepth = settings.kernel.method === "nuts" ? settings.kernel.maxTreeDepth : 0;
+    const fitOf: Keeping["fitOf"] = async (chains) => {
+      if (!haveEnoughDraws(chains)) return undefined;
+      const soFar = { ...evenOut(chains, settings), maxTreeDepth, tuningGradients: 0 };
+      return fitOfChains(method, call, setup, settings, async () => soFar);
+    };
     const fit = await fitOfChains(method, call, setup, settings, async () => {
       const raiseTarget = options.targetAccept === undefined && options.reparam !== "none" && !call.isDensity;
       const chainSettings = { ...settings, raiseTarget, interleaved: target.density.second !== undefined };
       const key = foldKey(call.key, "chains");
       const run = device
         ? await runChainsOnDevice(target, starts, chainSettings, key)
-        : { ...(await runAndRestart(setup, chainSettings, key, options, journal)), tuningGradients: 0 };
-      return { ...run, maxTreeDepth: settings.kernel.method === "nuts" ? settings.kernel.maxTreeDepth : 0 };
+        : { ...(await runAndRestart(setup, chainSettings, key, options, { journal, fitOf })), tuningGradients: 0 };
+      return { ...run, maxTreeDepth };
     });
     return { fit, elbo: setup.elbo };
   });

@@ -15,6 +15,11 @@ export function isAbort(error: unknown, signal: AbortSignal | undefined): boolea
   return signal?.aborted === true && error === signal.reason;
 }
 
+/** Whether `evenOut` can make a fit of these chains before they are whole. */
+export function haveEnoughDraws(all: readonly (ChainResult | undefined)[]): boolean {
+  return all.some((chain) => chain !== undefined && chain.statistics.energy.length >= fewestDraws);
+}
+
 /**
  * Cuts chains to one length, as a fit needs, and says so unless they are all whole. If there are too few draws for a
  * fit, it throws the reason of the signal that stopped them.
@@ -36,7 +41,7 @@ export function evenOut(
       : ` ${behind.length > 1 ? "Chains" : "Chain"} ${joinWords(behind)} had too few and ${behind.length > 1 ? "are" : "is"} ` +
         "left out, and a slow chain may be in a part of the posterior that the others miss.";
   const message =
-    `The run was stopped early: this fit has ${count(length, "draw")} of ${draws.toLocaleString("en-US")} from ` +
+    `The run ${signal?.aborted ? "was stopped early" : "has not ended"}: this fit has ${count(length, "draw")} of ${draws.toLocaleString("en-US")} from ` +
     `${kept.length > 1 ? "each of " : ""}${count(kept.length, "chain")}.${leftOut} Finish the run before relying on it.`;
   return {
     chains: kept.map((chain) => ({ ...chain, ...firstDraws(chain, length) })),

@@ -4,12 +4,14 @@ import { foldKey, type Key } from "../../tensor/random/key.js";
 import { ChainsInJournal } from "../checkpoint/chains.js";
 import type { Journal } from "../checkpoint/journal.js";
 import { isAbort } from "../checkpoint/partial.js";
+import { LatestChains, resultSoFar } from "../checkpoint/latest-chains.js";
 import type { Density } from "../density.js";
+import type { Fit } from "../fit/fit.js";
 import { isPool, refuseCluster, type Watch } from "../threads/chain-pool.js";
 import { Scheduler } from "../threads/scheduler.js";
-import { type Chain, chainResult, type ChainStart, createChain, drawsMade, firstDraws } from "./chain.js";
+import { type Chain, chainResult, type ChainStart, createChain } from "./chain.js";
 import type { ChainResult } from "./chain-result.js";
-import { chainSettingsOf, type McmcSettings } from "./settings.js";
+import { chainSettingsOf, type McmcProgress, type McmcSettings } from "./settings.js";
 
 export type { ChainStart };
 
@@ -31,6 +33,8 @@ export interface Keeping {
   readonly stage: string;
   /** Whether an abort gives each chain's draws so far, if it has any, and does not reject. */
   readonly keepPartial: boolean;
+  /** With `keepPartial`, it lets the reports of progress offer the fit so far. */
+  readonly fitOf?: (chains: readonly (ChainResult | undefined)[]) => Promise<Fit | undefined>;
 }
 
 /** As `runChains`, for chains that go on from where a journal has them. */
@@ -39,26 +43,31 @@ export async function runKeptChains(
   starts: readonly ChainStart[],
   settings: McmcSettings,
   key: Key,
-  { journal, stage, keepPartial }: Keeping,
+  { journal, stage, keepPartial, fitOf }: Keeping,
 ): Promise<(ChainResult | undefined)[]> {
   if (!journal && !keepPartial) return runChains(density, starts, settings, key);
   const { signal } = settings;
   const kept = journal && new ChainsInJournal(journal, stage, density.dim, settings);
-  let chains = createChains(density, starts, settings, key).map((chain, index) => kept?.recall(index, chain) ?? chain);
+  const chains = createChains(density, starts, settings, key).map(
+    (chain, index) => kept?.recall(index, chain) ?? chain,
+  );
+  const latest = new LatestChains(chains, settings);
+  const offer = keepPartial && fitOf && { fitSoFar: () => latest.copyResults().then(fitOf) };
+  const onProgress =
+    settings.onProgress && ((progress: McmcProgress) => settings.onProgress!({ ...progress, ...offer }));
   try {
-    chains = await finishChains(density, [...chains], settings, (index, chain) => {
-      chains[index] = chain;
+    latest.chains = await finishChains(density, chains, { ...settings, onProgress }, (index, chain) => {
+      latest.note(index, chain);
       kept?.note(index, chain, signal?.aborted === true);
     });
   } catch (error) {
     if (!keepPartial || !isAbort(error, signal)) throw error;
+  } finally {
+    latest.end();
   }
-  chains.forEach((chain, index) => kept?.note(index, chain, true));
+  latest.chains.forEach((chain, index) => kept?.note(index, chain, true));
   await journal?.save();
-  return chains.map((chain) => {
-    const count = drawsMade(chain, settings);
-    return count > 0 ? { ...chainResult(chain, settings), ...firstDraws(chain, count) } : undefined;
-  });
+  return latest.chains.map((chain) => resultSoFar(chain, settings));
 }
 
 function createChains(density: Density, starts: readonly ChainStart[], settings: McmcSettings, key: Key): Chain[] {

@@ -1,6 +1,7 @@
 import { EffigyError } from "../../common/errors.js";
 import { checkBetween, checkChoice, checkFunction, checkInteger, checkSignal } from "../../common/options.js";
 import { type MetricName, metricNames, type WarmupSettings } from "../adapt/warmup.js";
+import type { Fit } from "../fit/fit.js";
 import { type ChainPool, checkWorkers } from "../threads/chain-pool.js";
 import { type KernelSettings, mostHmcSteps } from "./kernel.js";
 
@@ -13,6 +14,11 @@ export interface McmcProgress {
   readonly total: number;
   /** Divergent transitions after warm-up. */
   readonly divergences: number;
+  /**
+   * Offered by `nuts`, `hmc` and `gist` under `keepPartial`, except on a device: the fit that stopping now would give,
+   * or undefined while there are too few draws. The run goes on unchanged. Each call costs a pass over the draws.
+   */
+  readonly fitSoFar?: () => Promise<Fit | undefined>;
 }
 
 /** The options that the MCMC methods share. */
