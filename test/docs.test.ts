@@ -3,6 +3,7 @@ import { existsSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, 
 import { basename, dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { nuts } from "effigy-ppl";
+import { readData } from "effigy-ppl/io";
 import { fromStan } from "effigy-ppl/stan";
 import { afterAll, beforeAll, describe, expect, test, vi } from "vitest";
 import { typeChecker } from "./support/type-errors.js";
@@ -77,13 +78,13 @@ test.each(list("examples", ".stan"))("%s runs with no warning", async (example) 
 });
 
 describe.each(examples)("%s", (example) => {
-  const dataFile = example.replace(/\.ts$/, ".json");
+  const dataFile = [".json", ".csv"].map((ending) => join(root, example.replace(/\.ts$/, ending))).find(existsSync);
 
   // An example with a data file is a model for the command. Any other is a script.
   test("runs", async () => {
     const { default: model } = await import(join(root, example));
-    if (!existsSync(join(root, dataFile))) return;
-    const rows = (await nuts(model, JSON.parse(read(dataFile)), { seed: 1 })).summary();
+    if (!dataFile) return;
+    const rows = (await nuts(model, await readData(dataFile), { seed: 1 })).summary();
     expect(Math.max(...rows.map(({ rhat }) => rhat || 0))).toBeLessThan(1.05);
     for (const [name, truth] of Object.entries(truths[example] ?? {})) {
       const { mean, sd } = rows.find((row) => row.name === name);

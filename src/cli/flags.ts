@@ -1,8 +1,9 @@
 // Flags only turn text into values. The methods check ranges and supply defaults, as they do for any caller.
 import { InvalidArgumentError, Option } from "commander";
 import { withContext } from "../common/errors.js";
+import { parseJsonOrDump } from "../io/data/formats.js";
 import { parseJson } from "../io/data/json.js";
-import { parseJsonOrDump, readText } from "../io/data/read-data.js";
+import { readText } from "../io/data/read-data.js";
 import { backendNames, isBackendName, loadBackend } from "./backends.js";
 
 function isNumber(text: string): boolean {
@@ -43,7 +44,9 @@ function flattenTuples(init: unknown): unknown {
 async function readInit(text: string): Promise<unknown> {
   if (isNumber(text)) return Number(text);
   if (text === "pathfinder") return text;
-  return /^\s*[{[]/.test(text) ? withContext("--init", () => parseJson(text)) : readText(text, parseJsonOrDump);
+  if (/^\s*[{[]/.test(text)) return withContext("--init", () => parseJson(text));
+  const contents = await readText(text);
+  return withContext(text, () => parseJsonOrDump(contents));
 }
 
 /**

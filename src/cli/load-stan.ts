@@ -1,7 +1,7 @@
 import { readFileSync, realpathSync, statSync } from "node:fs";
 import { dirname, extname, resolve } from "node:path";
 import { EffigyError, withContext } from "../common/errors.js";
-import { decodeText } from "../io/decode.js";
+import { decodeAs, decodeText } from "../io/decode.js";
 import { fileError } from "../io/file-errors.js";
 import { shortPath } from "./failure.js";
 import type { Model } from "./methods.js";
@@ -19,7 +19,7 @@ function readProgram(path: string): { name: string; text: string } {
     if (statSync(path).size > mostBytes) throw new EffigyError(`${name} is too large for a Stan program.`);
     const bytes = readFileSync(path);
     // Comments in an old program are often Latin-1, and the code itself is ASCII.
-    return { name, text: withContext(name, () => decodeText(bytes, "latin1")) };
+    return { name, text: withContext(name, () => decodeText(bytes, decodeAs)) };
   } catch (error) {
     throw fileError(`read ${path}`, error);
   }

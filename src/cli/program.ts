@@ -3,6 +3,7 @@ import { drawFormats } from "../io/write-fit.js";
 import { backendsCommand } from "./backends.js";
 import { centeringCommand } from "./centering.js";
 import { addCheckingCommands } from "./checking-commands.js";
+import { addDataFlags } from "./data-flags.js";
 import { exportCommand } from "./export.js";
 import { numberFlag, sharedFlags } from "./flags.js";
 import { manifest } from "./manifest.js";
@@ -23,7 +24,7 @@ export function makeProgram(): Command {
       .command(name)
       .description(description)
       .argument("<model>", "a .stan file, or a .ts, .js or .mjs file whose default export is the model")
-      .option("--data <file>", "a JSON object or an R dump, which is passed to the model")
+      .option("--data <file>", "CSV, TSV, JSON, JSON Lines or an R dump, which is passed to the model")
       .option("--json", "print the result as JSON, and nothing else, on stdout");
 
   const sample = modelCommand("sample", "draw from a model's posterior and summarize the draws")
@@ -84,5 +85,5 @@ export function makeProgram(): Command {
     .description("try each back end on this machine, and say how to get those that are missing")
     .option("--json", "print the list as JSON")
     .action(backendsCommand);
-  return program;
+  return addDataFlags(program);
 }

@@ -80,9 +80,14 @@ export class Family<Name extends string = string> implements Distribution {
   readonly eventShape: Shape;
   readonly formulas: Formulas;
   readonly domains: readonly (readonly [Name, Constraint])[];
+  private readonly remake: (parameters: Record<string, Tensor>) => Family;
 
   constructor(name: string, args: Arguments<Name>, define: (parameters: Record<Name, Tensor>) => Formulas) {
     this.name = name;
+    this.remake = (parameters) => {
+      const changed = this.domains.map(([key]) => [key, [parameters[key], args[key][1]]]);
+      return new Family(name, Object.fromEntries(changed) as Arguments<Name>, define);
+    };
     this.parameters = {} as Record<Name, Tensor>;
     this.domains = (Object.keys(args) as Name[]).map((key) => {
       const [value, domain] = args[key];
@@ -118,6 +123,12 @@ export class Family<Name extends string = string> implements Distribution {
       const lined = mask && (part.batchShape.length > this.batchShape.length ? mask.expandDims(-1) : mask);
       part.checkParameters(lined, firstIndex);
     }
+  }
+
+  /** The same family, with each parameter changed. `eventRank` counts the parameter's axes that are not of the batch. */
+  withParameters(change: (value: Tensor, eventRank: number) => Tensor): Family {
+    const changed = this.domains.map(([key, { eventRank }]) => [key, change(this.parameters[key], eventRank)] as const);
+    return this.remake(Object.fromEntries(changed));
   }
 
   has(part: keyof typeof partNames): boolean {

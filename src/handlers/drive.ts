@@ -12,6 +12,7 @@ import { placeInModel } from "./model-line.js";
 import { checkEffect, collectUnstarted, start } from "./perform.js";
 import { describeEffect } from "./site-default.js";
 import { SiteNames } from "./site-names.js";
+import { collectWatch, type Watch } from "./watched-data.js";
 
 export interface Responder {
   value(effect: Effect): Tensor;
@@ -99,11 +100,12 @@ export function* driveInTurns<Data, Result>(
   const unstarted = new Map<Program<Effect, unknown>, string>();
   const comparisons: Tensor[] = [];
   const switches = new Map<string, Tensor>();
+  const reading: { watch?: Watch } = {};
   let last: Effect | undefined;
 
   function inModel<T>(action: () => T): T {
     try {
-      return collectUnstarted(unstarted, () => collectComparisons(comparisons, action));
+      return collectUnstarted(unstarted, () => collectComparisons(comparisons, () => collectWatch(reading, action)));
     } catch (error) {
       if (!(error instanceof Error)) throw error;
       if (isStackOverflow(error)) throw tooDeep(last, error);
@@ -142,14 +144,20 @@ export function* driveInTurns<Data, Result>(
     return own;
   }
 
-  const program = inModel(() => start(model, [data]));
-  let step = inModel(() => program.next());
-  while (!step.done) {
-    const request: Effect | Boundary = checkEffect(step.value) as Effect | Boundary;
-    if (isBoundary(request)) yield request;
-    const reply = isBoundary(request) ? (respond.course?.(request) ?? request) : answer(request);
-    if (!isBoundary(request)) yield request;
-    step = inModel(() => program.next(reply));
+  let step: IteratorResult<Effect, Result>;
+  let program: Program<Effect, Result>;
+  try {
+    program = inModel(() => start(model, [data]));
+    step = inModel(() => program.next());
+    while (!step.done) {
+      const request: Effect | Boundary = checkEffect(step.value) as Effect | Boundary;
+      if (isBoundary(request)) yield request;
+      const reply = isBoundary(request) ? (respond.course?.(request) ?? request) : answer(request);
+      if (!isBoundary(request)) yield request;
+      step = inModel(() => program.next(reply));
+    }
+  } catch (error) {
+    throw reading.watch?.explain(error) ?? error;
   }
   if (unstarted.size > 0) throw new EffigyError(neverYielded(unstarted.values()));
   if (comparisons.length + switches.size > 0) markUsed(step.value);

@@ -39,7 +39,7 @@ interface Random extends Weighted {
   readonly value?: Tensor;
   /** What to draw with, if a handler has chosen. */
   readonly key?: Key;
-  /** @internal The plates whose axes `collapse` has joined into one event. They still label its elements. */
+  /** @internal The plates whose axes `collapse` or imputation has joined into one. They still label its elements. */
   readonly joinedPlates?: readonly Plate[];
   /** @internal On a site whose parent `collapse` integrated out: the site as written, if `valueOf` knows the parent. */
   uncollapse?(site: RandomEffect, valueOf: (name: string) => Tensor | undefined): RandomEffect;
@@ -50,6 +50,8 @@ export interface SampleEffect<Name extends string = string> extends Named<"sampl
   readonly auxiliary?: boolean;
   /** @internal `collapse` has integrated it out, and its distribution is its conditional given all other sites. */
   readonly collapsed?: boolean;
+  /** @internal It stands for an observed site's missing values. They are picked from the whole batch, so it is in no plate. */
+  readonly fillsGaps?: boolean;
   /** @internal The distribution that a collapsed site was written with. */
   readonly prior?: Distribution;
 }

@@ -1,6 +1,6 @@
 // The statements of the language. Each only describes what it wants; handlers decide what happens.
 import { describeValue, EffigyError, withContext } from "../common/errors.js";
-import { checkBoolean, checkOptions } from "../common/options.js";
+import { checkBoolean, checkChoice, checkOptions } from "../common/options.js";
 import { checkConstraint } from "../distributions/constraints/check.js";
 import { type Constraint, findViolation } from "../distributions/constraints/constraint.js";
 import { boolean } from "../distributions/constraints/integer.js";
@@ -19,7 +19,8 @@ import type {
   Program,
   SampleEffect,
 } from "./effect.js";
-import { perform } from "./perform.js";
+import { observeWithGaps } from "./missing.js";
+import { perform, tracked } from "./perform.js";
 
 export function checkName(owner: string, name: unknown): void {
   if (typeof name === "string" && name !== "") return;
@@ -66,23 +67,35 @@ export function sample<Name extends string>(
 }
 
 /**
- * Data. Elements where `mask` is false are ignored, and may be NaN. An undefined `value` is drawn by `run` and
- * `predict`, and is an error in a fit.
+ * Data. Elements where `mask` is false are ignored, and may be NaN. `missing` says what any other NaN means: `"mask"`
+ * leaves it out, and `"impute"` makes it an element of the latent `name.missing`, and returns the value with those filled
+ * in. An undefined `value` is drawn by `run` and `predict`, and is an error in a fit.
  */
-export function observe<Name extends string>(
+export function observe<Name extends string, Missing extends "mask" | "impute" = never>(
   name: Name,
   dist: DistributionLike,
   value: TensorLike | undefined,
-  options: { mask?: TensorLike } = {},
-): Program<ObserveEffect<Name>> {
-  return site("observe", name, () => {
-    checkOptions("observe", options, ["mask"]);
+  options?: { mask?: TensorLike; missing?: Missing },
+): Program<ObserveEffect<Name> | ("impute" extends NoInfer<Missing> ? SampleEffect<`${Name}.missing`> : never)>;
+export function observe(
+  name: string,
+  dist: DistributionLike,
+  value: TensorLike | undefined,
+  options: { mask?: TensorLike; missing?: "mask" | "impute" } = {},
+): Program<Effect> {
+  const fields = (): Omit<ObserveEffect, "kind" | "name" | "plates"> => {
+    checkOptions("observe", options, ["mask", "missing"]);
+    if (options.missing !== undefined) checkChoice('The option "missing"', options.missing, ["mask", "impute"]);
     return {
       dist: asFamily(dist),
       value: value === undefined ? undefined : tensor(value),
       mask: options.mask === undefined ? undefined : checkMask(options.mask),
     };
-  });
+  };
+  if (options?.missing === undefined) return site<ObserveEffect>("observe", name, fields);
+  checkName("observe", name);
+  const whole: ObserveEffect = { kind: "observe", name, plates: [], ...withContext(`Site "${name}"`, fields) };
+  return tracked(`observe("${name}", …)`, observeWithGaps(whole, options.missing === "impute"));
 }
 
 /** Adds the sum of `logWeight` to the log density. */

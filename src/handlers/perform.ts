@@ -4,6 +4,7 @@ import { asFamily } from "../distributions/custom.js";
 import { tensor } from "../tensor/convert.js";
 import type { Tensor } from "../tensor/tensor.js";
 import type { Effect, Program } from "./effect.js";
+import { watched } from "./watched-data.js";
 import { Probe } from "./model-line.js";
 
 /** The programs made during the current step of a model and not yet started, each with the call that made it. */
@@ -89,7 +90,8 @@ export function checkModel(owner: string, model: unknown): void {
 
 /** Calls a model or the body of a plate. */
 export function start<Args extends unknown[], Running>(model: (...args: Args) => Running, args: Args): Running {
-  const program = model(...args);
+  const data = watched(args[0], model);
+  const program = model(...(data === args[0] ? args : ([data, ...args.slice(1)] as Args)));
   if (isProgram(program)) return program;
   throw new EffigyError(
     "A model, and the body of a plate, must be a generator function: write function*, and not async. " +

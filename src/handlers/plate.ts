@@ -6,10 +6,11 @@ import type { Effect, Plate, PlateEffect, Program } from "./effect.js";
 import { checkName } from "./effects.js";
 import { handle } from "./handle.js";
 import { perform, tracked } from "./perform.js";
+import { unguarded } from "./watched-data.js";
 import { withScale } from "./weights.js";
 
 function describePlate(name: string, extent: number | readonly string[], subsample: number | undefined): Plate {
-  const labels = Array.isArray(extent) ? extent.map(String) : undefined;
+  const labels = Array.isArray(extent) ? unguarded(extent).map(String) : undefined;
   if (labels && new Set(labels).size < labels.length) {
     const twice = labels.find((label, i) => labels.indexOf(label) < i);
     throw new EffigyError(`The label "${twice}" appears twice. Give each label once, or a size instead.`);
@@ -22,6 +23,12 @@ function describePlate(name: string, extent: number | readonly string[], subsamp
 function placeIn(plate: Plate, effect: Effect): Effect {
   if (effect.kind === "plate" && effect.name === plate.name) {
     throw new EffigyError(`Plate "${plate.name}" is nested inside itself. Give the inner one another name.`);
+  }
+  if (effect.kind === "sample" && effect.fillsGaps) {
+    if (!plate.subsample) return effect;
+    throw new EffigyError(
+      `Plate "${plate.name}" is subsampled, so "${effect.name}" cannot be imputed in it. Mask it instead.`,
+    );
   }
   refuseCollapsed(effect, `Plate "${plate.name}"`);
   const placed = { ...effect, plates: [plate, ...effect.plates] };

@@ -40,7 +40,7 @@ export function checkSite(site: RandomEffect): void {
   if (!violation && !(value.isConcrete && !mask && value.values.includes(NaN))) return;
   throw new EffigyError(
     !violation || violation.includes("NaN")
-      ? `The observed value ${violation ?? "holds NaN"}. Leave missing values out with observe(name, dist, value, { mask }).`
+      ? `The observed value ${violation ?? "holds NaN"}. Leave missing values out with observe(name, dist, value, { missing: "mask" }), or use "impute".`
       : `An observation of ${site.dist.name} must be ${support.description}, but ${violation}. ` +
           "Correct the data, or choose a distribution whose support holds it.",
   );

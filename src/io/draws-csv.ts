@@ -36,8 +36,10 @@ export function* drawsCsv(fit: Fit): Generator<string> {
   }
 }
 
-function quote(field: string): string {
-  return /[",\r\n]/.test(field) ? `"${field.replaceAll('"', '""')}"` : field;
+/** A spreadsheet would run a cell that starts like a formula, even a quoted one. An apostrophe marks it as text. */
+function quote(name: string): string {
+  const field = /^\s*[=+\-@]|^[\t\r]/.test(name) ? `'${name}` : name;
+  return /[",;\t\r\n]/.test(field) ? `"${field.replaceAll('"', '""')}"` : field;
 }
 
 /** The shortest text that reads back as the same number. R and pandas both read "Inf". */

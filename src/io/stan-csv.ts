@@ -7,8 +7,9 @@ import { sizeOf, unravel } from "../tensor/shape.js";
 
 /** The columns of a site as `L.2.1`, with the first index varying fastest, and where each is in a draw. */
 function columnsOf({ name, shape }: SiteDraws): { names: string[]; places: number[] } {
-  // A dot would start an index, so Stan sets a tuple's member off by a colon. Its readers know no quoting.
-  const stem = name.replaceAll(".", ":").replace(/[\s,"#]/g, "_");
+  // A dot would start an index, so Stan sets a tuple's member off by a colon. Its readers know no quoting, and a
+  // spreadsheet would run a name that starts like a formula.
+  const stem = name.replaceAll(".", ":").replace(/[\s,;"#]|^[=+\-@]/g, "_");
   const reversed = shape.toReversed();
   const elements = Array.from({ length: sizeOf(shape) }, (_, i) => unravel(i, reversed).reverse());
   return {

@@ -1,4 +1,5 @@
 // From JavaScript values to tensors.
+import { describeFlaw } from "../common/data-source.js";
 import { describeValue, EffigyError } from "../common/errors.js";
 import { constant, scalar } from "./apply.js";
 import { type ForeignTensor, isForeignTensor, readForeign } from "./foreign.js";
@@ -74,7 +75,10 @@ function readNested(root: ArrayLike<unknown>): Tensor | undefined {
         `The array is ragged: its first entries give the shape ${formatShape(shape)}, but at ${place(depth)} is ` +
           `${describeValue(value)}. Make the rows equally long, or flatten them and add an index column.`,
       );
-    } else throw notNumeric(value, ` at ${place(depth)}`);
+    } else {
+      const flaw = describeFlaw(root);
+      throw flaw ? new EffigyError(flaw) : notNumeric(value, ` at ${place(depth)}`);
+    }
     return true;
   };
   return read(root, 0) ? constant(data, shape) : undefined;

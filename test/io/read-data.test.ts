@@ -20,6 +20,7 @@ const text = '{\r\n  "town": "Zürich",\r\n  "y": [1, -2.5e-3]\r\n}\r\n';
 test.each([
   ["UTF-8", Buffer.from(text)],
   ["UTF-8 with a mark", Buffer.from(`\ufeff${text}`)],
+  ["Windows-1252", Buffer.from(text, "latin1")],
   ["UTF-16 with a mark", Buffer.from(`\ufeff${text}`, "utf16le")],
   ["UTF-16 without one", Buffer.from(text, "utf16le")],
   ["big-endian UTF-16", Buffer.from(`\ufeff${text}`, "utf16le").swap16()],
@@ -43,12 +44,11 @@ test.each([
   ['{"y": [1, 2', "cut short"],
   ['{"y": "a\n}', "no closing quote"],
   ['{"y": "C:\\data"}', "bad escape"],
-  ['{"y": 1}\n{"y": 2}', "line 2, column 1: expected nothing after the first value"],
-  ["[1, 2]", "but found an array of length 2"],
+  ['{"y": 1}\n2', "line 2, column 1: expected nothing after the first value"],
+  ["[1, 2]", "but record 1 is 1"],
   [" \n", "the file is empty"],
-  ["x,y\n1,2\n", "looks like CSV"],
   ["[".repeat(600), "nested more than"],
-  [Buffer.from(text, "latin1"), "line 2 is not valid UTF-8"],
+  [Buffer.from(text.replace("ü", "\x81"), "latin1"), "line 2 is not valid UTF-8"],
 ])("refusal %#", async (contents, message) => {
   const error = await read(contents).catch((thrown) => thrown);
   expect(error).toBeInstanceOf(EffigyError);

@@ -19,6 +19,7 @@ import type { Tensor } from "../../tensor/tensor.js";
 import type { SiteDraws } from "../fit/site-draws.js";
 import { DrawCollector, drawOf, type SiteHeader } from "../fit/varying-draws.js";
 import { mapDraws } from "./map-draws.js";
+import { byLabel, labelsDiffer } from "./match-labels.js";
 import type { TracedSite } from "./traced-model.js";
 
 export interface Simulation<Data> {
@@ -114,8 +115,22 @@ export function forwardPass<Data>(
 
   function answerSite(effect: Visit["effect"]): Tensor {
     const held = known.get(effect.name);
-    if ((effect.kind === "sample" || effect.kind === "param") && !effect.value && held) {
+    // What was imputed for the fitted rows says nothing of other rows.
+    const isOtherGaps =
+      effect.kind === "sample" &&
+      effect.fillsGaps &&
+      labelsDiffer(held?.labels, axesOf(effect, valueShapeOf(effect)).labels);
+    if ((effect.kind === "sample" || effect.kind === "param") && !effect.value && held && !isOtherGaps) {
       const shape = effect.kind === "param" ? effect.init.shape : valueShapeOf(effect);
+      const labels = held.varies || effect.oneBased ? undefined : axesOf(effect, shape).labels;
+      if (labelsDiffer(held.labels, labels)) {
+        const whole = valueOf(held, held.shape);
+        const picked = byLabel(whole, held.labels, labels);
+        if (sameShape(picked.shape, shape)) {
+          sites.push({ header: held, value: whole });
+          return picked;
+        }
+      }
       if (!held.varies && !sameShape(shape, held.shape)) {
         throw new EffigyError(
           `The fit holds it with shape ${formatShape(held.shape)}, but with this data it has shape ` +

@@ -1,6 +1,7 @@
 // From the name of a family to a guide, and to the form of the model that it fits best.
 import type { Warning } from "../../common/warning.js";
 import type { Model } from "../../handlers/effect.js";
+import { start as startModel } from "../../handlers/perform.js";
 import { randomKey } from "../../tensor/random/key.js";
 import type { Tensor } from "../../tensor/tensor.js";
 import { type Recentered, recenterModel } from "../centering/recenter-model.js";
@@ -20,7 +21,7 @@ export interface PosedProblem<Data> extends Problem<Data>, Omit<Recentered<Data>
 
 function latentsOf<Data>(model: Model<Data>, data: Data): Map<string, Latent> {
   const { latents } = traceModel(
-    withIndices(() => model(data), "unknown"),
+    withIndices(() => startModel(model, [data]), "unknown"),
     undefined,
   );
   return new Map(latents.map((latent) => [latent.effect.name, latent]));
@@ -78,7 +79,7 @@ export async function poseProblem<Data>(
   const hasDiscrete = [...latents.values()].some(({ support }) => !support.bijector);
   const obstacle = hasDiscrete
     ? coverageOf(
-        () => model(data),
+        () => startModel(model, [data]),
         partial && (() => partial(data)),
         readSettings(family, { ...guideOptions, staging }),
       ).obstacle

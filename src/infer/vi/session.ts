@@ -5,6 +5,7 @@ import { EffigyError } from "../../common/errors.js";
 import { suggestName } from "../../common/names.js";
 import type { Warning } from "../../common/warning.js";
 import type { Model } from "../../handlers/effect.js";
+import { start as startModel } from "../../handlers/perform.js";
 import { foldKey, randomKey } from "../../tensor/random/key.js";
 import { traceModel } from "../model/traced-model.js";
 import { type Ascent, HostAscent } from "./ascent.js";
@@ -84,7 +85,7 @@ export async function startSession<Data>(
   // A minibatch is unknown when it is traced, so only this shows a bad row before the training is spent.
   if (minibatches.length > 0)
     traceModel(
-      withIndices(() => model(data), "all"),
+      withIndices(() => startModel(model, [data]), "all"),
       undefined,
     );
   const stray = [...problem.init.keys()].find((name) => !parameters.byName.has(name));

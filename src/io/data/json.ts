@@ -1,6 +1,7 @@
 // JSON.parse does not say where a mistake is in every version of Node, refuses the NaN and Infinity that Python and
 // Stan write, and lets a repeated field silently replace the first.
 import { mistakeAt } from "../decode.js";
+import { limits, tooMany } from "./limits.js";
 
 const numberPattern = /-?(?:(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?|Infinity)(?![\w.])/y;
 const wordPattern = /[\p{L}\p{N}_.+-]+|[^]/uy;
@@ -13,7 +14,6 @@ const words = new Map<string, unknown>([
   ["Inf", Infinity],
   ["-Inf", -Infinity],
 ]);
-const deepest = 500;
 
 /** What to do about things that are often found in files meant to be JSON. */
 const hints: readonly (readonly [RegExp, string])[] = [
@@ -29,9 +29,16 @@ export function parseJson(text: string): unknown {
   return new JsonParser(text).document();
 }
 
+/** One value, or objects one after another, as in JSON Lines. */
+export function parseJsonSequence(text: string): unknown[] {
+  return new JsonParser(text).sequence();
+}
+
 class JsonParser {
   private readonly text: string;
   private position: number = 0;
+  private values: number = 0;
+  private objects: number = 0;
 
   constructor(text: string) {
     this.text = text;
@@ -43,15 +50,30 @@ class JsonParser {
     return value;
   }
 
+  sequence(): unknown[] {
+    const values = [this.value(0)];
+    while (this.peek() === "{") values.push(this.value(0));
+    if (this.peek() === ",") this.fail("records take no commas between them, unless the whole list is in [ and ].");
+    if (this.peek() !== undefined)
+      this.expected(values.length > 1 ? "a record in { and }" : "nothing after the first value");
+    return values;
+  }
+
   private value(depth: number): unknown {
-    if (depth > deepest) this.fail(`values are nested more than ${deepest} deep.`);
+    if (depth > limits.nesting) this.fail(`values are nested more than ${limits.nesting} deep.`);
     const next = this.peek();
+    if (++this.values > limits.values) this.fail(tooMany("values", limits.values));
+    if ((next === '"' || next === "{" || next === "[") && ++this.objects > limits.objects)
+      this.fail(tooMany("strings, arrays and objects", limits.objects));
     if (next === '"') return this.string();
     if (next === "{") return this.object(depth);
     if (next === "[") {
       const items: unknown[] = [];
-      this.list("]", () => items.push(this.value(depth + 1)));
-      return items;
+      this.list("]", () => {
+        if (items.push(this.value(depth + 1)) > limits.rows) this.fail(tooMany("entries in an array", limits.rows));
+      });
+      // A copy has no room to spare, which for a short array is most of its memory.
+      return items.length < 64 ? items.slice() : items;
     }
     const number = this.match(numberPattern);
     const token = number || this.match(wordPattern);
@@ -67,6 +89,7 @@ class JsonParser {
       const start = this.position;
       const name = this.string();
       if (fields.has(name)) this.fail(`the field "${name}" appears twice. Remove or rename one.`, start);
+      if (fields.size >= limits.fields) this.fail(tooMany("fields in an object", limits.fields), start);
       if (!this.take(":")) this.expected('":"');
       fields.set(name, this.value(depth + 1));
     });

@@ -1,6 +1,8 @@
 // The values of a data block's variables, checked against their declared types and sizes.
+import { columnSources, type DataSource, describeFlaw, matchName, sourceOf } from "../../common/data-source.js";
 import { describeValue, EffigyError } from "../../common/errors.js";
-import { nearestName } from "../../common/names.js";
+import { listNames, nearestName } from "../../common/names.js";
+import { unguarded } from "../../handlers/watched-data.js";
 import { constant } from "../../tensor/apply.js";
 import { isList, tensor, zeros } from "../../tensor/convert.js";
 import { isForeignTensor } from "../../tensor/foreign.js";
@@ -49,13 +51,33 @@ function wrongShape(name: string, declared: Shape, found: Shape): EffigyError {
   return new EffigyError(`${name} is declared ${wanted}, but the data have ${got}.${mend}`);
 }
 
+function notInTable(data: StanData, name: string, shape: Shape, { file }: DataSource): EffigyError {
+  const columns = Object.keys(data).filter((key) => columnSources.has(unguarded(data[key] as object)));
+  const rows = (data[columns[0]] as unknown[] | undefined)?.length;
+  const mend =
+    shape.length > 0
+      ? ""
+      : ` A table holds no sizes or other single numbers. Add each with --set ${name}=VALUE, or as { ...data, ${name} }; ` +
+        `for the number of rows, --set ${name}=${rows}.`;
+  return new EffigyError(
+    `The data have no value for ${name}: ${file} has only the columns ${listNames(columns, 50)}.${mend}`,
+  );
+}
+
 /** `name` is that of a variable, or as in "pair.2" of a member of a tuple. */
 export function readVariable(data: StanData, name: string, shape: Shape, isInt: boolean): Tensor {
   const [variable, ...members] = name.split(".");
-  const given = members.reduce(memberOf, Object.hasOwn(data, variable) ? data[variable] : undefined);
+  const source = sourceOf(data);
+  // A column answers to any letter case, but cannot be a single number: `int T` is not the column "t".
+  const key = source?.isTable && shape.length > 0 ? matchName(variable, Object.keys(data)) : variable;
+  const field = key !== undefined && Object.keys(data).includes(key) ? data[key] : undefined;
+  const given = members.reduce(memberOf, field);
   const found = apparentShape(given);
   // An empty variable may be left out, or be `[]` whatever its other sizes.
   if (sizeOf(shape) === 0 && (given === undefined || sizeOf(found) === 0)) return zeros(shape);
+  if (given === undefined && source?.isTable) throw notInTable(data, name, shape, source);
+  const flaw = source?.isTable && isList(given) && describeFlaw(given);
+  if (flaw) throw new EffigyError(flaw.replace("compute with categories(column).codes", "Stan needs codes from 1"));
   if (given === undefined) {
     const other = Object.keys(data).find((key) => key !== variable && key.toLowerCase() === variable.toLowerCase());
     const near =

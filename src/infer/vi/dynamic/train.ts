@@ -3,6 +3,7 @@ import { EffigyError } from "../../../common/errors.js";
 import { listNames, suggestName } from "../../../common/names.js";
 import type { Warning } from "../../../common/warning.js";
 import type { Model } from "../../../handlers/effect.js";
+import { start } from "../../../handlers/perform.js";
 import { foldKey, randomKey } from "../../../tensor/random/key.js";
 import { isWanted, orderOf } from "../../dynamic/layout.js";
 import { dynamicNotice } from "../../dynamic/notice.js";
@@ -56,7 +57,7 @@ function automaticProblem<Data>(
   discrete: Set<string>,
 ): DynamicProblem<Data> {
   const survey = surveyModel(
-    withIndices(() => model(data), "all"),
+    withIndices(() => start(model, [data]), "all"),
     undefined,
   );
   const order = orderOf(survey, isWanted({ staging }));
