@@ -1,7 +1,7 @@
 import { extname, join } from "node:path";
 import { EffigyError } from "../common/errors.js";
 import type { Fit } from "../index.js";
-import { assess } from "../infer/checking/assess.js";
+import { assess, mostWork } from "../infer/checking/assess.js";
 import type { Assessment } from "../infer/checking/assessment.js";
 import { isAbort } from "../infer/checkpoint/partial.js";
 import { checkWritable } from "../io/atomic.js";
@@ -75,7 +75,7 @@ export async function sampleCommand(
       else printResult(json ? JSON.stringify(fit, null, 2) : fit.report("--json and --out give them all"));
       if (json && !collect && flags.seed === undefined) console.error(`The seed was ${fit.seed}.`);
       await folder?.keep(fit, async (place) => {
-        await save(place, fit, format, await assess(fitted!.model, fit, fitted!.data));
+        await save(place, fit, format, await assess(fitted!.model, fit, fitted!.data, mostWork.quick));
         if (!netcdf) return;
         await saveNetcdf(join(place, netcdfName), fit, fitted);
         console.error(`Wrote ${netcdfName} to ${place}`);

@@ -16,8 +16,8 @@ import { describeObserved, isObservation, type ObservedSite } from "./observatio
 import { replayOf } from "./pointwise.js";
 import { checkSameFit, runAt } from "./same-fit.js";
 
-/** Observations times draws: some seconds. */
-const mostWork = 2e8;
+/** The most observations times draws to score: `quick` takes about two seconds, and is for when nobody asked. */
+export const mostWork = { quick: 2e7, usual: 2e8 };
 const replicates = { most: 100, fewest: 10, numbers: 2e6 };
 
 /** `kept` of the draws, spread evenly. */
@@ -63,9 +63,13 @@ async function predictiveChecks<Data>(simulation: Simulation<Data>): Promise<Pre
   return checks;
 }
 
-async function estimates<Data>(fit: Fit, simulation: Simulation<Data>): Promise<Pick<Assessment, "loo" | "waic">> {
+async function estimates<Data>(
+  fit: Fit,
+  simulation: Simulation<Data>,
+  work: number,
+): Promise<Pick<Assessment, "loo" | "waic">> {
   const observations = await Observations.of(fit, simulation);
-  if (observations.work <= mostWork) return observations.both();
+  if (observations.work <= work) return observations.both();
   throw new EffigyError(
     `${count(observations.count, "observation")} at ${count(simulation.count, "draw")} would take long. Call loo, or ` +
       "give the model's file to effigy compare.",
@@ -73,7 +77,12 @@ async function estimates<Data>(fit: Fit, simulation: Simulation<Data>): Promise<
 }
 
 /** It does not throw: a part that cannot be made is left out, with the reason. */
-export async function assess<Data>(model: Model<Data>, fit: Fit, data: Data): Promise<Assessment> {
+export async function assess<Data>(
+  model: Model<Data>,
+  fit: Fit,
+  data: Data,
+  work: number = mostWork.usual,
+): Promise<Assessment> {
   await fetchForeign(data);
   const omitted: string[] = [];
   async function attempt<Part>(subject: string, make: () => Promise<Part>): Promise<Part | undefined> {
@@ -90,6 +99,6 @@ export async function assess<Data>(model: Model<Data>, fit: Fit, data: Data): Pr
     checkSameFit(fit, simulation);
     return predictiveChecks(simulation);
   });
-  const elpd = await attempt("LOO and WAIC are", () => estimates(fit, simulation));
+  const elpd = await attempt("LOO and WAIC are", () => estimates(fit, simulation, work));
   return { ...(graph && { graph }), ...elpd, predictive: predictive ?? [], omitted };
 }

@@ -11,7 +11,7 @@ import type { Tensor } from "../../tensor/tensor.js";
 import { approximationContents } from "../fit/approximation-fit.js";
 import type { CommonDiagnostics, FitContents } from "../fit/contents.js";
 import { Fit } from "../fit/fit.js";
-import { drawFromGuide, type GuideDraws } from "./guide-draws.js";
+import { drawFromGuide } from "./guide-draws.js";
 import { type SavedParams, saveParams } from "./parameters.js";
 import type { PosedProblem } from "./problem.js";
 
