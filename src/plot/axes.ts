@@ -12,7 +12,7 @@ export interface Axis {
   readonly whole?: boolean;
   /** In place of round numbers. */
   readonly ticks?: readonly number[];
-  /** Along y there always is one. */
+  /** Lines across the chart at the ticks. The default is to have them for y alone. */
   readonly grid?: boolean;
   /** Without ticks or label. */
   readonly hidden?: boolean;

@@ -41,7 +41,7 @@ function marginal(
     return {
       x: { domain: bins.domain, whole: true },
       y: { domain: [0, Math.max(...shares, ...own.flat())] },
-      marks: [bars(bins, shares, colors.pale), dots],
+      marks: [bars(bins, shares, own.length > 0 ? colors.faint : colors.main), dots],
     };
   }
   const bandwidth = chooseBandwidth(sorted, range, effectiveCount);

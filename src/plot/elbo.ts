@@ -48,7 +48,7 @@ export function elboFigure(fit: Fit, options: SizeOptions): Figure {
   });
   const skipped = elbo.filter((value) => !isDrawable(value)).length;
   const legend = [
-    { label: "each step", color: colors.pale, symbol: "line" },
+    { label: "each step, far outliers cut", color: colors.pale, symbol: "line" },
     { label: "local mean", color: colors.main, symbol: "line" },
   ] as const;
   return {

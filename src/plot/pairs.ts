@@ -102,7 +102,7 @@ export function pairsFigure(fit: Fit, options: PairsOptions): Figure {
         ...{ name: `${scalars[row + 1].row.name} against ${scalars[column].row.name}`, untitled: true, margins },
         ...{ width: across + margins.left, height: down - 6 + margins.bottom },
         x: { ...x.axis, hidden: row < side - 1 },
-        y: { ...y.axis, hidden: column > 0 },
+        y: { ...y.axis, hidden: column > 0, grid: false },
         marks: [
           Plot.frame({ stroke: colors.faint }),
           Plot.dot(kept, { ...at, r: 1.6, fill: colors.main, fillOpacity: 0.3, className: "draws" }),

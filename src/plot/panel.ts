@@ -82,7 +82,8 @@ export function chart(spec: Chart): Panel {
     y: rows ? { type: "linear", domain: y.domain, axis: null } : { ...scaleOf(y), insetBottom: y.hidden ? 0 : 5 },
     marks: [
       Plot.frame({ anchor: "bottom", stroke: "#999999" }),
-      yTicks.length > 0 ? [Plot.gridY(yTicks, { strokeOpacity: 0.08 }), Plot.axisY(yTicks, style)] : null,
+      yTicks.length > 0 ? Plot.axisY(yTicks, style) : null,
+      yTicks.length > 0 && y.grid !== false ? Plot.gridY(yTicks, { strokeOpacity: 0.08 }) : null,
       xTicks.length > 0 ? Plot.axisX(xTicks, style) : null,
       x.grid ? Plot.gridX(xTicks, { strokeOpacity: 0.08 }) : null,
       ...spec.marks,

@@ -37,7 +37,8 @@ function sectionMarkup({ title, guide, open, draw }: Section): Markup {
 }
 
 export function page(fit: Fit, assessment: Assessment | undefined, title: string): string {
-  const { level, body } = verdict(fit, assessment?.loo?.warnings ?? []);
+  const aboutModel = (assessment?.loo?.warnings ?? []).filter(({ code }) => code !== "fit-warnings");
+  const { level, body } = verdict(fit, aboutModel);
   const omitted = assessment?.omitted ?? [
     "The predictive check, cross-validation and the model's graph need the model and its data, which this report was not given.",
   ];

@@ -88,7 +88,8 @@ export function sectionsOf(fit: Fit, { graph, loo, predictive = [] }: Partial<As
     },
     scalars > 0 && {
       title: "Marginal distributions",
-      guide: "Each scalar by itself.",
+      guide:
+        "A curve ends where the draws do, so one that is high at its end leans on a bound. Bars are for whole numbers.",
       open: true,
       draw: () => densityFigure(fit, { ...column, limit: scalars > 12 ? 9 : 12 }),
     },
@@ -102,7 +103,7 @@ export function sectionsOf(fit: Fit, { graph, loo, predictive = [] }: Partial<As
     loo?.paretoK !== undefined && {
       title: "Cross-validation",
       guide: `${describeElpd(loo)} An observation with a high Pareto k sways the fit, and makes that estimate unreliable.`,
-      open: loo.warnings.length > 0,
+      open: loo.warnings.some(({ code }) => code !== "fit-warnings"),
       draw: () => paretoFigure(loo, loo.paretoK!, column),
     },
   ];
