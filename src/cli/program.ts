@@ -8,6 +8,7 @@ import { exportCommand } from "./export.js";
 import { numberFlag, sharedFlags } from "./flags.js";
 import { manifest } from "./manifest.js";
 import { methodFlags, methods, nutsFlags } from "./methods.js";
+import { addFitFlags } from "./open-fit.js";
 import { reportCommand } from "./report.js";
 import { resumeFlags } from "./run-folder.js";
 import { sampleEach } from "./sample-each.js";
@@ -52,17 +53,13 @@ export function makeProgram(): Command {
 
   addCheckingCommands(program);
 
-  const report = program
-    .command("report")
+  addFitFlags(program.command("report"))
     .description("write a verdict, the summary and pictures of a fit to one HTML file")
     .argument("<fit-or-model>", "a saved fit, or a model, which is fitted first")
     .requiredOption("--out <file>", "the HTML file to write")
-    .option("--data <file>", "the model's data")
-    .option("--model <file>", "for a fit that was saved without its model")
+    .option("--model <file>", "with --data, for a fit that was saved without them")
     .option("--title <text>", "the report's heading")
-    .addOption(new Option("--method <name>", "the inference method (default: nuts)").choices(Object.keys(methods)))
     .action(reportCommand);
-  for (const flag of [...sharedFlags, ...methodFlags]) report.addOption(flag);
 
   program
     .command("export")

@@ -1,16 +1,14 @@
 import { EffigyError } from "../common/errors.js";
-import { loadFit } from "../io/saved/fit-file.js";
 import { isModelFile } from "./load-model.js";
+import { checkFitFlags, type FitFlags, loadSaved } from "./open-fit.js";
 import { checkSampleFlags, sampleCommand } from "./sample.js";
 import { withModel } from "./with-model.js";
 import { checkReportPath, defaultTitle, writeReport } from "./write-report.js";
 
-interface ReportFlags {
+interface ReportFlags extends FitFlags {
   readonly out: string;
-  readonly data?: string;
   readonly model?: string;
   readonly title?: string;
-  readonly method?: string;
 }
 
 export async function reportCommand(source: string, flags: ReportFlags): Promise<void> {
@@ -27,13 +25,11 @@ export async function reportCommand(source: string, flags: ReportFlags): Promise
     checkSampleFlags(sampling);
     return sampleCommand(source, sampling);
   }
-  const [stray] = Object.keys(fitting).map((name) => name.replace(/[A-Z]/g, "-$&").toLowerCase());
-  if (stray !== undefined)
-    throw new EffigyError(`--${stray} is for fitting a model, but ${source} is not a model's file.`);
+  checkFitFlags([source], fitting);
   if (dataPath !== undefined && modelPath === undefined)
     throw new EffigyError("With a saved fit, --data needs --model FILE.");
   await checkReportPath(out, [source, dataPath, modelPath]);
-  const fit = await loadFit(source);
+  const fit = await loadSaved(source);
   if (modelPath === undefined) return writeReport(out, fit, { title });
   return withModel(modelPath, dataPath, (model, data) => writeReport(out, fit, { model, data, title }));
 }

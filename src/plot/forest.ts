@@ -88,7 +88,7 @@ function rangeOf(rows: readonly Row[]): Range {
 function shareAnAxis(rows: readonly Row[]): boolean {
   const length = ([low, high]: Range): number => high - low;
   const whole = length(rangeOf(rows));
-  return rows.every((row) => length(rangeOf([row])) === 0 || length(rangeOf([row])) > whole / 25);
+  return rows.every((row) => length(rangeOf([row])) === 0 || length(rangeOf([row])) > whole / 12);
 }
 
 /** Sites of one scalar join an earlier such site of like scale. */

@@ -1,18 +1,15 @@
 // The model as a directed graph, with a box for each plate. dagre places the nodes.
 import { Graph, layout, type Point } from "@dagrejs/dagre";
-import { groupBy } from "../common/group.js";
 import type { GraphSite } from "../infer/checking/assessment.js";
 import { count } from "../infer/fit/phrases.js";
 import { colors } from "./colors.js";
 import type { Figure, LegendEntry } from "./figure.js";
 import { type Markup, markup } from "./markup.js";
 import { fitted } from "./panel.js";
-import { shorten, textWidth } from "./text.js";
+import { clip, shorten, textWidth } from "./text.js";
 
 const mostEdges = 150;
 const widestLabel = 170;
-/** More sites than this that differ only in their numbers are one node. */
-const mostAlike = 3;
 
 const styles: Record<GraphSite["kind"], { label: string; fill: string; round: boolean; dashed?: boolean }> = {
   sample: { label: "latent", fill: "white", round: true },
@@ -22,26 +19,9 @@ const styles: Record<GraphSite["kind"], { label: string; fill: string; round: bo
   param: { label: "parameter", fill: "white", round: false, dashed: true },
 };
 
-interface Node extends GraphSite {
-  readonly detail: string;
-}
-
-/** Joins `x[0]`, `x[1]`, … or `b_1`, `b_2`, …, as a loop in the model makes them. */
-function joinAlike(sites: readonly GraphSite[]): Node[] {
-  const pattern = ({ name }: GraphSite): string => name.replace(/\d+/g, "#");
-  const groups = [...groupBy(sites, (site) => `${site.kind} ${pattern(site)}`).values()].flatMap((group) =>
-    group.length > mostAlike && sites.length > 12 ? [group] : group.map((site) => [site]),
-  );
-  const nameOf = (group: GraphSite[]): string =>
-    group.length > 1 ? `${group[0].name} … ${group.at(-1)!.name}` : group[0].name;
-  const joined = new Map(groups.flatMap((group) => group.map(({ name }) => [name, nameOf(group)])));
-  return groups.map((group) => {
-    const [first] = group;
-    const shape = first.shape.length > first.plates.length && `[${first.shape.join(", ")}]`;
-    const parents = new Set(group.flatMap((site) => site.parents.flatMap((parent) => joined.get(parent) ?? [])));
-    const detail = [first.distribution, shape, group.length > 1 && `× ${group.length.toLocaleString("en-US")}`];
-    return { ...first, name: nameOf(group), parents: [...parents], detail: detail.filter(Boolean).join(" ") };
-  });
+/** Its distribution, and its shape unless the plates tell that. */
+function detailOf({ distribution, shape, plates }: GraphSite): string {
+  return [distribution, shape.length > plates.length && `[${shape.join(", ")}]`].filter(Boolean).join(" ");
 }
 
 function plateLabel({ name, size }: GraphSite["plates"][number]): string {
@@ -68,8 +48,7 @@ function arrow(name: string, points: readonly Point[]): Markup {
 }
 
 export function graphFigure(sites: readonly GraphSite[], limit: number = 60): Figure {
-  const all = joinAlike(sites);
-  const nodes = all.slice(0, limit);
+  const nodes = sites.slice(0, limit).map((site) => ({ ...site, detail: detailOf(site) }));
   // Users' names are never keys: dagre keeps its nodes in plain objects.
   const ids = new Map(nodes.map(({ name }, i) => [name, `site${i}`]));
   const plates = new Map<string, { id: string; label: string }>();
@@ -109,11 +88,13 @@ export function graphFigure(sites: readonly GraphSite[], limit: number = 60): Fi
       rx="4" fill="none" stroke="#999999"/><text x="${x + width / 2 - 6}" y="${y + height / 2 - 6}" text-anchor="end"
       fill="${colors.muted}" stroke="white" stroke-width="3" paint-order="stroke">${label}</text></g>`;
   });
-  const arrows = edges.map(([from, to]) => arrow(`${from} to ${to}`, graph.edge(ids.get(from)!, ids.get(to)!).points));
+  const arrows = edges.map(([from, to]) =>
+    arrow(`${clip(from, 150)} to ${clip(to, 150)}`, graph.edge(ids.get(from)!, ids.get(to)!).points),
+  );
   const shapes = nodes.map(({ name, kind, detail, parents }) => {
     const { x, y, width, height } = graph.node(ids.get(name)!);
     const loop = parents.includes(name) && markup`<text x="${x + width / 2 + 5}" y="${y - 10}" font-size="14">↺</text>`;
-    return markup`<g class="site ${kind}" aria-label="${name}">${outline(kind, x, y, width, height)}<text x="${x}"
+    return markup`<g class="site ${kind}" aria-label="${clip(name, 300)}">${outline(kind, x, y, width, height)}<text x="${x}"
       y="${y + (detail ? -3 : 4)}" font-weight="bold">${fitted(name, widestLabel)}</text>${
         detail && markup`<text x="${x}" y="${y + 12}" fill="#444444">${fitted(detail, widestLabel)}</text>`
       }${loop}</g>`;
@@ -125,9 +106,8 @@ export function graphFigure(sites: readonly GraphSite[], limit: number = 60): Fi
     symbol: outline(kind, 15, 10, 18, 12),
   }));
   const notes = [
-    all.length < sites.length &&
-      "Sites that differ only in their numbers share a node; ↺ marks those that read each other.",
-    nodes.length < all.length && `Showing the first ${nodes.length} of ${count(all.length, "node")}.`,
+    nodes.some(({ name, parents }) => parents.includes(name)) && "↺ marks a site whose steps read earlier steps.",
+    nodes.length < sites.length && `Showing the first ${nodes.length} of ${count(sites.length, "site")}.`,
     edges.length === mostEdges && `Showing the first ${mostEdges} arrows.`,
   ].filter((note) => note !== false);
   const panel = { name: "The model's graph", width, height, body: markup`${arrows}${boxes}${shapes}` };

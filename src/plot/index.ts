@@ -103,10 +103,10 @@ export async function paretoPlot<Data>(fit: Fit, options: SizeOptions & ModelOpt
   checkFit("paretoPlot", fit);
   checkSize("paretoPlot", options, ["model", "data"]);
   const loo = await requirePart("paretoPlot", fit, options, ({ loo }) => loo?.paretoK && loo);
-  return standalone(paretoFigure(loo, loo.paretoK!, options), options);
+  return standalone(paretoFigure(fit, loo, options), options);
 }
 
-/** SVG of a model's sites, what each reads, and its plates. It takes a fit, or just the model. `limit` counts nodes. */
+/** SVG of a model's sites, what each reads, and its plates. It takes a fit, or just the model. `limit` counts sites. */
 export async function graphPlot<Data>(
   source: Fit | Model<Data>,
   options: Pick<PlotOptions, "limit" | "width"> & ModelOptions<Data> = {},

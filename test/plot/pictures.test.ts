@@ -164,7 +164,7 @@ describe("with a model", async () => {
   test("Pareto k names the outlier first", async () => {
     const root = parseSvg(await paretoPlot(fit, { model, data }));
     expect(all(root, ".good circle, .bad path")).toHaveLength(64);
-    expect(root.textContent).toContain("Highest: y #3");
+    expect(root.textContent).toContain("Highest: y[3]");
   });
 
   test("the ELBO ends at its last steps' mean, and svi has no energy", async () => {
@@ -212,12 +212,7 @@ describe("the graph", () => {
     }
     const root = parseSvg(await graphPlot(model));
     const names = (elements: Element[]) => elements.map((element) => element.getAttribute("aria-label"));
-    expect(names(all(root, ".edge"))).toEqual([
-      "__proto__ to z",
-      "z to twice",
-      "twice to y",
-      "__proto__ to b_0 … b_199",
-    ]);
+    expect(names(all(root, ".edge"))).toEqual(["__proto__ to z", "z to twice", "twice to y", "__proto__ to b_#"]);
     expect(names(all(root, ".site").filter((site) => holds(root.querySelector(".plate")!, site)))).toEqual([
       "z",
       "twice",

@@ -28,8 +28,13 @@ function warnAbove(
   return [{ code, message: tell(finding), variables: worst.map(({ name }) => name) }];
 }
 
+/** Few draws can be trusted only with a lighter tail. */
+export function paretoLimitFor(draws: number): number {
+  return Math.min(paretoKLimit, 1 - 1 / Math.log10(draws));
+}
+
 export function paretoWarnings(paretoK: Float64Array, draws: number, nameOf: Namer): Warning[] {
-  const limit = Math.min(paretoKLimit, 1 - 1 / Math.log10(draws));
+  const limit = paretoLimitFor(draws);
   const mend = paretoK.some((k) => k > paretoKLimit)
     ? "Check those rows, try a likelihood with heavier tails, or refit without each and score it with logLikelihood."
     : "More draws may be enough.";

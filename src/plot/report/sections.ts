@@ -84,7 +84,7 @@ export function sectionsOf(fit: Fit, { graph, loo, predictive = [] }: Partial<As
       title: "Intervals",
       guide: "Medians, with central intervals. Panels of different sites have their own scales.",
       open: true,
-      draw: () => forestFigure(fit, column),
+      draw: () => forestFigure(fit, { ...column, limit: scalars > 150 ? 60 : 150 }),
     },
     scalars > 0 && {
       title: "Marginal distributions",
@@ -103,8 +103,8 @@ export function sectionsOf(fit: Fit, { graph, loo, predictive = [] }: Partial<As
     loo?.paretoK !== undefined && {
       title: "Cross-validation",
       guide: `${describeElpd(loo)} An observation with a high Pareto k sways the fit, and makes that estimate unreliable.`,
-      open: loo.warnings.some(({ code }) => code !== "fit-warnings"),
-      draw: () => paretoFigure(loo, loo.paretoK!, column),
+      open: loo.warnings.some(({ code }) => code === "loo-pareto-k"),
+      draw: () => paretoFigure(fit, loo, column),
     },
   ];
   const model = [

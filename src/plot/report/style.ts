@@ -6,7 +6,7 @@ body { font: 15px/1.5 system-ui, sans-serif; color: ${colors.ink}; background: w
   margin: 0 auto; padding: 16px 12px 48px; overflow-wrap: anywhere; }
 h1 { font-size: 1.6em; line-height: 1.25; margin: 8px 0 0; }
 h2 { font-size: 1.15em; margin: 0; }
-p, li { max-width: 52em; margin: 6px 0; }
+p, li { max-width: 60em; margin: 6px 0; }
 main > section, main > details { margin-top: 16px; padding-top: 12px; border-top: 1px solid ${colors.faint}; }
 summary { cursor: pointer; }
 summary h2 { display: inline; }

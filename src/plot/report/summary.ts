@@ -35,13 +35,17 @@ export function summarySection(fit: Fit): Markup {
 
   const ranked = worstFirst(fit, all);
   const taken = new Map<string, number>();
+  const worst = new Set(fit.diagnostics.warnings.flatMap(({ variables }) => variables.slice(0, 3)));
   const open = ranked
-    .filter(({ site }) => {
+    .filter(({ site, row }) => {
       taken.set(site.name, (taken.get(site.name) ?? 0) + 1);
-      return sizeOf(site.shape) <= longSite || taken.get(site.name)! <= fromLongSite;
+      return sizeOf(site.shape) <= longSite || taken.get(site.name)! <= fromLongSite || worst.has(row.name);
     })
     .slice(0, openRows);
-  const inOrder = (some: readonly Scalar[]): Scalar[] => all.filter(Set.prototype.has, new Set(some));
+  const inOrder = (some: readonly Scalar[]): Scalar[] => {
+    const chosen = new Set(some);
+    return all.filter((scalar) => chosen.has(scalar));
+  };
   const isBlamed = ({ row }: Scalar): boolean => blamed.has(row.name);
   const first = [...open.filter(isBlamed), ...inOrder(open.filter((scalar) => !isBlamed(scalar)))];
   const whole = count(all.length, "scalar");
