@@ -25,7 +25,8 @@ export function logSumExp(values: Float64Array): number {
 
 /** The mean of log(1 − theta x). Leave-one-out spends most of its time here, so one logarithm serves many factors. */
 function meanLog(values: Float64Array, theta: number): number {
-  let [sum, product] = [0, 1];
+  let sum = 0;
+  let product = 1;
   for (let i = 0; i < values.length; i++) {
     const factor = 1 - theta * values[i];
     if (factor > 1e100) sum += Math.log(factor);

@@ -43,43 +43,59 @@ export class LikelihoodMoments {
   }
 }
 
+/** Draws wait in batches of this many, so that a heap is fetched from memory once for them all. */
+const batchSize = 64;
+
 /**
  * Leaving an observation out weights each draw by 1 / likelihood. Only the largest weights are smoothed, so they are
  * kept, in a heap for each observation, and of the rest only the sum.
  */
 export class LeaveOneOut {
   private draws = 0;
+  private waiting = 0;
   /** The tail, and the weight just below it. */
   private readonly kept: number;
   private readonly heaps: Float64Array;
-  /** The least of each heap, side by side, since most draws need nothing else. */
-  private readonly floors: Float64Array;
   /** Of the weights outside the heap, in units of its least. */
   private readonly rests: Float64Array;
+  private readonly batch: Float64Array;
 
   constructor(observations: number, tailLength: number) {
     this.kept = tailLength + 1;
     this.heaps = new Float64Array(observations * this.kept).fill(-Infinity);
-    this.floors = new Float64Array(observations).fill(-Infinity);
     this.rests = new Float64Array(observations);
+    this.batch = new Float64Array(observations * batchSize);
   }
 
   /** One draw's log likelihoods, all finite. */
   add(row: Float64Array): void {
-    const { floors, rests } = this;
     this.draws++;
-    for (let i = 0; i < row.length; i++) {
-      const [logWeight, floor] = [-row[i], floors[i]];
-      if (logWeight <= floor) rests[i] += Math.exp(logWeight - floor);
-      else {
-        floors[i] = this.replaceLeast(i * this.kept, logWeight);
-        if (floor > -Infinity) rests[i] = (rests[i] + 1) * Math.exp(floor - floors[i]);
+    this.batch.set(row, this.waiting * row.length);
+    if (++this.waiting === batchSize) this.takeBatch();
+  }
+
+  private takeBatch(): void {
+    const { heaps, rests, batch, kept, waiting } = this;
+    for (let i = 0; i < rests.length; i++) {
+      let rest = rests[i];
+      let floor = heaps[i * kept];
+      for (let draw = 0; draw < waiting; draw++) {
+        const logWeight = -batch[draw * rests.length + i];
+        if (logWeight <= floor) rest += Math.exp(logWeight - floor);
+        else {
+          replaceLeast(heaps, i * kept, kept, logWeight);
+          if (floor > -Infinity) rest = (rest + 1) * Math.exp(floor - heaps[i * kept]);
+          floor = heaps[i * kept];
+        }
       }
+      rests[i] = rest;
     }
+    this.waiting = 0;
   }
 
   /** The log predictive density of one observation given the others, and the tail shape of its weights. */
   estimate(observation: number): { elpd: number; paretoK: number } {
+    if (this.waiting > 0) this.takeBatch();
     const { kept } = this;
     const raw = this.heaps.slice(observation * kept, (observation + 1) * kept).sort();
     const top = raw[kept - 1];
@@ -94,19 +110,17 @@ export class LeaveOneOut {
     }
     return { elpd: logSumExp(products) - top - Math.log(total), paretoK };
   }
+}
 
-  /** Returns the new least of the heap at `start`. */
-  private replaceLeast(start: number, value: number): number {
-    const { heaps, kept } = this;
-    let at = 0;
-    for (let child = 1; child < kept; at = child, child = 2 * at + 1) {
-      if (child + 1 < kept && heaps[start + child + 1] < heaps[start + child]) child++;
-      if (heaps[start + child] >= value) break;
-      heaps[start + at] = heaps[start + child];
-    }
-    heaps[start + at] = value;
-    return heaps[start];
+function replaceLeast(heaps: Float64Array, start: number, size: number, value: number): void {
+  let at = 0;
+  for (let child = 1; child < size; at = child, child = 2 * at + 1) {
+    // Adding the comparison spares a branch that cannot be predicted.
+    if (child + 1 < size) child += +(heaps[start + child + 1] < heaps[start + child]);
+    if (heaps[start + child] >= value) break;
+    heaps[start + at] = heaps[start + child];
   }
+  heaps[start + at] = value;
 }
 
 /** A sum over observations, and its standard error as they are a sample of those that might have been seen. */
