@@ -45,7 +45,13 @@ test("fits a program with includes to an R dump, and writes Stan CSV", () => {
   const { summary } = JSON.parse(stdout || stderr);
   expect(summary.map(({ name }) => name)).toEqual(["theta[1]", "theta[2]"]);
   [0.5, 1.5].forEach((mean, i) => expect(Math.abs(summary[i].mean - mean)).toBeLessThan(4 * summary[i].mcseMean));
-  expect(readdirSync(join(folder, "out")).sort()).toEqual(["chain-1.csv", "chain-2.csv", "fit.effigy", "summary.json"]);
+  expect(readdirSync(join(folder, "out")).sort()).toEqual([
+    "chain-1.csv",
+    "chain-2.csv",
+    "checkpoint",
+    "fit.effigy",
+    "summary.json",
+  ]);
 });
 
 test("starts from Stan's form of a tuple", () => {
