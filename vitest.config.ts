@@ -4,6 +4,8 @@ import { defineConfig } from "vitest/config";
 const source = (path: string) => fileURLToPath(new URL(`./src/${path}`, import.meta.url));
 
 const docs = "test/docs.test.ts";
+const kills = "test/kills/*.test.ts";
+const apart: Record<string, string> = { docs, kills };
 
 export default defineConfig(({ mode }) => ({
   resolve: {
@@ -16,9 +18,9 @@ export default defineConfig(({ mode }) => ({
     ],
   },
   test: {
-    include: [mode === "docs" ? docs : "test/**/*.test.ts"],
+    include: [apart[mode] ?? "test/**/*.test.ts"],
     // The devices need Chromium, the cluster Redis, ArviZ Python, and the examples a minute. Each has its own script.
-    exclude: mode === "docs" ? [] : ["test/devices/**", "test/arviz/**", "test/cluster/redis/**", docs],
+    exclude: mode in apart ? [] : ["test/devices/**", "test/arviz/**", "test/cluster/redis/**", docs, kills],
     testTimeout: 120_000,
     isolate: false,
     // The default leaves one core idle, which is half of a small machine.

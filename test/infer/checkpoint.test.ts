@@ -20,9 +20,10 @@ const schoolsWith = ({ prior = 5, ahead = 1, shift = 0, extra = false } = {}) =>
   };
 const schools = schoolsWith();
 
+/** Three random starts in four fall into the negligible mode. */
 function* twoModes() {
   const x = yield* sample("x", Normal(0, 100));
-  yield* factor("modes", Normal([-1.8, 1.2], 0.02).logProb(x).add([-25, 0]).logSumExp());
+  yield* factor("modes", Normal([-0.5, 2.5], 0.02).logProb(x).add([-25, 0]).logSumExp());
 }
 function* ridge() {
   const x = yield* sample("x", Normal(0, 10), { shape: [3] });
@@ -85,7 +86,7 @@ describe("a run that is continued from any checkpoint equals an unbroken one", (
   });
 
   test("during the restart of stranded chains", async () => {
-    const options = { seed: 1, chains: 16, warmup: 40, draws: 25, workers: 1 };
+    const options = { seed: 1, chains: 6, warmup: 40, draws: 25, workers: 1 };
     const checkpoint = memoryCheckpoint();
     const unbroken = await nuts(twoModes, undefined, { ...options, checkpoint });
     expect(partsOf(checkpoint.history.at(-1))).toEqual(expect.arrayContaining(["again/0", "last/0"]));
