@@ -58,7 +58,7 @@ export function intervalLegend(color: string): LegendEntry[] {
   ];
 }
 
-/** A thin rule for 90% and a thick one for 50%, along the row at each of `y`. */
+/** @internal A thin rule for 90% and a thick one for 50%, along the row at each of `y`. */
 export function intervalMarks(intervals: readonly Interval[], y: readonly number[], stroke: string): Plot.Markish {
   return [
     Plot.ruleY(intervals, { y, x1: "0", x2: "4", stroke, strokeWidth: 1.2, className: "outer" }),

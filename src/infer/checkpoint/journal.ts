@@ -5,6 +5,7 @@ import type { Numbers, Schema } from "../../common/schema.js";
 import { blockSchema, type RunState, type Stretch } from "./format.js";
 import type { Checkpoint, OpenCheckpoint } from "./store.js";
 
+/** @internal */
 export function cannotResume({ place, anew }: Checkpoint, reason: string, mend: string): EffigyError {
   return new EffigyError(`Cannot resume the run in ${place}: ${reason}. The checkpoint is untouched. ${mend} ${anew}`);
 }

@@ -1,13 +1,13 @@
 // What a run needs of the place where its checkpoint is kept.
 import { describeValue, EffigyError } from "../../common/errors.js";
 
-/** @internal A checkpoint: a state that each save replaces, and blocks of draws that each save adds to. */
+/** A checkpoint: a state that each save replaces, and blocks of draws that each save adds to. */
 export interface Saved {
   readonly state: unknown;
   readonly blocks: readonly unknown[];
 }
 
-/** @internal A store that one run has to itself. */
+/** A store that one run has to itself. */
 export interface OpenCheckpoint {
   read(): Promise<Saved | undefined>;
   /** Happens whole or not at all. Unless a checkpoint was read, the first call begins a new one. */

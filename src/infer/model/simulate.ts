@@ -49,6 +49,7 @@ interface Pass {
   readonly visits: readonly Visit[];
   /** Every site that has draws, in program order. The header of one that was given holds its draws. */
   readonly sites: { readonly header: SiteHeader | SiteDraws; readonly value: Tensor }[];
+  /** @internal */
   readonly failures: NonNullable<DeterministicEffect["failure"]>[];
   readonly warnings: readonly Warning[];
 }
