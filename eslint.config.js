@@ -9,6 +9,7 @@ const layers = [
   ["autodiff"],
   ["compiler"],
   ["backends", "ode"],
+  ["calculus"],
   ["distributions"],
   ["handlers"],
   ["reparam"],

@@ -11,6 +11,7 @@ export default defineConfig(({ mode }) => ({
   resolve: {
     alias: [
       { find: /^effigy-ppl$/, replacement: source("index.ts") },
+      { find: "effigy-ppl/autodiff", replacement: source("calculus/index.ts") },
       { find: /^effigy-ppl\/(\w+)$/, replacement: source("$1/index.ts") },
       { find: "#dom", replacement: source("plot/dom.node.ts") },
       { find: "#threads", replacement: source("infer/threads/platform.node.ts") },

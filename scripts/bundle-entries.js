@@ -22,7 +22,7 @@ await build({ ...shared, entryPoints: ["dist/infer/threads/worker.node.js"] });
 
 const entries = [
   "index",
-  "autodiff/index",
+  "calculus/index",
   "tfjs/index",
   "tfjs/packages",
   "tfjs/packages.node",
@@ -36,7 +36,7 @@ const entries = [
 ];
 // A chunk holds what the same entries reach. When those that share tensors all reach the index, it is a single chunk.
 for (const entry of [
-  "autodiff/index",
+  "calculus/index",
   "tfjs/index",
   "stan/index",
   "plot/index",

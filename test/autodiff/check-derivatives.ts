@@ -1,4 +1,4 @@
-import { grad, jvp, vjp } from "../../src/autodiff/index.js";
+import { grad, jvp, vjp } from "effigy-ppl/autodiff";
 import { wasmBackend } from "../../src/backends/wasm/index.js";
 import { simplify } from "../../src/compiler/simplify.js";
 import { withGradient } from "../../src/infer/graph-density.js";

@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { grad, hessian, jacobian, jvp, valueAndGrad, vjp } from "../../src/autodiff/index.js";
+import { grad, hessian, jacobian, jvp, valueAndGrad, vjp } from "effigy-ppl/autodiff";
 import { Tape } from "../../src/autodiff/tape.js";
 import { compile, factor, Normal, sample, scan, tensor, where } from "../../src/index.js";
 import { expectClose, randomTensor, rngFor } from "../support/numeric.js";

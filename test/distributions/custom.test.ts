@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { grad } from "../../src/autodiff/index.js";
+import { grad } from "effigy-ppl/autodiff";
 import { nonnegative, real } from "../../src/distributions/constraints/interval.js";
 import { Normal } from "../../src/distributions/continuous/index.js";
 import { asFamily } from "../../src/distributions/custom.js";

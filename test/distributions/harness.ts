@@ -4,7 +4,7 @@
 //   checkFamily("Gamma", Gamma, expected.Gamma, { invalid: [[0, 1], [1, -2]] });
 import { readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
-import { grad } from "../../src/autodiff/index.js";
+import { grad } from "effigy-ppl/autodiff";
 import { wasmBackend } from "../../src/backends/wasm/index.js";
 import { EffigyError } from "../../src/common/errors.js";
 import { tensor } from "../../src/tensor/convert.js";

@@ -1,6 +1,6 @@
 // Numerical checks shared by the tests of constraints, multivariate families and combinators.
 import { expect } from "vitest";
-import { grad } from "../../src/autodiff/index.js";
+import { grad } from "effigy-ppl/autodiff";
 import { tensor } from "../../src/tensor/convert.js";
 import { callGraph, traceGraph } from "../../src/tensor/graph.js";
 

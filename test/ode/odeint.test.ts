@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { grad, hessian, jacobian } from "../../src/autodiff/index.js";
+import { grad, hessian, jacobian } from "effigy-ppl/autodiff";
 import { expandForDevice } from "../../src/backends/tfjs/expand.js";
 import { wasmBackend } from "../../src/backends/wasm/index.js";
 import { batchGraph } from "../../src/compiler/batch.js";

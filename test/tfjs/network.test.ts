@@ -1,7 +1,7 @@
 import * as tf from "@tensorflow/tfjs";
 import fc from "fast-check";
 import { beforeAll, describe, expect, test } from "vitest";
-import { grad } from "../../src/autodiff/index.js";
+import { grad } from "effigy-ppl/autodiff";
 import * as effigy from "../../src/index.js";
 import { network, tfjsBackend, toTf, writeWeights } from "../../src/tfjs/index.js";
 import { layerRules } from "../../src/tfjs/layers/translate.js";

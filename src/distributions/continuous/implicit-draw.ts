@@ -1,7 +1,7 @@
 // A variate drawn by rejection is not a smooth function of its random bits. It is still differentiable in its
 // parameter, if it is held at its quantile: dx = −dF / f. Figurnov, Mohamed and Mnih (2018), "Implicit
 // reparameterization gradients".
-import { grad } from "../../autodiff/index.js";
+import { grad } from "../../autodiff/transforms.js";
 import { formula } from "../../tensor/formula.js";
 import { draw } from "../../tensor/random/draw.js";
 import type { Key } from "../../tensor/random/key.js";

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { grad } from "../../../src/autodiff/index.js";
+import { grad } from "effigy-ppl/autodiff";
 import { Censored } from "../../../src/distributions/combinators/censored.js";
 import { Truncated } from "../../../src/distributions/combinators/truncated.js";
 import { Exponential, LogNormal, Normal, Weibull } from "../../../src/distributions/continuous/index.js";

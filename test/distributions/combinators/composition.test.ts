@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { grad } from "../../../src/autodiff/index.js";
+import { grad } from "effigy-ppl/autodiff";
 import * as combinators from "../../../src/distributions/combinators/index.js";
 import * as constraints from "../../../src/distributions/constraints/index.js";
 import { restrict } from "../../../src/distributions/constraints/restrict.js";

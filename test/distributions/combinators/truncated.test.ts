@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { grad } from "../../../src/autodiff/index.js";
+import { grad } from "effigy-ppl/autodiff";
 import { Truncated } from "../../../src/distributions/combinators/truncated.js";
 import { nonnegativeInteger } from "../../../src/distributions/constraints/integer.js";
 import { nonnegative, real } from "../../../src/distributions/constraints/interval.js";

@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { grad, jacobian } from "../../../src/autodiff/index.js";
+import { grad, jacobian } from "effigy-ppl/autodiff";
 import { findViolation } from "../../../src/distributions/constraints/constraint.js";
 import { integerInterval } from "../../../src/distributions/constraints/integer.js";
 import {

@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { grad } from "../../../src/autodiff/index.js";
+import { grad } from "effigy-ppl/autodiff";
 import * as families from "../../../src/distributions/continuous/index.js";
 import { tensor } from "../../../src/tensor/convert.js";
 import { randomKey } from "../../../src/tensor/random/key.js";

@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { grad } from "../../../src/autodiff/index.js";
+import { grad } from "effigy-ppl/autodiff";
 import {
   Bernoulli,
   BetaBinomial,

@@ -1,6 +1,6 @@
 // Each of these families is a simpler one seen through a map, which gives its density independently.
 import { expect, test } from "vitest";
-import { jacobian } from "../../../src/autodiff/index.js";
+import { jacobian } from "effigy-ppl/autodiff";
 import * as effigy from "../../../src/index.js";
 import { expectMoments } from "../../support/posterior.js";
 import { expectClose, expectGradient, expectMean, traced } from "../numeric.js";

@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { grad } from "../../../src/autodiff/index.js";
+import { grad } from "effigy-ppl/autodiff";
 import { wasmBackend } from "../../../src/backends/wasm/index.js";
 import { positiveDefinite } from "../../../src/distributions/constraints/index.js";
 import { Beta, Chi2, InverseGamma, Normal, StudentT } from "../../../src/distributions/continuous/index.js";

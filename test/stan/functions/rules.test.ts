@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { valueAndGrad } from "../../../src/autodiff/index.js";
+import { valueAndGrad } from "effigy-ppl/autodiff";
 import { builtins } from "../../../src/stan/functions/index.js";
 import { tensor } from "../../../src/tensor/convert.js";
 import type { Tensor } from "../../../src/tensor/tensor.js";

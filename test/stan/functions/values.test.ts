@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { valueAndGrad } from "../../../src/autodiff/index.js";
+import { valueAndGrad } from "effigy-ppl/autodiff";
 import type { Expression } from "../../../src/stan/check/tree.js";
 import { builtins } from "../../../src/stan/functions/index.js";
 import { rankOf } from "../../../src/stan/types.js";

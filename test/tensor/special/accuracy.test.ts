@@ -1,5 +1,5 @@
 import { describe, test } from "vitest";
-import { grad } from "../../../src/autodiff/index.js";
+import { grad } from "effigy-ppl/autodiff";
 import { wasmBackend } from "../../../src/backends/wasm/index.js";
 import { tensor } from "../../../src/tensor/convert.js";
 import { traceGraph } from "../../../src/tensor/graph.js";

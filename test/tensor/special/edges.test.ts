@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { grad } from "../../../src/autodiff/index.js";
+import { grad } from "effigy-ppl/autodiff";
 import { tensor } from "../../../src/tensor/convert.js";
 import * as bessel from "../../../src/tensor/special/bessel.js";
 import * as elementary from "../../../src/tensor/special/elementary.js";

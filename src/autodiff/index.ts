@@ -1,1 +1,0 @@
-export { grad, hessian, jacobian, jvp, valueAndGrad, vjp } from "./transforms.js";
