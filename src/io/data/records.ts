@@ -3,7 +3,7 @@ import { columnSources } from "../../common/data-source.js";
 import { describeValue, EffigyError } from "../../common/errors.js";
 import { type Column, type Data, labelsReason, tableOf } from "./columns.js";
 import { checkLimit, limits } from "./limits.js";
-import { isMissingNumber } from "./table/cell.js";
+import { isMissingNumber, isNumeral } from "./table/cell.js";
 
 export function isRecord(value: unknown): value is Data {
   return typeof value === "object" && value !== null && !Array.isArray(value);
@@ -45,8 +45,16 @@ export function noteLists(data: Data, file: string): void {
     if (!Array.isArray(cells) || cells.some((cell) => typeof cell === "string" && /^[+-]?(nan|inf)/i.test(cell)))
       continue;
     const numbers = cells.reduce<number>((count, cell) => count + Number(typeof cell === "number"), 0);
+    // A short list may mix kinds on purpose, as ["normal", 0, 1] does.
+    const isTuple =
+      cells.length < 5 && cells.some((cell) => typeof cell === "string" && !isMissingNumber(cell) && !isNumeral(cell));
     const place = (index: number): string => `${file}, ${name}[${index}]`;
-    columnSources.set(cells, { file, isTable: false, place, ...flawOf(cells, numbers * 2 >= cells.length) });
+    columnSources.set(cells, {
+      file,
+      isTable: false,
+      place,
+      ...flawOf(cells, !isTuple && numbers * 2 >= cells.length),
+    });
   }
 }
 
