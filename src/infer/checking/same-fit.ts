@@ -36,9 +36,14 @@ export function isLatent({ effect }: Visit): boolean {
   return effect.kind === "sample" && !effect.value;
 }
 
+/** The latents of `observe`'s option `missing`, which come and go with the gaps in the data. */
+export function isImputed(name: string): boolean {
+  return /\.missing(\[[\d,]+\])?$/.test(name);
+}
+
 /** Refuses a model that lacks some of the latents that the fit holds. */
 export function checkLatentsUsed(fit: Fit, visits: readonly Visit[]): void {
-  const held = fit.modelSites.filter((site) => site.held && !site.varies);
+  const held = fit.modelSites.filter((site) => site.held && !site.varies && !isImputed(site.name));
   const free = visits.filter((visit) => isLatent(visit) || visit.effect.kind === "param");
   const [used, met] = [free, visits].map((sites) => new Set(sites.map(({ effect }) => effect.name)));
   // A fit of a reparameterized model also serves the model as written, which lacks the auxiliary latents.

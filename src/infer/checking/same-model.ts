@@ -10,7 +10,7 @@ import type { Fit } from "../fit/fit.js";
 import type { GraphSite } from "./assessment.js";
 import { modelGraph } from "./model-graph.js";
 import { replayOf } from "./pointwise.js";
-import { checkLatentsUsed, checkPosterior, isLatent, runAt } from "./same-fit.js";
+import { checkLatentsUsed, checkPosterior, isImputed, isLatent, runAt } from "./same-fit.js";
 
 function checkSite(site: GraphSite, fitted: GraphSite): void {
   const refuse = (was: string, is: string): never => {
@@ -21,7 +21,7 @@ function checkSite(site: GraphSite, fitted: GraphSite): void {
   if (site.distribution !== fitted.distribution)
     refuse(`is ${fitted.distribution ?? fitted.kind}`, site.distribution ?? site.kind);
   // On data of another size, an observation may rightly read the latents of new groups.
-  const added = site.parents.filter((name) => !fitted.parents.includes(name));
+  const added = site.parents.filter((name) => !fitted.parents.includes(name) && !isImputed(name));
   if (site.kind === "observe" && added.length > 0 && sameShape(site.shape, fitted.shape))
     refuse(`does not depend on ${listNames(added)}`, "does");
 }
@@ -36,7 +36,7 @@ export async function checkSameModel<Data>(model: Model<Data>, fit: Fit, data: D
     if (fitted.has(site.name)) checkSite(site, fitted.get(site.name)!);
   const known = new Set(fit.modelSites.map(({ name }) => wholeName(name)));
   const latents = new Set(visits.filter(isLatent).map(({ effect }) => wholeName(effect.name)));
-  const variables = [...latents].filter((name) => !known.has(name));
+  const variables = [...latents].filter((name) => !known.has(name) && !isImputed(name));
   const message =
     `The fit has no draws of ${listNames(variables)}, so the model's own distribution stands in. That is right for a ` +
     "new group or a forecast. Otherwise, this is not the model that was fitted.";

@@ -170,6 +170,17 @@ describe("other ways to write it", () => {
     expectNear((await loo(imputing, both)).pointwise, reference.pointwise);
   });
 
+  test("a fit with imputed predictors scores data that have no gaps", async () => {
+    function* line(x: number[]) {
+      const filled = yield* observe("x", Normal(0, 1), x, { missing: "impute" });
+      yield* observe("y", Normal((yield* mean()).mul(filled), 1), y);
+    }
+    const own = await nuts(line, y.with(2, NaN), { ...short, draws: 30 });
+    expect((await loo(line, own, y.with(2, NaN))).sites.map(({ count }) => count)).toEqual([11, 12]);
+    const scored = (await logLikelihood(line, own, y)).draws("y").values[2];
+    expect(scored).toBeCloseTo(normalLogDensity(y[2], own.draws("mu").values[0] * y[2], 1), 12);
+  });
+
   test("a fit of a reparameterized model serves both forms", async () => {
     const moved = reparameterize(plain, { mu: 0 });
     const own = await nuts(moved, { y }, { ...short, draws: 50 });
