@@ -40,7 +40,7 @@ function layerRule(folder, row) {
 }
 
 export default defineConfig(
-  { ignores: ["dist", ".scratch", "**/*.generated.ts"] },
+  { ignores: ["**/dist", ".scratch", "**/*.generated.ts"] },
   js.configs.recommended,
   tseslint.configs.recommended,
   {
@@ -53,8 +53,18 @@ export default defineConfig(
     },
   },
   {
-    files: ["src/**"],
+    files: ["src/**", "playground/**"],
+    ignores: ["playground/models/**"],
     rules: { "@typescript-eslint/explicit-function-return-type": ["error", { allowExpressions: true }] },
+  },
+  {
+    files: ["playground/**"],
+    rules: {
+      "no-restricted-imports": [
+        "error",
+        { patterns: [{ regex: "/(src|dist)/", message: "The playground uses only the package's public exports." }] },
+      ],
+    },
   },
   {
     files: ["src/**"],

@@ -19,7 +19,13 @@ export function findSwiftShader(): string | undefined {
   return folders.map((folder) => join(folder, "vk_swiftshader_icd.json")).find((path) => existsSync(path));
 }
 
-const types = { ".js": "text/javascript", ".wasm": "application/wasm" };
+const types = {
+  ".js": "text/javascript",
+  ".wasm": "application/wasm",
+  ".html": "text/html",
+  ".css": "text/css",
+  ".svg": "image/svg+xml",
+};
 const flags = [
   "--use-angle=swiftshader",
   "--enable-unsafe-swiftshader",
@@ -49,6 +55,8 @@ export async function startBrowser(folder: string) {
   const browser = await chromium.launch({ executablePath: findChromium(), args: flags });
 
   return {
+    origin,
+    browser,
     /** Opens a page that has run `script`, which puts its functions in `globalThis.api`. */
     async open(script: string, policy: string = "") {
       const page = await browser.newPage();
