@@ -179,3 +179,32 @@ test("a dead client's chains are put aside, so that they hold up no other's, and
   await until(async () => (await keys()).length === 0);
   expect(worker.stderr).not.toMatch(/refused/);
 });
+
+test("the command on a cluster keeps its work at Ctrl-C, removes its jobs, and resumes after that or a kill", async () => {
+  const { url, redis, emptied } = await openCluster();
+  const [folder, worker] = [project(), await startWorker(url, 2)];
+  const flags = "sample model.mjs --data 0.json --seed 1 --chains 2 --thin 400 --checkpoint-every 0.2";
+  const sample = (text) => command(`${flags} ${text}`.split(" "), folder);
+  const taken = () => [...worker.stderr.matchAll(/Took .* at iteration (\d+)/g)].map(([, at]) => Number(at));
+
+  const first = sample(`--out there --redis ${url}`);
+  await until(async () => {
+    const [run] = await redis.keys("effigy:run:*");
+    return run && parseInt(await redis.hget(run, "reached:0")) > 2000;
+  });
+  expect(await first.stop("SIGINT")).toBe(130);
+  expect(first.stderr).toMatch(/--resume/);
+  await emptied();
+
+  const second = sample(`--out there --redis ${url} --resume`);
+  await until(() => taken().length >= 4);
+  await second.stop("SIGKILL");
+  expect(Math.max(...taken().slice(2))).toBeGreaterThan(2000);
+
+  const runs = [`--out there --redis ${url} --resume`, "--out here"].map(sample);
+  expect(await Promise.all(runs.map(({ ended }) => ended)), runs[0].stderr).toEqual([0, 0]);
+  const draws = (path) => readFileSync(join(folder, path, "draws.csv"), "utf8");
+  expect(draws("there") === draws("here")).toBe(true);
+  for (const name of readdirSync(join(folder, "there")))
+    expect(readFileSync(join(folder, "there", name), "latin1")).not.toContain("s3cret");
+});
