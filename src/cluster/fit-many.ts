@@ -17,7 +17,7 @@ import { resolveSeed } from "../tensor/random/key.js";
 
 /** The options of `fitMany`: those of its method, which hold for every data set. */
 export interface FitManyOptions<Name extends string = string>
-  extends Omit<NutsOptions & HmcOptions & GistOptions, "onProgress" | "checkpoint">, ModelOptions<Name> {
+  extends Omit<NutsOptions & HmcOptions & GistOptions, "onProgress">, ModelOptions<Name> {
   /** Default `"nuts"`. */
   readonly method?: "nuts" | "hmc" | "gist";
   /** Called as each data set is done, whether it was fitted or failed. */
@@ -40,7 +40,7 @@ export async function fitMany<Data, Yielded extends Effect>(
   if (!Array.isArray(dataSets))
     throw new EffigyError(`fitMany takes an array of data sets, but got ${describeValue(dataSets)}.`);
   const method = checkChoice('The option "method"', options?.method ?? "nuts", ["nuts", "hmc", "gist"]);
-  checkOptions("fitMany", options, [...mcmcOptionNames[method].filter((name) => name !== "checkpoint"), ...ownNames]);
+  checkOptions("fitMany", options, [...mcmcOptionNames[method], ...ownNames]);
   const { method: _, onProgress, ...shared } = { ...options, seed: resolveSeed(options.seed) };
   const settings = resolveSettings(method, options as NutsOptions);
 

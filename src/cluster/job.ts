@@ -4,7 +4,6 @@ import type { Region, WasmProgram } from "../backends/wasm/program.js";
 import { EffigyError } from "../common/errors.js";
 import { checkBetween, checkChoice, checkInteger } from "../common/options.js";
 import { metricNames } from "../infer/adapt/warmup.js";
-import { type Chain, iterationsPerChain } from "../infer/mcmc/chain.js";
 import { type ChainSettings, resolveSettings } from "../infer/mcmc/settings.js";
 import type { Setup } from "../infer/threads/protocol.js";
 
@@ -78,15 +77,4 @@ export function checkSetup(setup: Setup): number {
   const dim = programs[0].input.length;
   demand(dim > 0 && programs[0].output.length === dim + 1, "its density gives no gradient");
   return dim;
-}
-
-export function checkChain(chain: Omit<Chain, "positions" | "statistics">, settings: ChainSettings, dim: number): void {
-  const { start, current, tuning, rngState, iteration } = chain ?? {};
-  checkInteger("its chain's iteration", iteration, 0, iterationsPerChain(settings));
-  const vectors = [start?.position, current?.position, current?.gradient, ...(tuning ? [tuning.scale] : [])];
-  demand(
-    rngState instanceof Int32Array &&
-      vectors.every((vector) => vector instanceof Float64Array && vector.length === dim),
-    "its chain does not belong to its density",
-  );
 }

@@ -7,12 +7,12 @@
 import type { QueueBase } from "bullmq";
 import type { Redis } from "ioredis";
 import { EffigyError } from "../common/errors.js";
-import { allocateDraws, type Chain } from "../infer/mcmc/chain.js";
+import { chainSchema } from "../infer/checkpoint/format.js";
+import { allocateDraws, type Chain, drawsMade, iterationsPerChain } from "../infer/mcmc/chain.js";
 import type { DrawStatistics } from "../infer/mcmc/chain-result.js";
 import type { ChainSettings } from "../infer/mcmc/settings.js";
 import type { Setup } from "../infer/threads/protocol.js";
 import { decodeArchive, encodeArchive } from "../io/archive.js";
-import { checkChain } from "./job.js";
 
 export const queueName = "chains";
 export const prefix = "effigy";
@@ -43,10 +43,6 @@ export function setupFields(setup: Setup): Fields {
   return ["setup", pack("density", setup)];
 }
 
-export function drawsKept({ iteration }: Pick<Chain, "iteration">, { warmup, thin }: ChainSettings): number {
-  return Math.floor(Math.max(0, iteration - warmup) / thin);
-}
-
 /** A checkpoint of a chain whose first `stored` draws are in Redis already. */
 export function chainFields(index: number, chain: Chain, settings: ChainSettings, stored: number): Fields {
   const { positions, statistics, ...state } = chain;
@@ -57,7 +53,7 @@ export function chainFields(index: number, chain: Chain, settings: ChainSettings
     `reached:${index}`,
     `${chain.iteration} ${chain.divergences}`,
   ];
-  const [kept, perBlock] = [drawsKept(chain, settings), Math.ceil(numbersPerBlock / dim)];
+  const [kept, perBlock] = [drawsMade(chain, settings), Math.ceil(numbersPerBlock / dim)];
   for (let from = stored; from < kept; from += perBlock) {
     const to = Math.min(from + perBlock, kept);
     const block = {
@@ -159,6 +155,10 @@ export class RunStore {
     ])) as Standing;
   }
 
+  async exists(): Promise<boolean> {
+    return (await this.redis.exists(this.key)) > 0;
+  }
+
   async remove(): Promise<void> {
     await this.redis.unlink(this.key);
   }
@@ -170,13 +170,13 @@ export class RunStore {
 
   /** The latest checkpoint, or undefined if the run is not there. It takes over the draws of `earlier`, and adds to them. */
   async readChain(index: number, settings: ChainSettings, dim: number, earlier?: Chain): Promise<Chain | undefined> {
-    const state = await this.read<Omit<Chain, keyof Draws>>(`state:${index}`, "chain");
-    if (state === undefined) return undefined;
-    checkChain(state, settings, dim);
+    const stored = await this.read(`state:${index}`, "chain");
+    if (stored === undefined) return undefined;
+    const state = chainSchema(dim, iterationsPerChain(settings))(stored, "the chain");
     const { positions, statistics } = earlier ?? allocateDraws(settings.draws, dim);
     const chain = { ...state, positions, statistics };
-    const kept = drawsKept(state, settings);
-    for (let from = earlier ? drawsKept(earlier, settings) : 0; from < kept;) {
+    const kept = drawsMade(state, settings);
+    for (let from = earlier ? drawsMade(earlier, settings) : 0; from < kept;) {
       const block = await this.read<Draws>(`draws:${index}:${from}`, "block of draws");
       if (block === undefined) return undefined;
       const count = block.positions?.length / dim;

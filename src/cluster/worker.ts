@@ -4,22 +4,12 @@ import { availableParallelism, hostname } from "node:os";
 import type { Job } from "bullmq";
 import { EffigyError } from "../common/errors.js";
 import { checkInteger } from "../common/options.js";
-import { type Chain, iterationsPerChain } from "../infer/mcmc/chain.js";
+import { type Chain, drawsMade, iterationsPerChain } from "../infer/mcmc/chain.js";
 import type { Setup } from "../infer/threads/protocol.js";
 import { ThreadPool } from "../infer/threads/thread-pool.js";
 import { checkSetup, checkTicket, type Ticket, version } from "./job.js";
 import { briefly, openRedis, parseAddress } from "./redis.js";
-import {
-  chainFields,
-  drawsKept,
-  type Fields,
-  lease,
-  prefix,
-  queueName,
-  RunStore,
-  type Standing,
-  tidyQueue,
-} from "./run-store.js";
+import { chainFields, type Fields, lease, prefix, queueName, RunStore, type Standing, tidyQueue } from "./run-store.js";
 
 // In milliseconds. A killed worker's chain is waiting again after the lock's duration and at most two checks.
 const locking = { lockDuration: 4000, lockRenewTime: 1000, stalledInterval: 500 };
@@ -119,10 +109,18 @@ export async function serveChains(url: string, options: WorkerOptions): Promise<
     if (isConnected && message !== lastError && !/lock|ECONN|Missing key/i.test(message)) log(`Redis: ${message}`);
     lastError = message;
   });
-  worker.on("failed", (_, error) => log(error.message));
+  const tidy = (): void => void tidyQueue(redis, worker).catch(() => {});
+  worker.on("failed", async (job, error) => {
+    log(error.message);
+    // A client cannot remove a job while it is locked, so one that fails after its run has ended is removed here.
+    const hasRun = await new RunStore(redis, worker, String(job?.data?.run)).exists().catch(() => true);
+    // Another version may keep its runs elsewhere, and must be able to read the refusal.
+    if (!hasRun && job?.data?.version === version) await job.remove().then(tidy, () => {});
+  });
+  worker.on("completed", tidy);
   worker.on("drained", () => {
     latest = undefined;
-    tidyQueue(redis, worker).catch(() => {});
+    tidy();
   });
 
   await worker.waitUntilReady();
@@ -164,7 +162,7 @@ async function runChain(
 ): Promise<Outcome> {
   const { settings } = setup;
   const halt = new AbortController();
-  let stored = drawsKept(first, settings);
+  let stored = drawsMade(first, settings);
   let due = performance.now() + betweenCheckpoints;
   let saves: Promise<void> = Promise.resolve();
   let unanswered = 0;
@@ -190,7 +188,7 @@ async function runChain(
     const isLast = chain.iteration === iterationsPerChain(settings) || halt.signal.aborted || stop.aborted;
     if (isLast || (start >= due && unanswered === 0)) {
       send(chainFields(ticket.chain, chain, settings, stored));
-      stored = drawsKept(chain, settings);
+      stored = drawsMade(chain, settings);
       due = start + Math.max(betweenCheckpoints, (performance.now() - start) / shareOfSaving);
     }
     if (stop.aborted) halt.abort("stopped");

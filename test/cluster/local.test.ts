@@ -4,13 +4,11 @@ import { connect, fitMany } from "effigy-ppl/cluster";
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { folderNames } from "../../src/cli/sample-each.js";
-import { checkChain, checkSetup, checkTicket, version } from "../../src/cluster/job.js";
+import { checkSetup, checkTicket, version } from "../../src/cluster/job.js";
 import { parseAddress } from "../../src/cluster/redis.js";
 import { targetOfDensity } from "../../src/infer/compile.js";
-import { createChain } from "../../src/infer/mcmc/chain.js";
 import { resolveSettings } from "../../src/infer/mcmc/settings.js";
 import { overlapFits } from "../../src/infer/threads/overlap.js";
-import { randomKey } from "../../src/tensor/random/key.js";
 import { data, dataSets, digest, dynamic, schools } from "./models.js";
 
 const short = { seed: 1, chains: 2, warmup: 60, draws: 40 };
@@ -100,7 +98,7 @@ test.each(["", "host:7", "http://host", "redis://", "redis://host:99999", "redis
   (url) => expect(() => parseAddress(url)).toThrow(/^The Redis URL .* Write redis:\/\/HOST:PORT/),
 );
 
-test("a worker checks the ticket, the density, the settings and the chain", async () => {
+test("a worker checks the ticket, the density and the settings", async () => {
   const ticket = { version, client: "a", run: "b", chain: 0 };
   expect(checkTicket(ticket)).toBe(ticket);
   for (const bad of [null, {}, { ...ticket, run: "b:*" }, { ...ticket, chain: -1 }])
@@ -118,8 +116,6 @@ test("a worker checks the ticket, the density, the settings and the chain", asyn
     expect(() => checkSetup({ portable: { ...portable, ...change }, settings })).toThrow(message);
   const kernel = { method: "nuts", maxTreeDepth: 99 };
   expect(() => checkSetup({ portable, settings: { ...settings, kernel } })).toThrow(/maxTreeDepth/);
-  const chain = createChain({ position: new Float64Array(3) }, settings, randomKey(1).words);
-  expect(() => checkChain(chain, settings, 10)).toThrow(/does not belong/);
 });
 
 test("each data file gets a folder of its own", () => {

@@ -205,6 +205,7 @@ test("the command on a cluster keeps its work at Ctrl-C, removes its jobs, and r
   expect(await Promise.all(runs.map(({ ended }) => ended)), runs[0].stderr).toEqual([0, 0]);
   const draws = (path) => readFileSync(join(folder, path, "draws.csv"), "utf8");
   expect(draws("there") === draws("here")).toBe(true);
-  for (const name of readdirSync(join(folder, "there")))
-    expect(readFileSync(join(folder, "there", name), "latin1")).not.toContain("s3cret");
+  const entries = readdirSync(join(folder, "there"), { recursive: true, withFileTypes: true });
+  for (const { parentPath, name } of entries.filter((entry) => entry.isFile()))
+    expect(readFileSync(join(parentPath, name), "latin1")).not.toContain("s3cret");
 });
