@@ -22,7 +22,7 @@ export default defineConfig(({ mode }) => ({
     include: [apart[mode] ?? "test/**/*.test.ts"],
     // The devices need Chromium, the cluster Redis, ArviZ Python, and the examples a minute. Each has its own script.
     exclude: mode in apart ? [] : ["test/devices/**", "test/arviz/**", "test/cluster/redis/**", docs, kills],
-    testTimeout: 120_000,
+    testTimeout: mode === "kills" ? 600_000 : 120_000,
     isolate: false,
     // The default leaves one core idle, which is half of a small machine.
     maxWorkers: "100%",

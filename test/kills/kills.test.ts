@@ -108,8 +108,9 @@ test("Ctrl-C keeps the draws so far, and nothing replaces the run unasked", asyn
 });
 
 test("a partial fit does not replace a finished one", async () => {
+  const older = bytesDrawn("unbroken");
   const { child, ended } = start("--data data.json --thin 2000 --checkpoint-every 0.02 --out unbroken");
-  await until(child, () => !existsSync(at("unbroken/checkpoint/finished")) && bytesDrawn("unbroken") > 10_000);
+  await until(child, () => bytesDrawn("unbroken") < older && bytesDrawn("unbroken") > 20_000);
   child.kill("SIGTERM");
   expect((await ended).status).toBe(130);
   expect(isLikeUnbroken("unbroken")).toEqual([true, true, true]);
