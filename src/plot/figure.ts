@@ -18,6 +18,8 @@ export interface Panel {
   readonly width: number;
   readonly height: number;
   readonly body: Markup;
+  /** Keeps it from following another panel in a row. */
+  readonly startsRow?: boolean;
 }
 
 export interface LegendEntry {
@@ -58,7 +60,7 @@ export function place({ name, body }: Panel, x: number, y: number): Markup {
 export function flow(name: string, panels: readonly Panel[], mostWidth: number): Panel {
   let [x, y, width, height] = [0, 0, 0, 0];
   const placed = panels.map((panel) => {
-    if (x > 0 && x + panel.width > mostWidth) [x, y] = [0, height];
+    if (x > 0 && (panel.startsRow || x + panel.width > mostWidth)) [x, y] = [0, height];
     const body = place(panel, x, y);
     x += panel.width;
     [width, height] = [Math.max(width, x), Math.max(height, y + panel.height)];

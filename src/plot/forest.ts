@@ -8,7 +8,7 @@ import { count, listWorst } from "../infer/fit/phrases.js";
 import { extent, type Range, sortedDrawable } from "./axes.js";
 import { colors, seriesColors } from "./colors.js";
 import { type Figure, type LegendEntry, panelSize } from "./figure.js";
-import { chart, chartTrim } from "./panel.js";
+import { chart, chartTrim, rowMargin } from "./panel.js";
 import {
   allScalars,
   checkFit,
@@ -130,15 +130,28 @@ export function forestFigure(source: Fit | Readonly<Record<string, Fit>>, option
     });
     return [{ name, rows, aside: isCut ? `${quota} of ${all.length.toLocaleString("en-US")}, by median` : undefined }];
   });
-  const parts = joinSingles(sites).flatMap((block) => {
-    const length = Math.ceil(block.rows.length / Math.ceil(block.rows.length / rowsPerPanel));
+  const blocks = joinSingles(sites);
+  const partsOf = ({ rows }: Block): number => Math.ceil(rows.length / rowsPerPanel);
+  const { width } = panelSize(
+    options,
+    blocks.reduce((sum, block) => sum + partsOf(block), 0),
+    0,
+  );
+  const parts = blocks.flatMap((block) => {
+    const length = Math.ceil(block.rows.length / partsOf(block));
     return Array.from({ length: Math.ceil(block.rows.length / length) }, (_, i) => ({
       ...{ ...block, domain: rangeOf(block.rows), rows: block.rows.slice(i * length, (i + 1) * length) },
+      ...{
+        startsRow: i === 0 && length < block.rows.length,
+        left: rowMargin(
+          block.rows.map(({ name }) => name),
+          width,
+        ),
+      },
       ...(i > 0 && { aside: "continued" }),
     }));
   });
-  const { width } = panelSize(options, parts.length, 0);
-  const panels = parts.map(({ name, aside, rows, domain }) => {
+  const panels = parts.map(({ name, aside, rows, domain, startsRow, left }) => {
     const marks = fits.map((_, k) => {
       const intervals = rows.map((row) => row.intervals[k]);
       const y = rows.map((_, row) => row + (k + 1) / (fits.length + 1) - 0.5);
@@ -149,10 +162,12 @@ export function forestFigure(source: Fit | Readonly<Record<string, Fit>>, option
       ];
     });
     const zero = Plot.ruleX(domain[0] < 0 && domain[1] > 0 ? [0] : [], { stroke: "#999999", strokeDasharray: "2,2" });
-    return chart({
+    const panel = chart({
+      margins: { left },
       ...{ name, aside, width, height: options.panelHeight ?? chartTrim + rows.length * (8 + 8 * fits.length) },
       ...{ x: { domain, grid: true }, y: { rows: rows.map((row) => row.name) }, marks: [zero, marks] },
     });
+    return { ...panel, startsRow };
   });
   const color = fits.length > 1 ? colors.muted : colors.main;
   const legend: LegendEntry[] = [

@@ -62,6 +62,11 @@ function heading({ name, aside, width }: Chart): Markup {
   }`;
 }
 
+/** The left margin that the labels of rows need, in a chart of that width. */
+export function rowMargin(rows: readonly string[], width: number): number {
+  return Math.ceil(14 + Math.min(width * 0.45, Math.max(...rows.map((row) => textWidth(shorten(row, width))))));
+}
+
 export function chart(spec: Chart): Panel {
   if (dom === undefined) throw new EffigyError("Pictures need a document, and a worker has none. Draw on the page.");
   const { name, width, height, x, margins } = spec;
@@ -70,9 +75,8 @@ export function chart(spec: Chart): Panel {
   const top = spec.untitled ? 6 : 26;
   const bottom = margins?.bottom ?? chartTrim - 26 + (x.label ? labelHeight : 0);
   const yTicks = y.hidden ? [] : ticksOf(y, height - top - bottom, "y");
-  const rowRoom = rows && Math.min(width * 0.45, Math.max(...rows.map((row) => textWidth(shorten(row, width)))));
   const tickRoom = y.hidden ? 0 : Math.max(24, widestTick(yTicks)) + (y.label ? labelHeight : 0);
-  const left = margins?.left ?? Math.ceil(14 + (rowRoom ?? tickRoom));
+  const left = margins?.left ?? (rows ? rowMargin(rows, width) : Math.ceil(14 + tickRoom));
   const right = margins?.right ?? 18;
   const xTicks = x.hidden ? [] : ticksOf(x, width - left - right, "x");
   const style = { text: formatTick, tickSize: 3, label: null, color: colors.muted };

@@ -104,9 +104,12 @@ export function chooseScalars(fit: Fit, options: PlotOptions, usual: number): { 
   const scalars = [...named(allScalars(fit), variables, namesOfScalar)];
   if (scalars.length === 0) throw new EffigyError("The fit has no scalars to draw.");
   if (scalars.length <= limit) return { scalars, notes: [] };
-  const order = hasChains(fit) ? "those that warnings name, then the worst mixed of each site" : "some of each site";
-  const note = `Showing ${limit} of ${count(scalars.length, "scalar")}: ${order}.`;
-  return { scalars: worstFirst(fit, scalars).slice(0, limit), notes: [note] };
+  const worst = worstFirst(fit, scalars).slice(0, limit);
+  const isBlamed = fit.diagnostics.warnings.some((warning) => warning.variables.length > 0);
+  const rest = hasChains(fit) ? "the worst mixed of each site in turn" : "some of each site in turn";
+  const note = `Showing ${limit} of ${count(scalars.length, "scalar")}: ${isBlamed ? "those that warnings name, then " : ""}${rest}.`;
+  // When nothing is wrong, the model's own order is the easier to read.
+  return { scalars: isBlamed ? worst : scalars.filter((scalar) => worst.includes(scalar)), notes: [note] };
 }
 
 /** Whether the draws come from Markov chains, so that their order means something. */

@@ -100,6 +100,11 @@ test("a forest puts each fit's quantiles on the scalar's row", () => {
   [-0.95, -0.05, 0.05, 0.95, 2.05, 2.95, 3.05, 3.95].forEach((end, i) => expect(ends[i]).toBeCloseTo(end, 1));
 });
 
+test("an index after a right-to-left label stays after it", () => {
+  const fit = fitOf({ w: { shape: [1, 1], labels: [["שלום"]], at: normal } }, { draws: 10 });
+  expect(all(parseSvg(forestPlot(fit)), ".row")[0].textContent).toBe("w[שלום\u200e,0]");
+});
+
 test("pairs thin the draws, keep the divergent ones, and put a scale on a log axis", () => {
   const fit = fitOf(
     { tau: (i) => Math.exp(normal(i)), x: (i) => i / 1000 },

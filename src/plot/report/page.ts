@@ -20,7 +20,7 @@ function figureMarkup({ panels, legend, notes }: Figure): Markup {
   const drawn = panels.map((panel) =>
     panel.width > widestToShrink
       ? markup`<div class="wide" style="--least:${0.7 * panel.width}px">${svgOf(panel)}</div>`
-      : svgOf(panel),
+      : markup`${panel.startsRow && markup`<div class="break"></div>`}${svgOf(panel)}`,
   );
   return markup`<div class="panels legend">${legend.map(legendPanel).map(svgOf)}</div><div class="panels">${drawn}</div>${notes.map(note)}`;
 }
@@ -37,7 +37,7 @@ function sectionMarkup({ title, guide, open, draw }: Section): Markup {
 }
 
 export function page(fit: Fit, assessment: Assessment | undefined, title: string): string {
-  const aboutModel = (assessment?.loo?.warnings ?? []).filter(({ code }) => code !== "fit-warnings");
+  const aboutModel = (assessment?.loo?.warnings ?? []).filter(({ code }) => code === "loo-pareto-k");
   const { level, body } = verdict(fit, aboutModel);
   const omitted = assessment?.omitted ?? [
     "The predictive check, cross-validation and the model's graph need the model and its data, which this report was not given.",

@@ -104,7 +104,11 @@ export function sectionsOf(fit: Fit, { graph, loo, predictive = [] }: Partial<As
       title: "Cross-validation",
       guide: `${describeElpd(loo)} An observation with a high Pareto k sways the fit, and makes that estimate unreliable.`,
       open: loo.warnings.some(({ code }) => code === "loo-pareto-k"),
-      draw: () => paretoFigure(fit, loo, column),
+      draw: () => {
+        const figure = paretoFigure(fit, loo, column);
+        const caveats = loo.warnings.filter(({ code }) => code !== "loo-pareto-k").map(({ message }) => message);
+        return { ...figure, notes: [...figure.notes, ...caveats] };
+      },
     },
   ];
   const model = [

@@ -32,6 +32,7 @@ tbody tr { background: white; }
 tbody tr:nth-child(even) { background: #f5f5f5; }
 .blamed bdi::after { content: " ▲"; color: ${colors.alarm}; }
 .panels { display: flex; flex-wrap: wrap; align-items: flex-start; }
+.break { flex-basis: 100%; }
 .wide svg { min-width: var(--least); }
 @media print {
   body { font-size: 11px; padding: 0; }

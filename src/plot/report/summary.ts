@@ -22,7 +22,7 @@ function table(scalars: readonly Scalar[], blamed: ReadonlySet<string>): Markup 
   );
   const rows = scalars.map(({ row: { name } }, i) => {
     const mark = blamed.has(name) && markup` class="blamed"`;
-    return markup`<tr${mark}><th><bdi>${clip(name, 160)}</bdi></th>${columns.map((k) => markup`<td>${cells[i][k]}</td>`)}</tr>`;
+    return markup`<tr${mark}><th><bdi>${clip(name, 100)}</bdi></th>${columns.map((k) => markup`<td>${cells[i][k]}</td>`)}</tr>`;
   });
   return markup`<div class="wide"><table><thead><tr><th></th>${columns.map((k) => markup`<th>${headings[k]}</th>`)}</tr></thead><tbody>${rows}</tbody></table></div>`;
 }

@@ -89,6 +89,6 @@ export function verdict(fit: Fit, aboutModel: readonly Warning[]): { level: Leve
   }[judged[0]?.level ?? "good"]();
   const body = markup`<section class="verdict ${level}"><h2>${headline}</h2><p>${text}</p>${
     judged.length > 0 && markup`<ol>${judged.map(({ warning }) => warningItem(warning))}</ol>`
-  }${aboutModel.length > 0 && markup`<p>From cross-validation:</p><ul>${aboutModel.map(warningItem)}</ul>`}</section>`;
+  }${aboutModel.length > 0 && markup`<p>A separate matter is the estimate of how well the model predicts new data:</p><ul>${aboutModel.map(warningItem)}</ul>`}</section>`;
   return { level, body };
 }
