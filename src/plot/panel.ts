@@ -5,7 +5,7 @@ import { EffigyError } from "../common/errors.js";
 import { type Axis, formatTick, ticksOf, widen, widestTick } from "./axes.js";
 import { colors } from "./colors.js";
 import type { Panel } from "./figure.js";
-import { type Markup, markup } from "./markup.js";
+import { type Markup, markup, printable } from "./markup.js";
 import { clip, shorten, textWidth } from "./text.js";
 
 export interface Chart {
@@ -50,7 +50,7 @@ function scaleOf({ domain, log }: Axis): Plot.ScaleOptions {
 /** A name cut to fit, which a pointer resting on it shows whole. */
 export function fitted(name: string, width: number): Markup {
   const short = shorten(name, width);
-  return markup`${short}${short !== name && markup`<title>${clip(name, 300)}</title>`}`;
+  return markup`${short}${short !== printable(name) && markup`<title>${clip(name, 300)}</title>`}`;
 }
 
 function heading({ name, aside, width }: Chart): Markup {
