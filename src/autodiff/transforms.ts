@@ -4,9 +4,8 @@
 import { EffigyError } from "../common/errors.js";
 import { checkFunctions } from "../common/options.js";
 import { scalar, variable } from "../tensor/apply.js";
-import { eye, tensor, type TensorLike, zeros } from "../tensor/convert.js";
-import { scan } from "../tensor/control.js";
-import { callGraph, type Graph } from "../tensor/graph.js";
+import { tensor, type TensorLike, zeros } from "../tensor/convert.js";
+import { callGraph, type Graph, tracing } from "../tensor/graph.js";
 import { UnknownValueError } from "../tensor/read.js";
 import { formatShape, sameShape } from "../tensor/shape.js";
 import { Taped } from "../tensor/taped.js";
@@ -32,7 +31,7 @@ interface TracedCall<In, Out> extends Derivatives {
   readonly result: FlatTree<Out>;
 }
 
-function checkDifferentiable(f: (x: never) => unknown): void {
+export function checkDifferentiable(f: (x: never) => unknown): void {
   checkFunctions("grad((x) => x.square())(3)", f);
   if (f.length <= 1) return;
   throw new EffigyError(
@@ -45,7 +44,7 @@ function checkDifferentiable(f: (x: never) => unknown): void {
 const readers = new WeakSet<object>();
 
 /** Calls `f` on unknowns; or, if it reads them, on a tape. `convert` is applied to what it returns. */
-function traceCall<In, Out>(
+export function traceCall<In, Out>(
   f: (x: In) => unknown,
   x: unknown,
   convert: (returned: never) => Out = (returned) => returned,
@@ -54,7 +53,7 @@ function traceCall<In, Out>(
   if (x === undefined) throw new EffigyError("A derivative needs the point at which to take it: grad(f)(x).");
   const argument = flattenTree(x as In);
   const call = (inputs: readonly Tensor[]): FlatTree<Out> =>
-    flattenTree(convert(f(argument.rebuild(inputs) as In) as never));
+    flattenTree(convert(tracing(() => f(argument.rebuild(inputs) as In)) as never));
   const hasValue = argument.leaves.every((leaf) => leaf.isConcrete || leaf.op instanceof Taped);
   if (!(hasValue && readers.has(f))) {
     try {
@@ -169,18 +168,13 @@ export function grad<In extends Tree = Tensor>(
   return (x) => both(x)[1];
 }
 
-/** Every first derivative of a tensor function: the result's axes, then the argument's. */
-export function jacobian(f: (x: Tensor) => TensorLike): (x: TensorLike) => Tensor {
-  checkDifferentiable(f);
-  return (x) => {
-    const point = tensor(x);
-    const [value, pullback] = vjp((input: Tensor) => tensor(f(input)), point);
-    const [, rows] = scan((_, unit) => [null, pullback(unit.reshape(value.shape))], null, eye(value.size));
-    return rows.reshape([...value.shape, ...point.shape]);
-  };
-}
-
-/** Every second derivative of a function with a scalar result. */
-export function hessian(f: (x: Tensor) => TensorLike): (x: TensorLike) => Tensor {
-  return jacobian(grad(f));
+/** The Hessian of a scalar function at `x`, times `vector`, for the cost of a few gradients. */
+export function hvp<In extends Tree = Tensor>(
+  f: (x: In) => TensorLike,
+  x: TensorsLike<NoInfer<In>>,
+  vector: TensorsLike<NoInfer<In>>,
+): Tensors<In> {
+  checkFunctions("hvp(f, x, vector)", f);
+  const { argument, result, forward } = traceCall<In, In>(grad(f) as (x: In) => unknown, x);
+  return result.rebuild(forward(matching(argument, vector, "The vector")).slice(result.leaves.length));
 }

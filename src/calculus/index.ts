@@ -1,2 +1,6 @@
 // The subpath effigy-ppl/autodiff.
-export { grad, hessian, jacobian, jvp, valueAndGrad, vjp } from "../autodiff/transforms.js";
+export { grad, hvp, jvp, valueAndGrad, vjp } from "../autodiff/transforms.js";
+export { checkGrad } from "./check-grad.js";
+export { hessian, jacobian } from "./jacobian.js";
+export { jit } from "./jit.js";
+export { vmap } from "./vmap.js";

@@ -76,15 +76,24 @@ function timesShared(rows: Tensor, shared: Tensor, transposeB: boolean, shape: S
   );
 }
 
-/** Counters name a stream, so rows with their own are drawn in turn. The row's number keeps equal ones apart. */
-function drawRowByRow(op: Op<"random">, operands: readonly Operand[], size: number): Tensor {
+/** A loop over the rows, for what cannot be done to all at once. */
+export function rowByRow(
+  operands: readonly Operand[],
+  size: number,
+  f: (inputs: Tensor[], row: Tensor) => Tensor,
+): Tensor {
   const own = operands.filter((operand) => operand.batched);
   const sequences = [range(size), ...own.map((operand) => operand.value)];
   const plan = { steps: scalar(size), length: size, reverse: false, carries: [], sequences };
   return buildLoop(plan, (_, [row, ...values]) => {
     const inputs = operands.map((operand) => (operand.batched ? values.shift()! : operand.value));
-    return { goOn: scalar(1), carries: [], rows: [apply({ ...op, counters: op.counters + 1 }, [row, ...inputs])] };
+    return { goOn: scalar(1), carries: [], rows: [f(inputs, row)] };
   }).stacks[0];
+}
+
+/** Counters name a stream, so rows with their own are drawn in turn. The row's number keeps equal ones apart. */
+function drawRowByRow(op: Op<"random">, operands: readonly Operand[], size: number): Tensor {
+  return rowByRow(operands, size, (inputs, row) => apply({ ...op, counters: op.counters + 1 }, [row, ...inputs]));
 }
 
 type Args = [operands: readonly Operand[], size: number, node: Tensor];

@@ -70,10 +70,27 @@ export class Copies extends NodeMap<Tensor> {
   }
 }
 
+let openTraces = 0;
+
+/** Runs code to which unknowns are being given. */
+export function tracing<T>(action: () => T): T {
+  openTraces++;
+  try {
+    return action();
+  } finally {
+    openTraces--;
+  }
+}
+
+/** Whether a closure could hold the unknowns of a trace that is not finished. */
+export function isTracing(): boolean {
+  return openTraces > 0;
+}
+
 /** Records what `f` does to unknowns of the given shapes. */
 export function traceGraph(shapes: readonly Shape[], label: string, f: (inputs: Tensor[]) => Tensor[]): Graph {
   const inputs = shapes.map((shape) => variable(shape, label));
-  return { inputs, outputs: f([...inputs]) };
+  return { inputs, outputs: tracing(() => f([...inputs])) };
 }
 
 /** Calls a graph: computes it on known arguments, or copies it into the graph that unknown ones belong to. */

@@ -2,6 +2,7 @@
 import { describeValue, EffigyError } from "../common/errors.js";
 import { isList, type NumericData, tensor, type TensorLike } from "./convert.js";
 import { isForeignTensor } from "./foreign.js";
+import { isKeyList } from "./random/key.js";
 import { Tensor } from "./tensor.js";
 
 /** A tensor, or tuples and records of trees. An array of plain numbers is one tensor, not a tuple. */
@@ -82,6 +83,26 @@ function collect(structure: Structure, tree: unknown, what: string, leaves: Tens
     );
   }
   return leaves;
+}
+
+/** The names and positions that lead from the root of a tree to a leaf. */
+export type Path = readonly (string | number)[];
+
+/** As it would be written in code: `x.layers[0].bias`. */
+export function formatPath(root: string, path: Path): string {
+  return root + path.map((step) => (typeof step === "number" ? `[${step}]` : `.${step}`)).join("");
+}
+
+export function isRecord(value: unknown): value is Record<string, unknown> {
+  if (typeof value !== "object" || value === null) return false;
+  const prototype: unknown = Object.getPrototypeOf(value);
+  return prototype === null || Object.getPrototypeOf(prototype) === null;
+}
+
+/** Copies plain records and tuples, and gives whatever else they hold to `f`. An array of keys is one leaf. */
+export function mapLeaves(tree: unknown, f: (leaf: unknown, path: Path) => unknown, path: Path = []): unknown {
+  if (!(Array.isArray(tree) ? !isPlainData(tree) && !isKeyList(tree) : isRecord(tree))) return f(tree, path);
+  return mapChildren(tree as object, (child, name) => mapLeaves(child, f, [...path, name]));
 }
 
 export function flattenTree<T>(tree: T): FlatTree<T> {

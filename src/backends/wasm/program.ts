@@ -41,7 +41,11 @@ function instantiateAtOnce(
   }
 }
 
-export async function loadProgram(program: WasmProgram): Promise<Executable> {
+/** A program's memory and imports, and the executable that an instance on them makes. */
+function prepare(program: WasmProgram): {
+  imports: WebAssembly.Imports;
+  on(instance: WebAssembly.Instance): Executable;
+} {
   const memory = new WebAssembly.Memory({ initial: Math.ceil(program.memoryBytes / pageBytes) });
   for (const { address, values } of program.segments) {
     new Uint8Array(memory.buffer, address, values.byteLength).set(
@@ -51,8 +55,22 @@ export async function loadProgram(program: WasmProgram): Promise<Executable> {
   const view = ({ address, length }: Region): Float64Array => new Float64Array(memory.buffer, address, length);
   const draws = program.draws.map(({ op, args, out }) => ({ op, args: args.map(view), out: view(out) }));
   const draw = (index: number): void => fillVariates(draws[index].op, draws[index].args, draws[index].out);
-  const imports = { host: { memory, draw } };
-  const instance =
-    instantiateAtOnce(program.bytes, imports) ?? (await WebAssembly.instantiate(program.bytes, imports)).instance;
-  return { input: view(program.input), output: view(program.output), run: instance.exports.run as () => void, program };
+  const [input, output] = [view(program.input), view(program.output)];
+  return {
+    imports: { host: { memory, draw } },
+    on: ({ exports }) => ({ input, output, run: exports.run as () => void, program }),
+  };
+}
+
+export async function loadProgram(program: WasmProgram): Promise<Executable> {
+  const { imports, on } = prepare(program);
+  const { bytes } = program;
+  return on(instantiateAtOnce(bytes, imports) ?? (await WebAssembly.instantiate(bytes, imports)).instance);
+}
+
+/** For a caller that cannot wait. Nothing, if this thread may not compile so large a module without waiting. */
+export function loadProgramAtOnce(program: WasmProgram): Executable | undefined {
+  const { imports, on } = prepare(program);
+  const instance = instantiateAtOnce(program.bytes, imports);
+  return instance && on(instance);
 }

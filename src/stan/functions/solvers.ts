@@ -1,5 +1,5 @@
 /** Roots of systems of equations, and integrals in one dimension. Either rejects the draw if it misses its tolerance. */
-import { jacobian } from "../../autodiff/transforms.js";
+import { jacobian } from "../../calculus/jacobian.js";
 import { scalar } from "../../tensor/apply.js";
 import { scan, whileLoop } from "../../tensor/control.js";
 import { range } from "../../tensor/convert.js";

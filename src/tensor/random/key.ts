@@ -39,6 +39,10 @@ export function checkKey(key: Key): Key {
   throw new EffigyError(`Expected a random key, but got ${describeValue(key)}. Make one with randomKey(seed).`);
 }
 
+export function isKeyList(value: unknown): value is readonly Key[] {
+  return Array.isArray(value) && value.length > 0 && value.every((item) => item instanceof Key);
+}
+
 /** A key independent of `key` and of any other derived with another label. A tensor label is a whole scalar. */
 export function foldKey(key: Key, label: string | number | Tensor): Key {
   const { words, counters } = checkKey(key);
