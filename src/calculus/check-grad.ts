@@ -112,7 +112,7 @@ export function checkGrad<In extends Tree = Tensor>(
     const leaves = argument.leaves.map(({ size, shape }) =>
       sliceAxis(values, 0, (end += size) - size, size).reshape(shape),
     );
-    return flattenTree(f(argument.rebuild(leaves) as In));
+    return flattenTree<unknown>(f(argument.rebuild(leaves) as In));
   };
   const result = call(point);
   const { values } = flat(result.leaves);

@@ -90,5 +90,5 @@ export function jacobian<Out extends Tree, In extends Tree = Tensor>(
 export function hessian<In extends Tree = Tensor>(
   f: (x: In) => TensorLike,
 ): (x: TensorsLike<NoInfer<In>>) => Blocks<Tensors<NoInfer<In>>, Tensors<NoInfer<In>>> {
-  return jacobian(grad(f) as (x: In) => Tree) as never;
+  return jacobian(grad(f) as (x: Tree) => Tree) as never;
 }
