@@ -6,6 +6,7 @@ import { callGraph } from "../tensor/graph.js";
 import { buildLoop, loopResults, splitLoopInputs, splitLoopResults } from "../tensor/loop.js";
 import type { Loop } from "../tensor/primitives.js";
 import type { Tensor } from "../tensor/tensor.js";
+import { callCotangents, callTangents } from "./call-rules.js";
 import { addChanges, type Change, pushForward } from "./forward.js";
 import { pullBack } from "./reverse.js";
 
@@ -28,6 +29,7 @@ function standIns(pattern: readonly unknown[], like: readonly Tensor[]): Change[
 
 /** The tangent of each result, given that of each input. */
 export function loopTangents(loop: Loop, node: Tensor, inputTangents: readonly Change[]): Change[] {
+  if (loop.pullback) return callTangents(loop.pullback, node, inputTangents);
   const { body, length, reverse } = loop;
   const [steps, ...operands] = node.inputs;
   const primal = splitLoopInputs(loop, operands);
@@ -63,6 +65,7 @@ export function loopCotangents(
   resultCotangents: readonly Change[],
   wanted: readonly boolean[],
 ): Change[] {
+  if (loop.pullback) return callCotangents(loop.pullback, node, resultCotangents, wanted);
   const { body, length, reverse } = loop;
   const primal = splitLoopInputs(loop, node.inputs.slice(1));
   const forward = splitLoopResults(loop, loopResults(node));

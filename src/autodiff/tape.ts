@@ -27,6 +27,18 @@ export interface GeneralEntry {
 
 const none: readonly never[] = [];
 let nextId = 0;
+let seal: { below: number; error: () => Error } | undefined;
+
+/** Runs `f`, during which it is an error to read any tape that exists already. */
+export function withTapesSealed<T>(f: () => T, error: () => Error): T {
+  const outer = seal;
+  seal = { below: nextId, error };
+  try {
+    return f();
+  } finally {
+    seal = outer;
+  }
+}
 
 export class Tape implements Recorder {
   readonly id: number = nextId++;
@@ -58,6 +70,7 @@ export class Tape implements Recorder {
   }
 
   read(slot: number): Float64Array {
+    if (seal && this.id < seal.below) throw seal.error();
     this.reads.push(slot);
     // What is read here may come from any of them.
     for (const { op } of this.outer.splice(0)) (op as Taped).tape.read((op as Taped).slot);

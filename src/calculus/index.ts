@@ -4,3 +4,4 @@ export { checkGrad } from "./check-grad.js";
 export { hessian, jacobian } from "./jacobian.js";
 export { jit } from "./jit.js";
 export { vmap } from "./vmap.js";
+export { primitive, type PrimitiveDefinition } from "../autodiff/primitive.js";

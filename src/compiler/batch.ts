@@ -4,6 +4,7 @@ import { zeros } from "../tensor/convert.js";
 import { dependentNodes, type Graph, sortNodes, withInputs } from "../tensor/graph.js";
 import { dispatch } from "../tensor/primitives.js";
 import type { Tensor } from "../tensor/tensor.js";
+import { batchCall } from "./batch-call.js";
 import { batchLoop, type LoopResult } from "./batch-loop.js";
 import { batchRules, type Operand, rowByRow, rowsOf } from "./batch-rules.js";
 
@@ -25,6 +26,8 @@ export function callBatched(
     const inputs = node.inputs.map((input) => operands.get(input)!);
     if (op.kind === "constant" || op.kind === "variable") {
       operands.set(node, { value: node, batched: false });
+    } else if (op.kind === "loop" && op.pullback) {
+      loops.set(node, batchCall(op, inputs, size, callBatched));
     } else if (op.kind === "loop") {
       const callBody = (bodyArgs: readonly Operand[]): Operand[] => callBatched(op.body, bodyArgs, size, draws);
       loops.set(node, batchLoop(op, inputs, size, callBody));

@@ -1,5 +1,6 @@
 // Rebuilds a graph with equal nodes merged, the rewrites of algebra.ts applied, and broadcasting put off for as
 // long as possible: each node maps to a compact value, which broadcasts to the node's shape.
+import { inlineCalls } from "../tensor/call.js";
 import { zeros } from "../tensor/convert.js";
 import { type Graph, sortNodes } from "../tensor/graph.js";
 import { takesEveryStep } from "../tensor/loop.js";
@@ -48,7 +49,8 @@ class Simplifier {
     this.forRunning = forRunning;
   }
 
-  graph({ inputs, outputs }: Graph): Graph {
+  graph(graph: Graph): Graph {
+    const { inputs, outputs } = this.forRunning ? inlineCalls(graph) : graph;
     const compact = this.nodes(outputs, new Map());
     return { inputs, outputs: outputs.map((output, i) => this.table.expand(compact[i], output.shape)) };
   }
@@ -159,7 +161,7 @@ export function simplify(graph: Graph): Graph {
   return new Simplifier(false).graph(graph);
 }
 
-/** As `simplify`, for a graph that will not be differentiated again: small formulas lose their own derivatives. */
+/** As `simplify`, for a graph that will not be differentiated again: calls and small formulas lose their own derivatives. */
 export function simplifyForRunning(graph: Graph): Graph {
   return new Simplifier(true).graph(graph);
 }

@@ -70,7 +70,7 @@ export function loopResults(loop: Tensor): Tensor[] {
  * Makes explicit inputs of everything the body uses that does not change from step to step, which also moves
  * the work of computing it out of the loop. Known scalars stay where they are.
  */
-function closeBody(open: Graph): { body: Graph; captured: Tensor[] } {
+export function closeBody(open: Graph): { body: Graph; captured: Tensor[] } {
   const copies = new Map(open.inputs.map((input) => [input, input]));
   const captured: Tensor[] = [];
   const inside = (node: Tensor): Tensor => {

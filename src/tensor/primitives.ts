@@ -56,7 +56,17 @@ export interface Loop {
   readonly carries: number;
   readonly sequences: number;
   readonly reverse: boolean;
+  /** Makes the loop a call (call.ts), whose derivatives come from here and not from the body. */
+  readonly pullback?: OwnPullback;
 }
+
+/** The cotangents of a call's operands, or at least of those that are `wanted`. Zero may be left out. */
+export type OwnPullback = (
+  operands: readonly Tensor[],
+  results: readonly Tensor[],
+  cotangents: readonly Tensor[],
+  wanted: readonly boolean[],
+) => (Tensor | undefined)[];
 
 interface Attributes {
   constant: { data: Float64Array };

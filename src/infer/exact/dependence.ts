@@ -175,7 +175,7 @@ export class Dependence implements RuleContext {
       for (const id of typeof marks === "number" ? [marks] : marks) all = this.table.union(all, id);
     }
     this.mark(node, all);
-    const results = op.kind === "loop" && !isUniform ? unroll(op, inputs) : undefined;
+    const results = op.kind === "loop" && !op.pullback && !isUniform ? unroll(op, inputs) : undefined;
     if (results) this.unrolled.set(node, results);
   }
 }
