@@ -76,6 +76,23 @@ const jobs = {
     return milliseconds(() => compileAndCall(randomWalk, { steps }));
   },
 
+  /** The megabytes that a compiled gradient keeps, on the heap and in WebAssembly's memory. */
+  async sparseProduct(rows: number) {
+    const { gradientOf, sparseProduct } = await import("./autodiff/sparse.js");
+    async function retained() {
+      // Buffers are freed some time after the collection that finds them dead.
+      for (let i = 0; i < 3; i++) await new Promise((resolve) => setTimeout(resolve, 20, gc()));
+      const { heapUsed, external } = process.memoryUsage();
+      return (heapUsed + external) / 2 ** 20;
+    }
+    (await gradientOf(compile(sparseProduct, { rows: 100 })))();
+    const before = await retained();
+    const gradient = await gradientOf(compile(sparseProduct, { rows }));
+    const after = await retained();
+    gradient();
+    return after - before;
+  },
+
   /** The same draws are kept however many iterations are made. */
   async iterations(thin: number) {
     const [model, dataSet] = models.eightSchoolsByHand;

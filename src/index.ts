@@ -27,8 +27,10 @@ export * from "./distributions/continuous/index.js";
 export * from "./distributions/discrete/index.js";
 export type { Distribution, DistributionLike } from "./distributions/distribution.js";
 export * as glm from "./distributions/glm.js";
+export { type FeatureGraph, fingerprintShapes, graphFingerprint } from "./distributions/graph-fingerprint.js";
 export * as kernels from "./distributions/kernels.js";
 export * from "./distributions/multivariate/index.js";
+export { CAR, ICAR } from "./distributions/spatial/car.js";
 export type { Transform } from "./distributions/transform.js";
 export * as transforms from "./distributions/transforms.js";
 

@@ -29,6 +29,12 @@ export function isList(value: unknown): value is ArrayLike<unknown> {
 }
 
 function notNumeric(value: unknown, place: string): EffigyError {
+  if (typeof (value as { toDense?: unknown } | undefined)?.toDense === "function") {
+    return new EffigyError(
+      "A sparse matrix is not a tensor. Multiply with a.matMul(x), from the left with a.transpose().matMul(x), or " +
+        "call a.toDense().",
+    );
+  }
   const mend =
     value === undefined
       ? "Check that the data has this field; to index a tensor write x.at(0), not x[0]."
