@@ -5,6 +5,7 @@ export type { Warning } from "./common/warning.js";
 // Tensors
 export { cond, scan, whileLoop } from "./tensor/control.js";
 export { eye, ones, range, tensor, type TensorLike, zeros } from "./tensor/convert.js";
+export { einsum } from "./tensor/einsum.js";
 export { scatterAdd } from "./tensor/indexing.js";
 export { concat, stack } from "./tensor/join.js";
 export { cholesky, diag, diagPart, triangularSolve, tril } from "./tensor/linalg.js";
