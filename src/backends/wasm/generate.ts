@@ -8,6 +8,7 @@ import { Tensor } from "../../tensor/tensor.js";
 import { ModuleBuilder } from "./assembler.js";
 import { Buffers } from "./buffers.js";
 import type { Context } from "./context.js";
+import { emitGram, isGram, markGrams } from "./gram.js";
 import { call, i32 } from "./instructions.js";
 import { emitKernel } from "./kernel.js";
 import { findLinearPredictors, linearPredictorSteps } from "./linear-predictor.js";
@@ -116,6 +117,7 @@ const loneRules: Rules<[node: Tensor, context: Context, scope: Scope], void, Lon
   },
   cumsum: (op, node, context, { buffers }) => emitCumsum(context, buffers, op, node),
   matMul(op, node, context, { buffers }) {
+    if (isGram(node)) return emitGram(context, buffers, node);
     const product = context.passes.blockMatrices && panelProductOf(node);
     if (!product) return emitMatMul(context, buffers, op, node);
     const work = planPanels(context, buffers, node, buffers.denseViewOf(context, product.vector).address);
@@ -179,7 +181,8 @@ function pack(memory: Memory, nodes: readonly Tensor[]): { region: Region; views
   };
 }
 
-export function generateProgram({ inputs, outputs }: Graph, passes: Passes): WasmProgram {
+export function generateProgram({ inputs, outputs: written }: Graph, passes: Passes): WasmProgram {
+  const outputs = passes.blockMatrices ? markGrams(written) : written;
   const [module, memory] = [new ModuleBuilder(), new Memory()];
   const buffers = new Buffers(memory);
   const draws: Draw[] = [];

@@ -70,7 +70,7 @@ export function inBlocks(
   if (whole < count) body(i32.const(whole), count - whole);
 }
 
-function upTo(count: number): number[] {
+export function upTo(count: number): number[] {
   return Array.from({ length: count }, (_, i) => i);
 }
 

@@ -6,6 +6,7 @@ import type { Context } from "./context.js";
 import { type Code, f64, f64x2, fixed, i32, type Place, shifted, v128 } from "./instructions.js";
 import { emitFill } from "./loop-nest.js";
 import { advanced, inBlocks, pairsOf, treeSum } from "./mat-mul.js";
+import type { Memory } from "./memory.js";
 
 export const panelRows = 16;
 
@@ -16,12 +17,15 @@ export interface PanelProduct {
   readonly transposed: boolean;
 }
 
+export function suitsPanels({ isConcrete, shape }: Tensor): boolean {
+  return isConcrete && shape[0] >= panelRows && shape[1] > 1;
+}
+
 /** The parts of a product, if it is one of a known matrix and a vector. */
 export function panelProductOf({ op, inputs: [a, b], shape }: Tensor): PanelProduct | undefined {
   if (op.kind !== "matMul" || shape.length !== 2) return undefined;
-  const isLarge = (x: Tensor): boolean => x.isConcrete && x.shape[0] >= panelRows && x.shape[1] > 1;
-  if (shape[1] === 1 && isLarge(a)) return { matrix: a, vector: b, transposed: op.transposeA };
-  return shape[0] === 1 && isLarge(b) ? { matrix: b, vector: a, transposed: !op.transposeB } : undefined;
+  if (shape[1] === 1 && suitsPanels(a)) return { matrix: a, vector: b, transposed: op.transposeA };
+  return shape[0] === 1 && suitsPanels(b) ? { matrix: b, vector: a, transposed: !op.transposeB } : undefined;
 }
 
 function pack({ shape: [rows, columns], values }: Tensor): Float64Array {
@@ -31,6 +35,11 @@ function pack({ shape: [rows, columns], values }: Tensor): Float64Array {
     for (let j = 0; j < columns; j++) packed[start + j * panelRows] = values[i * columns + j];
   }
   return packed;
+}
+
+/** The address of a known matrix's panels. */
+export function panelsOf(memory: Memory, matrix: Tensor): number {
+  return memory.derived(`panels ${matrix.id}`, () => pack(matrix));
 }
 
 /** A product that can be taken a few rows of the matrix at a time. */
@@ -45,7 +54,7 @@ export function planPanels(context: Context, buffers: Buffers, node: Tensor, vec
   const { matrix, transposed } = panelProductOf(node)!;
   const { memory } = context;
   const columns = matrix.shape[1];
-  const packed = fixed(memory.derived(`panels ${matrix.id}`, () => pack(matrix)));
+  const packed = fixed(panelsOf(memory, matrix));
   const out = buffers.allocate(node).address;
   // Xᵀ·g keeps both lanes of each column's sum until the end.
   const sums = memory.buffer(transposed ? [2 * columns] : []);
