@@ -36,7 +36,7 @@ function pointwise(op: Op<PointwiseKind>, ...[node, cotangent, masked]: Flow): P
 }
 
 /** Inside a matrix product there is no `mulOrZero`, so the unused NaNs are removed beforehand. */
-function withoutNaN(x: Tensor, masked: boolean): Tensor {
+export function withoutNaN(x: Tensor, masked: boolean): Tensor {
   return !masked || (x.isConcrete && x.values.every(Number.isFinite)) ? x : where(x.isFinite(), x, 0);
 }
 

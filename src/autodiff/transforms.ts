@@ -19,6 +19,8 @@ import { sweep } from "./tape-sweep.js";
 
 /** A function at one point. Each list holds the leaves of a tree. */
 interface Derivatives {
+  /** For a function that reads its argument, the path that it took at this point. */
+  graph(): Graph;
   values(): Tensor[];
   /** The values, and then their tangents. */
   forward(tangents: readonly Tensor[]): Tensor[];
@@ -78,6 +80,7 @@ function onGraph(graphOf: () => Graph, point: readonly Tensor[]): Derivatives {
     return callGraph({ inputs: graph.inputs, outputs: nodesOf(graph) }, point);
   }
   return {
+    graph: () => (made ??= graphOf()),
     values: () => at(({ outputs }) => outputs),
     forward: (tangents) => at((graph) => [...graph.outputs, ...filled(pushForward(graph, tangents), graph.outputs)]),
     backward: (cotangents, withValues) =>
@@ -92,6 +95,7 @@ function onTape(tape: Tape, recorded: Graph, point: readonly Tensor[]): Derivati
   if (tape.isNested || !outputs.every((output) => output.isConcrete || tape.owns(output))) return general;
   const values = (): Tensor[] => outputs.map(untaped);
   return {
+    graph: general.graph,
     values,
     forward: general.forward,
     backward(cotangents, withValues) {

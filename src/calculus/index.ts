@@ -1,7 +1,10 @@
 // The subpath effigy-ppl/autodiff.
 export { grad, hvp, jvp, valueAndGrad, vjp } from "../autodiff/transforms.js";
+export { einsum } from "../tensor/einsum.js";
 export { checkGrad } from "./check-grad.js";
-export { hessian, jacobian } from "./jacobian.js";
+export { hessian, structuredHessian } from "./hessian.js";
+export { jacobian } from "./jacobian.js";
 export { jit } from "./jit.js";
 export { vmap } from "./vmap.js";
 export { primitive, type PrimitiveDefinition } from "../autodiff/primitive.js";
+export type { StructuredHessian } from "./structure/structured-hessian.js";

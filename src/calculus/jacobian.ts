@@ -1,9 +1,9 @@
 // Whole matrices of derivatives. The function is linearized once, and the linear map is batched over unit vectors.
-import { checkDifferentiable, grad, traceCall } from "../autodiff/transforms.js";
+import { checkDifferentiable, traceCall } from "../autodiff/transforms.js";
 import { mapGraph } from "../compiler/batch.js";
 import { rowsOf } from "../compiler/batch-rules.js";
 import { scan } from "../tensor/control.js";
-import { range, type TensorLike, zeros } from "../tensor/convert.js";
+import { range, zeros } from "../tensor/convert.js";
 import { dependentNodes, type Graph, sortNodes, traceGraph } from "../tensor/graph.js";
 import { sliceAxis } from "../tensor/indexing.js";
 import type { Tensor } from "../tensor/tensor.js";
@@ -84,11 +84,4 @@ export function jacobian<Out extends Tree, In extends Tree = Tensor>(
     );
     return result.rebuild(blocks.map((row) => argument.rebuild(row) as Tensor)) as never;
   };
-}
-
-/** Every second derivative of a scalar function. For a record, `hessian(f)(x).a.b` has the axes of `a`, then of `b`. */
-export function hessian<In extends Tree = Tensor>(
-  f: (x: In) => TensorLike,
-): (x: TensorsLike<NoInfer<In>>) => Blocks<Tensors<NoInfer<In>>, Tensors<NoInfer<In>>> {
-  return jacobian(grad(f) as (x: Tree) => Tree) as never;
 }

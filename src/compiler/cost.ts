@@ -43,7 +43,7 @@ export function costOfNode({ op, inputs, size, shape }: Tensor): number {
   }
 }
 
-function costOfGraph({ outputs }: Graph): number {
+export function costOfGraph({ outputs }: Graph): number {
   return sortNodes(outputs).reduce((total, node) => total + costOfNode(node), 0);
 }
 

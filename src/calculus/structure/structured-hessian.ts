@@ -1,0 +1,76 @@
+import { EffigyError } from "../../common/errors.js";
+import { arrange, labelled } from "../../tensor/contraction.js";
+import { tensor, type TensorLike, zeros } from "../../tensor/convert.js";
+import { solve } from "../../tensor/matrix/elimination.js";
+import { formatShape, sameShape, type Shape, sizeOf } from "../../tensor/shape.js";
+import type { Tensor } from "../../tensor/tensor.js";
+import { Budget } from "./budget.js";
+import { denseOf, settle } from "./settle.js";
+import { labelsOfLinks, type Term } from "./term.js";
+
+const unlimited = (): Budget => new Budget(Infinity, Infinity);
+
+/** A Hessian whose identity and diagonal factors, and whose bands, are not written out. */
+export class StructuredHessian {
+  /** How many entries it keeps: k² for Iₙ ⊗ A with A k by k, and n for a diagonal. Their positions are not counted. */
+  readonly stored: number;
+
+  readonly #terms: readonly Term[];
+  readonly #shape: Shape;
+
+  /** @internal The terms are settled. */
+  constructor(terms: readonly Term[], shape: Shape) {
+    this.#terms = terms;
+    this.#shape = shape;
+    this.stored = terms.reduce((count, { scale }) => count + scale.values.size, 0);
+  }
+
+  /** Every entry, as `hessian` gives them. */
+  toDense(): Tensor {
+    return denseOf(this.#terms, [...this.#shape, ...this.#shape], unlimited());
+  }
+
+  /** The product with a vector that has the argument's shape. */
+  times(vector: TensorLike): Tensor {
+    const values = this.#read("times", vector);
+    return this.#terms.reduce((sum, term) => {
+      const { scale } = settle({ ...term, columns: [], factors: [labelled(values, term.columns)] }, unlimited());
+      return sum.add(arrange(scale, term.rows));
+    }, zeros(this.#shape));
+  }
+
+  /** The inverse's product with a vector. Blocks on the diagonal are solved apart, and equal ones once; anything else is written out. */
+  solve(vector: TensorLike): Tensor {
+    const [values, terms, shape] = [this.#read("solve", vector), this.#terms, this.#shape];
+    if (values.size === 0) return values;
+    const axes = [...shape.keys()];
+    const mixed = axes.filter((axis) =>
+      terms.some(
+        ({ rows, columns, links }) => rows[axis] !== columns[axis] || labelsOfLinks(links).includes(rows[axis]),
+      ),
+    );
+    const varying = axes.filter(
+      (axis) => !mixed.includes(axis) && terms.some(({ rows, scale }) => scale.labels.includes(rows[axis])),
+    );
+    const repeated = axes.filter((axis) => !mixed.includes(axis) && !varying.includes(axis));
+    const pick = <T>(list: readonly T[], ...groups: number[][]): T[] => groups.flat().map((axis) => list[axis]);
+    const blocks = denseOf(
+      terms.map((term) => ({ ...term, rows: pick(term.rows, varying, mixed), columns: pick(term.columns, mixed) })),
+      pick(shape, varying, mixed, mixed),
+      unlimited(),
+    );
+    const [count, side] = [varying, mixed].map((group) => sizeOf(pick(shape, group)));
+    const order = [...varying, ...mixed, ...repeated];
+    return solve(blocks.reshape([count, side, side]), values.transpose(order).reshape([count, side, -1]))
+      .reshape(pick(shape, order))
+      .transpose(axes.map((axis) => order.indexOf(axis)));
+  }
+
+  #read(method: string, vector: TensorLike): Tensor {
+    const values = tensor(vector);
+    if (sameShape(values.shape, this.#shape)) return values;
+    throw new EffigyError(
+      `${method} needs a vector with the argument's shape, ${formatShape(this.#shape)}, not ${formatShape(values.shape)}.`,
+    );
+  }
+}
