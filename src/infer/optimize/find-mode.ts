@@ -1,7 +1,7 @@
 // L-BFGS in rounds. Its own idea of the distance left can be far too small, so where the Hessian is affordable that
 // judges the end of each round, and preconditions the next.
 import { Curvature } from "./curvature.js";
-import { type HessianRow, negatedHessian } from "./hessian.js";
+import type { NegatedHessian } from "./hessian.js";
 import { Lbfgs } from "./lbfgs.js";
 import { roundingOf } from "./line-search.js";
 import type { CountedDensity, Work } from "./work.js";
@@ -38,19 +38,19 @@ function* climb(search: Lbfgs, mostSteps: number): Work<number> {
 
 export function* findMode(
   density: CountedDensity,
-  hessianRow: HessianRow | undefined,
+  hessianAt: NegatedHessian | undefined,
   start: Float64Array,
   maxIterations: number,
 ): Work<Summit> {
   const { dim } = density;
   // A round should cost about as much as the Hessian after it.
-  const roundLength = hessianRow ? 100 + 2 * dim : Infinity;
+  const roundLength = hessianAt ? 100 + 2 * dim : Infinity;
   let search = new Lbfgs(density, start, { history });
   for (let round = 0, iterations = 0; ; round++) {
     const before = search.value;
     iterations += yield* climb(search, Math.min(roundLength, maxIterations - iterations));
     const { position, value, gradient, diagonal } = search;
-    const curvature = hessianRow && new Curvature(yield* negatedHessian(hessianRow, position), dim);
+    const curvature = hessianAt && new Curvature(yield* hessianAt(position), dim);
     const precondition = curvature && ((vector: Float64Array) => curvature.solve(vector));
     const next = new Lbfgs(density, position, { history, precondition });
     const isIdle = round > 0 && !(value - before > 1e-9 + roundingOf(value));

@@ -1,6 +1,7 @@
 // The negated Hessian of a log density, as a dense matrix.
 import { pushForward } from "../../autodiff/forward.js";
 import { gradientNodes } from "../../autodiff/transforms.js";
+import type { Backend } from "../../backends/backend.js";
 import { compiling } from "../../common/compiling.js";
 import { simplify } from "../../compiler/simplify.js";
 import { variable } from "../../tensor/apply.js";
@@ -8,15 +9,16 @@ import { zeros } from "../../tensor/convert.js";
 import type { Graph } from "../../tensor/graph.js";
 import type { Density } from "../density.js";
 import type { ModelTarget } from "../model/target.js";
+import { compileBlocks, type HessianBlocks } from "./hessian-blocks.js";
 import type { Work } from "./work.js";
 
+export type NegatedHessian = (x: Float64Array) => Work<Float64Array>;
+
 /** Writes the derivative of the gradient along one axis. */
-export type HessianRow = (x: Float64Array, axis: number, row: Float64Array) => void;
+type HessianRow = (x: Float64Array, axis: number, row: Float64Array) => void;
 
 /** Hessian-vector products, by forward mode over reverse mode. */
-function productGraph({ space, traced, backend }: ModelTarget, jacobian: boolean): Graph {
-  const written = space.logDensityGraph(traced, jacobian);
-  const graph = backend.name === "reference" ? written : simplify(written);
+function productGraph(graph: Graph): Graph {
   const tangents = graph.inputs.map(({ shape }) => variable(shape, "a direction"));
   const products = pushForward({ inputs: graph.inputs, outputs: gradientNodes(graph) }, tangents);
   return {
@@ -25,8 +27,8 @@ function productGraph({ space, traced, backend }: ModelTarget, jacobian: boolean
   };
 }
 
-export async function exactRows(target: ModelTarget, jacobian: boolean): Promise<HessianRow> {
-  const { input, output, run } = await compiling(() => target.backend.compile(productGraph(target, jacobian)));
+async function exactRows(graph: Graph, backend: Backend): Promise<HessianRow> {
+  const { input, output, run } = await compiling(() => backend.compile(productGraph(graph)));
   return (x, axis, row) => {
     input.fill(0).set(x);
     input[x.length + axis] = 1;
@@ -36,7 +38,7 @@ export async function exactRows(target: ModelTarget, jacobian: boolean): Promise
 }
 
 /** Central differences, for a density whose graph is unknown. */
-export function differencedRows(density: Density): HessianRow {
+function differencedRows(density: Density): HessianRow {
   const behind = new Float64Array(density.dim);
   function difference(x: Float64Array, axis: number, row: Float64Array, step: number): void {
     const [low, high] = [x[axis] - step, x[axis] + step];
@@ -53,16 +55,41 @@ export function differencedRows(density: Density): HessianRow {
   };
 }
 
-export function* negatedHessian(rowAt: HessianRow, x: Float64Array): Work<Float64Array> {
+/** The rows give whatever the blocks do not. */
+function* assemble(x: Float64Array, rowAt: HessianRow | undefined, blocks?: HessianBlocks): Work<Float64Array> {
   const dim = x.length;
   const [matrix, row] = [new Float64Array(dim * dim), new Float64Array(dim)];
+  const covered = blocks?.covered ?? new Uint8Array(dim);
+  blocks?.subtractFrom(matrix, x);
   for (let i = 0; i < dim; i++) {
-    rowAt(x, i, row);
+    if (covered[i]) continue;
+    rowAt!(x, i, row);
     for (let j = 0; j < dim; j++) {
-      matrix[i * dim + j] -= row[j] / 2;
-      matrix[j * dim + i] -= row[j] / 2;
+      const share = covered[j] ? row[j] : row[j] / 2;
+      matrix[i * dim + j] -= share;
+      matrix[j * dim + i] -= share;
     }
     yield;
   }
   return matrix;
+}
+
+export async function exactHessian(
+  { space, traced, backend, density }: ModelTarget,
+  jacobian: boolean,
+): Promise<NegatedHessian> {
+  const isReference = backend.name === "reference";
+  const graph = compiling(() => {
+    const written = space.logDensityGraph(traced, jacobian);
+    return isReference ? written : simplify(written);
+  });
+  const bytes = [density.portable ?? []].flat().reduce((sum, { memoryBytes }) => sum + memoryBytes, 0);
+  const blocks = isReference ? undefined : await compileBlocks(graph, backend, bytes);
+  const rowAt = blocks?.covered.every(Boolean) ? undefined : await exactRows(graph, backend);
+  return (x) => assemble(x, rowAt, blocks);
+}
+
+export function differencedHessian(density: Density): NegatedHessian {
+  const rowAt = differencedRows(density);
+  return (x) => assemble(x, rowAt);
 }

@@ -8,23 +8,23 @@ import { axesOf } from "./axes.js";
 import type { Call } from "../call.js";
 import type { SearchOptions } from "./options.js";
 import { findMode, type Summit } from "./find-mode.js";
-import { differencedRows, exactRows, type HessianRow } from "./hessian.js";
+import { differencedHessian, exactHessian, type NegatedHessian } from "./hessian.js";
 import { doubtAbout } from "./verdict.js";
 import { CountedDensity, finish } from "./work.js";
 
 export interface Search {
   readonly summit: Summit;
   readonly doubt: Warning | undefined;
-  /** A Hessian-vector product counts as one. */
+  /** Each row of a Hessian counts as one. */
   readonly gradients: number;
 }
 
-async function hessianRows(target: Target, density: CountedDensity, jacobian: boolean): Promise<HessianRow> {
-  if (!isModelTarget(target)) return differencedRows(density);
-  const rowAt = await exactRows(target, jacobian);
-  return (x, axis, row) => {
-    density.gradients++;
-    rowAt(x, axis, row);
+async function hessianOf(target: Target, density: CountedDensity, jacobian: boolean): Promise<NegatedHessian> {
+  if (!isModelTarget(target)) return differencedHessian(density);
+  const hessianAt = await exactHessian(target, jacobian);
+  return (x) => {
+    density.gradients += x.length;
+    return hessianAt(x);
   };
 }
 
@@ -36,8 +36,8 @@ export async function searchForMode(
 ): Promise<Search> {
   const density = new CountedDensity(target.density);
   const { positions, gradients } = findStarts(target, starts, foldKey(key, "starts"));
-  const rowAt = hessian ? await hessianRows(target, density, jacobian) : undefined;
-  const summit = await finish(findMode(density, rowAt, positions[0], maxIterations), signal);
+  const hessianAt = hessian ? await hessianOf(target, density, jacobian) : undefined;
+  const summit = await finish(findMode(density, hessianAt, positions[0], maxIterations), signal);
   const doubt = await finish(doubtAbout(density, summit, axesOf(target)), signal);
   return { summit, doubt, gradients: gradients + density.gradients };
 }
