@@ -44,5 +44,8 @@ export function flattenResult(owner: string, result: unknown): FlatTree<unknown>
         `${formatPath("result", path)} is ${leaf instanceof Key ? "a random key" : describeValue(leaf)}.`,
     );
   });
-  return flattenTree(result);
+  const tree = flattenTree(result);
+  // A comparison that is returned has been put to use, though it is only its copy that goes further.
+  for (const leaf of tree.leaves) leaf.used = true;
+  return tree;
 }

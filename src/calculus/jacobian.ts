@@ -2,10 +2,13 @@
 import { checkDifferentiable, traceCall } from "../autodiff/transforms.js";
 import { mapGraph } from "../compiler/batch.js";
 import { rowsOf } from "../compiler/batch-rules.js";
+import { elementwise } from "../tensor/apply.js";
 import { scan } from "../tensor/control.js";
 import { range, zeros } from "../tensor/convert.js";
-import { dependentNodes, type Graph, sortNodes, traceGraph } from "../tensor/graph.js";
+import { dependentNodes, type Graph, traceGraph } from "../tensor/graph.js";
 import { sliceAxis } from "../tensor/indexing.js";
+import { loopResultShapes } from "../tensor/loop.js";
+import { sizeOf } from "../tensor/shape.js";
 import type { Tensor } from "../tensor/tensor.js";
 import type { Tensors, TensorsLike, Tree } from "../tensor/tree.js";
 
@@ -19,9 +22,18 @@ export type Blocks<Outer, Inner> = Outer extends Tensor
 /** The most intermediate numbers in one batch, 32 MiB of them, unless a single unit vector needs more. */
 const mostNumbers = 2 ** 22;
 
+function countElements(leaves: readonly Tensor[]): number {
+  return leaves.reduce((total, { size }) => total + size, 0);
+}
+
+/** The numbers that computing some nodes can hold at once. */
 function countNumbers(nodes: readonly Tensor[]): number {
   let count = 0;
-  for (const { op, size } of nodes) count += op.kind === "loop" ? countNumbers(sortNodes(op.body.outputs)) : size;
+  for (const { op, size } of nodes) {
+    if (op.kind !== "loop") count += op.kind === "result" ? 0 : size;
+    else
+      count += loopResultShapes(op).reduce((sum, shape) => sum + sizeOf(shape), countNumbers(dependentNodes(op.body)));
+  }
   return count;
 }
 
@@ -33,14 +45,14 @@ function withStarts(leaves: readonly Tensor[]): [leaf: Tensor, start: number][] 
 
 /** What a linear map makes of each unit vector: for each output, a row for each element of the inputs. */
 function onUnitVectors(linear: Graph): Tensor[] {
-  const count = countNumbers(linear.inputs);
+  const count = countElements(linear.inputs);
   if (count === 0) return linear.outputs.map(({ shape }) => zeros([0, ...shape]));
   const perRow = countNumbers([...linear.inputs, ...dependentNodes(linear)]);
   const batches = Math.ceil(count / Math.max(1, Math.floor(mostNumbers / perRow)));
   const size = Math.ceil(count / batches);
   const onBatch = (positions: Tensor): Tensor[] => {
     const units = withStarts(linear.inputs).map(([input, start]) => {
-      const isOwn = positions.expandDims(-1).equal(range(start, start + input.size));
+      const isOwn = elementwise("equal", positions.expandDims(-1), range(start, start + input.size));
       return { value: isOwn.reshape([size, ...input.shape]), batched: true };
     });
     return mapGraph(linear, units, size).map((output) => rowsOf(output, size));
@@ -65,8 +77,7 @@ export function jacobian<Out extends Tree, In extends Tree = Tensor>(
   checkDifferentiable(f);
   return (x) => {
     const { argument, result, forward, backward } = traceCall<In, Out>(f, x);
-    const sizeOf = (leaves: Tensor[]): number => leaves.reduce((total, leaf) => total + leaf.size, 0);
-    const isForward = sizeOf(argument.leaves) <= sizeOf(result.leaves);
+    const isForward = countElements(argument.leaves) <= countElements(result.leaves);
     const seeded = isForward ? argument.leaves : result.leaves;
     const shapes = seeded.map(({ shape }) => shape);
     const rows = onUnitVectors(
