@@ -17,11 +17,13 @@ function microsecondsPerCall(action: () => unknown, milliseconds: number): numbe
   return (1000 * (performance.now() - start)) / calls;
 }
 
-/** Microseconds per call for each contender, after the JIT compiler has had its turn. */
-export function race<Name extends string>(contenders: Record<Name, () => unknown>): Record<Name, number> {
+/** Microseconds per call for each contender, after the JIT compiler has had its turn. `patience` scales the time taken. */
+export function race<Name extends string>(contenders: Record<Name, () => unknown>, patience = 1): Record<Name, number> {
   const entries = Object.entries<() => unknown>(contenders);
-  for (const [, action] of entries) microsecondsPerCall(action, 300);
-  const rounds = Array.from({ length: 9 }, () => entries.map(([, action]) => microsecondsPerCall(action, 60)));
+  for (const [, action] of entries) microsecondsPerCall(action, 300 * patience);
+  const rounds = Array.from({ length: 9 }, () =>
+    entries.map(([, action]) => microsecondsPerCall(action, 60 * patience)),
+  );
   return Object.fromEntries(entries.map(([name], i) => [name, median(rounds.map((round) => round[i]))])) as Record<
     Name,
     number

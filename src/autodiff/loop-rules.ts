@@ -3,7 +3,7 @@
 import { apply, scalar, variable } from "../tensor/apply.js";
 import { zeros } from "../tensor/convert.js";
 import { callGraph } from "../tensor/graph.js";
-import { buildLoop, loopResults, splitLoopInputs, splitLoopResults } from "../tensor/loop.js";
+import { buildLoop, loopResults, splitLoopInputs, splitLoopResults, takesEveryStep } from "../tensor/loop.js";
 import type { Loop } from "../tensor/primitives.js";
 import type { Tensor } from "../tensor/tensor.js";
 import { callCotangents, callTangents } from "./call-rules.js";
@@ -53,9 +53,26 @@ export function loopTangents(loop: Loop, node: Tensor, inputTangents: readonly C
   return [undefined, ...results.carries.slice(loop.carries), ...stacks, ...histories.slice(loop.carries)];
 }
 
-/** A gather from a captured table costs one row a step, and so should its cotangent. */
-function isRowScatter(change: Change): boolean {
-  return change?.op.kind === "scatter" && change.op.axis === 0;
+/** A sum over the steps that costs less if its two small factors are stacked, and combined after the loop. */
+interface LateSum {
+  readonly factors: readonly Tensor[];
+  total(stacks: Tensor[]): Tensor;
+}
+
+function lateSum(change: Change, isFullLength: boolean): LateSum | undefined {
+  if (!change) return undefined;
+  const { op, inputs } = change;
+  // A gather from a captured table costs one row a step, and so should its cotangent.
+  if (op.kind === "scatter" && op.axis === 0) return { factors: inputs, total: (stacks) => apply(op, stacks) };
+  // The outer products for a captured matrix add up to one matrix product.
+  if (op.kind !== "matMul" || !isFullLength || change.rank > 2) return undefined;
+  const [a, b] = inputs;
+  if (2 * (a.size + b.size) > change.size) return undefined;
+  const tall = (stack: Tensor): Tensor => stack.reshape([stack.length * stack.shape[1], stack.shape[2]]);
+  return {
+    factors: [op.transposeA ? a : a.transpose(), op.transposeB ? b.transpose() : b],
+    total: ([left, right]) => tall(left).matMul(tall(right), true),
+  };
 }
 
 /** The cotangent of each input that is `wanted`, given those of the results. */
@@ -77,14 +94,14 @@ export function loopCotangents(
   const isActive = body.inputs.map((_, i) => i < loop.carries || wanted[1 + i]);
   const pulled = pullBack({ inputs: body.inputs.filter((_, i) => isActive[i]), outputs: body.outputs }, seeds);
   const outgoing = splitLoopInputs(loop, takeInto(isActive, pulled as Tensor[]));
-  const summed = outgoing.captured.map((change) => (isRowScatter(change) ? undefined : change));
-  const scattered = outgoing.captured.map((change) => (isRowScatter(change) ? change : undefined));
+  const late = outgoing.captured.map((change) => lateSum(change, takesEveryStep(loop, node.inputs[0])));
+  const summed = outgoing.captured.map((change, i) => (late[i] ? undefined : change));
   const backStep = {
     inputs: [...body.inputs, ...present(seeds)],
     outputs: [
       ...orZeros(outgoing.carries, primal.carries),
       ...present([...summed, ...outgoing.sequences]),
-      ...present(scattered).flatMap((scatter) => scatter.inputs),
+      ...late.flatMap((sum) => sum?.factors ?? []),
     ],
   };
 
@@ -105,9 +122,8 @@ export function loopCotangents(
 
   const ofStart = backward.carries.splice(0, loop.carries);
   const ofSequences = takeInto(outgoing.sequences, backward.stacks);
-  const ofCaptured = takeInto(summed, backward.carries).map((sum, i) => {
-    if (!scattered[i]) return sum;
-    return apply({ kind: "scatter", axis: 0, length: primal.captured[i].length }, backward.stacks.splice(0, 2));
-  });
+  const ofCaptured = takeInto(summed, backward.carries).map(
+    (sum, i) => sum ?? late[i]?.total(backward.stacks.splice(0, 2)),
+  );
   return [undefined, ...ofStart, ...ofSequences, ...ofCaptured];
 }

@@ -1,11 +1,11 @@
 // Reverse mode on a tape: one pass down its slots, with the rules that graphs use. A slot whose cotangent is zero is
 // passed over, which also keeps the NaNs of unused values out of the gradient.
 import { constant, record, scalar, variable } from "../tensor/apply.js";
-import { range } from "../tensor/convert.js";
 import { eachPick } from "../tensor/evaluate.js";
 import { type ScalarProgram, scalarProgram } from "../tensor/evaluate-scalar.js";
 import { inlineDefinitions } from "../tensor/graph.js";
-import { dispatch, type Op } from "../tensor/primitives.js";
+import { dispatch, isElementwise, type Op } from "../tensor/primitives.js";
+import { splitAround } from "../tensor/shape.js";
 import type { DerivedKind } from "../tensor/shape-rules.js";
 import { Tensor } from "../tensor/tensor.js";
 import type { Contribution } from "./adjoint.js";
@@ -39,10 +39,16 @@ function scalarRule(op: ScalarOp): ScalarRule {
   return scalarRules.get(identity)!;
 }
 
+function addInto(total: Float64Array, start: number, values: Float64Array): void {
+  for (let i = 0; i < values.length; i++) total[start + i] += values[i];
+}
+
 class Sweep {
   private readonly tape: Tape;
   private readonly numbers: Float64Array;
   private readonly arrays = new Map<number, Float64Array>();
+  /** Most results are used once, so a first contribution is not copied until a second has to be added to it. */
+  private readonly borrowed = new Map<number, Float64Array>();
   private readonly loops = new Map<number, Change[]>();
 
   constructor(tape: Tape) {
@@ -53,19 +59,23 @@ class Sweep {
   /** Slices and gathers are added in place, so a loop over `x.at(i)` stays linear. */
   send(to: Tensor, contribution: Contribution | undefined): void {
     if (!contribution || !this.tape.owns(to)) return;
-    const total = this.storageOf(slotOf(to));
+    const slot = slotOf(to);
     if (contribution instanceof Tensor) {
       const { values } = contribution.broadcastTo(to.shape);
-      for (let i = 0; i < total.length; i++) total[i] += values[i];
+      const isFirst = to.size > 1 && !this.arrays.has(slot) && !this.borrowed.has(slot);
+      if (isFirst && this.tape.entries.has(slot)) this.borrowed.set(slot, values);
+      else addInto(this.storageOf(slot), 0, values);
       return;
     }
-    const { axis, values: part } = contribution;
-    const indices =
-      "indices" in contribution
-        ? contribution.indices
-        : range(contribution.start, contribution.start + part.shape[axis]);
-    const { values } = part;
-    eachPick(to.shape, axis, indices.values, (picked, at) => (total[at] += values[picked]));
+    const [total, { axis }, { values }] = [this.storageOf(slot), contribution, contribution.values];
+    if ("indices" in contribution) {
+      return eachPick(to.shape, axis, contribution.indices.values, (picked, at) => void (total[at] += values[picked]));
+    }
+    const [outer, length, inner] = splitAround(to.shape, axis);
+    const run = values.length / outer;
+    for (let o = 0; o < outer; o++) {
+      addInto(total, (o * length + contribution.start) * inner, values.subarray(o * run, (o + 1) * run));
+    }
   }
 
   cotangentOf(x: Tensor): Tensor {
@@ -81,16 +91,24 @@ class Sweep {
       const at = slot * slotWidth;
       const code = slots[at];
       if (code === slotCodes.general) this.general(slot, tape.entries.get(slot)!);
-      if (cotangents[slot] === 0) continue;
-      if (code === slotCodes.element) this.storageOf(slots[at + 1])[slots[at + 2]] += cotangents[slot];
-      for (let k = 0; code >= 0 && k < 3 && slots[at + 1 + k] >= 0; k++) {
+      const cotangent = cotangents[slot];
+      if (cotangent === 0) continue;
+      if (code === slotCodes.element) this.storageOf(slots[at + 1])[slots[at + 2]] += cotangent;
+      if (code < 0) continue;
+      const a = slots[at + 1];
+      const b = slots[at + 2];
+      const c = slots[at + 3];
+      for (let k = 0; k < 3; k++) {
         const operand = slots[at + 1 + k];
+        if (operand < 0) break;
         const program = slots[operand * slotWidth] === slotCodes.constant ? null : rules[code](k);
         if (!program) continue;
         const { inputs } = program;
-        inputs[0] = cotangents[slot];
+        inputs[0] = cotangent;
         inputs[1] = numbers[slot];
-        for (let j = 0; j < 3 && slots[at + 1 + j] >= 0; j++) inputs[2 + j] = numbers[slots[at + 1 + j]];
+        inputs[2] = numbers[a];
+        if (b >= 0) inputs[3] = numbers[b];
+        if (c >= 0) inputs[4] = numbers[c];
         cotangents[operand] += program.run();
       }
     }
@@ -101,7 +119,8 @@ class Sweep {
     if (storage) return storage;
     const values = this.tape.arrays.get(slot);
     if (!values) return this.numbers.subarray(slot, slot + 1);
-    this.arrays.set(slot, (storage = new Float64Array(values.length)));
+    this.arrays.set(slot, (storage = this.borrowed.get(slot)?.slice() ?? new Float64Array(values.length)));
+    this.borrowed.delete(slot);
     return storage;
   }
 
@@ -113,9 +132,10 @@ class Sweep {
       const cotangents = results ? loopCotangents(op, known, results, wanted) : [];
       return node.inputs.forEach((input, i) => wanted[i] && this.send(input, cotangents[i]));
     }
-    if (!this.arrays.has(slot) && this.numbers[slot] === 0) return;
-    const cotangent = constant(this.storageOf(slot), node.shape);
+    if (!this.arrays.has(slot) && !this.borrowed.has(slot) && this.numbers[slot] === 0) return;
+    const cotangent = constant(this.borrowed.get(slot) ?? this.storageOf(slot), node.shape);
     this.arrays.delete(slot);
+    this.borrowed.delete(slot);
     if (op.kind === "result") {
       const loop = this.tape.slots[slot * slotWidth + 1];
       const results = this.loops.get(loop) ?? [];
@@ -125,7 +145,8 @@ class Sweep {
     // The rules read a node both for its operands and as its value.
     const both = new Tensor({ kind: "constant", data: this.tape.peek(slot) }, known.inputs, node.shape);
     const pullback = dispatch(cotangentRules, op, both, cotangent, cotangent.values.includes(0));
-    node.inputs.forEach((input, i) => wanted[i] && this.send(input, pullback(i)));
+    const ofSquare = isElementwise(node, "mul") && node.inputs[0] === node.inputs[1] ? pullback(0) : undefined;
+    node.inputs.forEach((input, i) => wanted[i] && this.send(input, ofSquare ?? pullback(i)));
   }
 }
 

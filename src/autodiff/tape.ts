@@ -55,6 +55,7 @@ export class Tape implements Recorder {
   /** Whether any operand was on another tape, whose derivatives must then pass through this one's. */
   isNested: boolean = false;
   private readonly codes = new Map<unknown, number>();
+  private readonly functions: ScalarFunction[] = [];
   private readonly loops = new Map<Tensor, number>();
   /** The inputs that stand for tensors on older tapes. */
   private readonly outer: Tensor[] = [];
@@ -85,8 +86,9 @@ export class Tape implements Recorder {
   add(node: Tensor): Tensor {
     const { op, inputs, shape } = node;
     if (op.kind === "result") return this.addResult(node);
-    if (node.size === 1 && (op.kind === "elementwise" || op.kind === "formula") && this.areScalarOperands(inputs))
-      return this.tensorAt(this.addScalar(op, inputs), shape);
+    const isScalar = node.size === 1 && (op.kind === "elementwise" || op.kind === "formula");
+    const result = isScalar && this.addScalar(op, inputs, shape);
+    if (result) return result;
     const [first] = inputs;
     // Values are stored flat, so another shape needs no slot of its own.
     if (op.kind === "reshape") return new Tensor(first.op, none, shape);
@@ -97,6 +99,18 @@ export class Tape implements Recorder {
     }
     const known = this.onValues(node);
     return this.tensorAt(this.store(this.addGeneral(node, known), evaluateNode(known)), shape);
+  }
+
+  addScalar(op: ScalarOp, inputs: readonly Tensor[], shape: Shape): Tensor | undefined {
+    if (!this.areScalarOperands(inputs)) return undefined;
+    const a = this.operandSlot(inputs[0]);
+    const b = inputs.length > 1 ? this.operandSlot(inputs[1]) : -1;
+    const c = inputs.length > 2 ? this.operandSlot(inputs[2]) : -1;
+    const code = this.codeOf(op);
+    const slot = this.push(code, a, b, c);
+    const { numbers } = this;
+    numbers[slot] = this.functions[code](numbers[a], numbers[b < 0 ? a : b], numbers[c < 0 ? a : c]);
+    return this.tensorAt(slot, shape);
   }
 
   /** Calls `visit` with each slot that `slot` was computed from. */
@@ -124,31 +138,16 @@ export class Tape implements Recorder {
     return inputs.length < slotWidth;
   }
 
-  private addScalar(op: ScalarOp, inputs: readonly Tensor[]): number {
-    const a = this.operandSlot(inputs[0]);
-    const b = inputs.length > 1 ? this.operandSlot(inputs[1]) : -1;
-    const c = inputs.length > 2 ? this.operandSlot(inputs[2]) : -1;
-    const slot = this.push(this.codeOf(op), a, b, c);
-    const { numbers } = this;
-    if (op.kind === "elementwise") {
-      const f: ScalarFunction = scalarFunctions[op.name];
-      numbers[slot] = f(numbers[a], numbers[b < 0 ? a : b], numbers[c < 0 ? a : c]);
-    } else {
-      const program = scalarProgram(op.formula.graph());
-      for (let k = 0; k < inputs.length; k++) program.inputs[k] = numbers[this.slots[slot * slotWidth + 1 + k]];
-      numbers[slot] = program.run();
-    }
-    return slot;
-  }
-
   private codeOf(op: ScalarOp): number {
     const identity = op.kind === "elementwise" ? op.name : op.formula;
-    let code = this.codes.get(identity);
-    if (code === undefined) this.codes.set(identity, (code = this.scalarOps.push(op) - 1));
-    return code;
+    const code = this.codes.get(identity);
+    if (code !== undefined) return code;
+    this.codes.set(identity, this.functions.push(functionOf(op)) - 1);
+    return this.scalarOps.push(op) - 1;
   }
 
   private operandSlot(x: Tensor): number {
+    x.used = true;
     if (x.op instanceof Taped) return x.op.slot;
     const slot = this.push(slotCodes.constant);
     this.numbers[slot] = uniformValue(x)!;
@@ -207,6 +206,15 @@ export class Tape implements Recorder {
   private tensorAt(slot: number, shape: Shape): Tensor {
     return new Tensor(new Taped(this, slot), none, shape);
   }
+}
+
+function functionOf(op: ScalarOp): ScalarFunction {
+  if (op.kind === "elementwise") return scalarFunctions[op.name];
+  const { inputs, run } = scalarProgram(op.formula.graph());
+  return (a, b, c) => {
+    for (let k = 0; k < inputs.length; k++) inputs[k] = k === 0 ? a : k === 1 ? b : c;
+    return run();
+  };
 }
 
 export function slotOf(x: Tensor): number {

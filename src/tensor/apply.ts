@@ -63,7 +63,13 @@ export function elementwise(name: ElementwiseName, ...inputs: Tensor[]): Tensor 
     const [a, b = a, c = a] = inputs;
     return scalar(f(uniformValue(a)!, uniformValue(b)!, uniformValue(c)!));
   }
-  return apply((elementwiseOps[name] ??= { kind: "elementwise", name }), inputs);
+  const op = (elementwiseOps[name] ??= { kind: "elementwise", name });
+  const tape = inputs.every(isScalar) && tapeOf(inputs);
+  return (tape && tape.addScalar(op, inputs, none)) || apply(op, inputs);
+}
+
+function isScalar({ shape }: Tensor): boolean {
+  return shape.length === 0;
 }
 
 function isKnownScalar({ op, shape }: Tensor): boolean {

@@ -65,6 +65,9 @@ const arithmetic: Partial<Record<ElementwiseName, ArrayFunction>> = {
   mul(out, a, stepA, b, stepB) {
     for (let i = 0; i < out.length; i++) out[i] = a[i * stepA] * b[i * stepB];
   },
+  mulOrZero(out, a, stepA, b, stepB) {
+    for (let i = 0; i < out.length; i++) out[i] = a[i * stepA] === 0 ? 0 : a[i * stepA] * b[i * stepB];
+  },
   div(out, a, stepA, b, stepB) {
     for (let i = 0; i < out.length; i++) out[i] = a[i * stepA] / b[i * stepB];
   },
@@ -112,10 +115,12 @@ const valueRules: Rules<[node: Tensor, args: Values[]], Values, ArrayKind> = {
   formula({ formula }, node, args) {
     const { inputs, run } = scalarProgram(formula.graph());
     const operands = stretched(node, args);
-    return new Float64Array(node.size).map((_, i) => {
+    const out = new Float64Array(node.size);
+    for (let i = 0; i < out.length; i++) {
       for (let k = 0; k < operands.length; k++) inputs[k] = operands[k][operands[k].length > 1 ? i : 0];
-      return run();
-    });
+      out[i] = run();
+    }
+    return out;
   },
   reshape: (_, __, [x]) => x,
   broadcast: ({ shape }, node, [x]) => readStrided(x, shape, broadcastStrides(node.inputs[0].shape, shape)),

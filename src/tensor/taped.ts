@@ -1,5 +1,7 @@
 // A tensor on a tape is an unknown whose value is at hand. The library treats it as any other unknown, and so behaves
 // as it does when compiled; but JavaScript may read it, and branch on what it reads.
+import type { Op } from "./primitives.js";
+import type { Shape } from "./shape.js";
 import type { Tensor } from "./tensor.js";
 
 /** What tensors need of a tape. The tape itself is in autodiff/tape.ts. */
@@ -8,6 +10,8 @@ export interface Recorder {
   readonly id: number;
   /** Computes and records a node whose operands are all known or taped. */
   add(node: Tensor): Tensor;
+  /** As `add` for an operation on single numbers, which needs no node. Nothing, if an operand is on another tape. */
+  addScalar(op: Op<"elementwise" | "formula">, inputs: readonly Tensor[], shape: Shape): Tensor | undefined;
   /** The values in a slot, for JavaScript. */
   read(slot: number): Float64Array;
 }

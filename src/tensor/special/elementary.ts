@@ -56,12 +56,17 @@ export const tanh: (x: TensorLike) => Tensor = formula(
     const magnitude = drop.neg().div(drop.add(2));
     return where(x.less(0), magnitude.neg(), magnitude);
   },
-  [
-    (_, x) =>
-      sigmoid(x.mul(2))
-        .mul(sigmoid(x.mul(-2)))
-        .mul(4),
-  ],
+  [(_, x) => tanhSlope(x)],
+);
+
+/** 1 − tanh² x, which as written would round to 0 in the tails. */
+const tanhSlope: (x: TensorLike) => Tensor = formula(
+  "tanhSlope",
+  (x: Tensor) => {
+    const decay = x.abs().mul(-2).exp();
+    return decay.mul(4).div(decay.add(1).square());
+  },
+  [(slope, x) => slope.mul(tanh(x)).mul(-2)],
 );
 
 /** log(1 − exp x), for x ≤ 0. */
