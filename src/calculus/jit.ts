@@ -5,6 +5,7 @@ import { loadProgramAtOnce } from "../backends/wasm/program.js";
 import { compiling } from "../common/compiling.js";
 import { describeValue, EffigyError } from "../common/errors.js";
 import { checkFunctions } from "../common/options.js";
+import { printWarnings } from "../common/warning.js";
 import { readPasses } from "../compiler/passes.js";
 import { constant, scalar } from "../tensor/apply.js";
 import { insideModel } from "../tensor/conditions.js";
@@ -60,15 +61,37 @@ function splitArguments(args: readonly unknown[]): { leaves: Tensor[]; form: str
   return { leaves, form: JSON.stringify(mapArguments(args, describe)) };
 }
 
-type Compiled = (leaves: readonly Tensor[]) => unknown;
+type Call = (...args: unknown[]) => unknown;
 
-function compileCall(f: (...args: unknown[]) => unknown, args: readonly unknown[], leaves: Tensor[]): Compiled {
+/** Takes the tensors in the arguments, and the arguments. */
+type Runner = (leaves: Tensor[], args: readonly unknown[]) => unknown;
+
+function callAsWritten(f: Call, leaves: readonly Tensor[], args: readonly unknown[]): FlatTree<unknown> {
+  let next = 0;
+  return flattenResult("jit", f(...withTensors(args, () => leaves[next++])));
+}
+
+function uncompiled(f: Call): Runner {
+  return (leaves, args) => {
+    const result = callAsWritten(f, leaves, args);
+    return result.rebuild(result.leaves);
+  };
+}
+
+function warnUncompiled(f: Call, reason: string): void {
+  printWarnings(f, [
+    { code: "uncompiled", message: `A function given to jit runs uncompiled, since ${reason}`, variables: [] },
+  ]);
+}
+
+function compiled(f: Call, leaves: readonly Tensor[], args: readonly unknown[]): Runner {
   let result!: FlatTree<unknown>;
   const shapes = leaves.map(({ shape }) => shape);
-  const graph = traceGraph(shapes, "an argument of a function given to jit", (inputs) => {
-    result = flattenResult("jit", f(...withTensors(args, () => inputs.shift()!)));
-    return result.leaves;
-  });
+  const graph = traceGraph(
+    shapes,
+    "an argument of a function given to jit",
+    (inputs) => (result = callAsWritten(f, inputs, args)).leaves,
+  );
   const known = new Set(graph.inputs);
   if (sortNodes(graph.outputs).some((node) => node.op.kind === "variable" && !known.has(node))) {
     throw new EffigyError(
@@ -76,7 +99,9 @@ function compileCall(f: (...args: unknown[]) => unknown, args: readonly unknown[
         "is computed inside a transform or a model, and do not store it in an outer variable.",
     );
   }
-  const { input, output, run } = loadProgramAtOnce(programOf(graph, readPasses())) ?? interpreted(graph);
+  const executable = loadProgramAtOnce(programOf(graph, readPasses()));
+  if (!executable) warnUncompiled(f, "it is too large for this thread to compile at once. Call it in a Web Worker.");
+  const { input, output, run } = executable ?? interpreted(graph);
   return (given) => {
     let end = 0;
     for (const { values } of given) input.set(values, (end += values.length) - values.length);
@@ -90,6 +115,20 @@ function compileCall(f: (...args: unknown[]) => unknown, args: readonly unknown[
   };
 }
 
+function runnerFor(f: Call, leaves: readonly Tensor[], args: readonly unknown[]): Runner {
+  try {
+    return compiling(() => compiled(f, leaves, args));
+  } catch (error) {
+    if (!(error instanceof UnknownValueError)) throw error;
+    warnUncompiled(
+      f,
+      "it reads values in JavaScript, as item() does. Branch with cond or where, loop with scan or whileLoop, and " +
+        "close over any number that fixes a shape.",
+    );
+    return uncompiled(f);
+  }
+}
+
 /**
  * `f`, compiled to WebAssembly when it is first called with each structure and shapes of arguments. It must be pure:
  * what it closes over is fixed at that call. Inside another transform, a loop or a model it becomes part of their graph.
@@ -98,37 +137,17 @@ export function jit<Out extends Tree, Args extends unknown[] = Tensor[]>(
   f: (...args: Args) => Out,
 ): (...args: { [K in keyof Args]: Argument<Args[K]> }) => Tensors<Out> {
   checkFunctions("jit((x) => x.square())(3)", f);
-  const call = f as (...args: unknown[]) => unknown;
-  const forms = new Map<string, Compiled>();
-
-  function compiledFor(form: string, args: readonly unknown[], leaves: Tensor[]): Compiled {
-    const compiled = forms.get(form) ?? refusingReads(() => compiling(() => compileCall(call, args, leaves)));
-    forms.delete(form);
-    forms.set(form, compiled);
-    if (forms.size > mostForms) forms.delete(forms.keys().next().value!);
-    return compiled;
-  }
-
+  const forms = new Map<string, Runner>();
+  const inline = uncompiled(f as Call);
   return (...args) => {
     const { leaves, form } = splitArguments(args);
     // Even with known arguments, `f` may close over the unknowns of a trace, which no compiled form can follow.
-    if (isTracing() || insideModel() || !leaves.every((leaf) => leaf.isConcrete)) {
-      const result = flattenResult("jit", call(...withTensors(args, () => leaves.shift()!)));
-      return result.rebuild(result.leaves) as Tensors<Out>;
-    }
-    return compiledFor(form, args, leaves)(leaves) as Tensors<Out>;
+    if (isTracing() || insideModel() || !leaves.every((leaf) => leaf.isConcrete))
+      return inline(leaves, args) as Tensors<Out>;
+    const runner = forms.get(form) ?? runnerFor(f as Call, leaves, args);
+    forms.delete(form);
+    forms.set(form, runner);
+    if (forms.size > mostForms) forms.delete(forms.keys().next().value!);
+    return runner(leaves, args) as Tensors<Out>;
   };
-}
-
-function refusingReads(compile: () => Compiled): Compiled {
-  try {
-    return compile();
-  } catch (error) {
-    if (!(error instanceof UnknownValueError)) throw error;
-    throw new EffigyError(
-      "jit cannot compile a function that reads the values of its arguments in JavaScript, as item() does. Branch " +
-        "with cond or where, loop with scan or whileLoop, close over what fixes a shape, or call it without jit.",
-      { cause: error },
-    );
-  }
 }

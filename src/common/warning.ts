@@ -12,3 +12,13 @@ export interface Warning {
 export function sharedWarnings(earlier: readonly Warning[] | undefined, own: readonly Warning[]): readonly Warning[] {
   return earlier?.filter(({ code }) => own.some((other) => other.code === code)) ?? own;
 }
+
+const printed = new WeakMap<object, Set<string>>();
+
+/** For callers whose result has no place for warnings. Each is printed once for a model or a function. */
+export function printWarnings(owner: object, warnings: readonly Warning[]): void {
+  for (const { code, message } of warnings) {
+    if (!printed.get(owner)?.has(code)) console.warn(`Effigy warning (${code}): ${message}`);
+    printed.set(owner, (printed.get(owner) ?? new Set<string>()).add(code));
+  }
+}

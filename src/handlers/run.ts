@@ -1,6 +1,6 @@
 import { EffigyError } from "../common/errors.js";
 import { checkOptions } from "../common/options.js";
-import type { Warning } from "../common/warning.js";
+import { printWarnings } from "../common/warning.js";
 import { foldKey, randomKey, resolveSeed } from "../tensor/random/key.js";
 import { drive } from "./drive.js";
 import type { Effect, Model } from "./effect.js";
@@ -23,16 +23,6 @@ export function checkCall(
       `${owner} takes the data second and the options third, even if the model has no data: ` +
         `${owner}(model, {}, { ${fields.join(", ")} }).`,
     );
-  }
-}
-
-const printed = new WeakMap<Model, Set<string>>();
-
-/** For callers whose result has no place for warnings. Each is printed once for a model. */
-export function printWarnings(model: Model, warnings: readonly Warning[]): void {
-  for (const { code, message } of warnings) {
-    if (!printed.get(model)?.has(code)) console.warn(`Effigy warning (${code}): ${message}`);
-    printed.set(model, (printed.get(model) ?? new Set<string>()).add(code));
   }
 }
 

@@ -1,7 +1,8 @@
 import { EffigyError } from "../common/errors.js";
+import { printWarnings } from "../common/warning.js";
 import { readValues } from "../handlers/by-name.js";
 import type { Effect, Model, SiteName } from "../handlers/effect.js";
-import { checkCall, printWarnings } from "../handlers/run.js";
+import { checkCall } from "../handlers/run.js";
 import { constant } from "../tensor/apply.js";
 import type { TensorLike } from "../tensor/convert.js";
 import { interpret } from "../tensor/evaluate.js";

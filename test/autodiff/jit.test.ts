@@ -3,7 +3,8 @@ import { grad, jit } from "effigy-ppl/autodiff";
 import { cholesky, EffigyError, foldKey, Normal, randomKey, range, tensor } from "../../src/index.js";
 import { expectClose } from "../support/numeric.js";
 
-afterEach(() => vi.unstubAllGlobals());
+afterEach(() => void vi.unstubAllGlobals().restoreAllMocks());
+const watchWarnings = () => vi.spyOn(console, "warn").mockImplementation(() => {});
 
 test("it traces once for each structure and shapes, and keeps the 16 used last", () => {
   const traced = vi.fn((x) => x.a.sum());
@@ -71,13 +72,20 @@ test("where a module is too large to compile at once, it is interpreted", () => 
   const refuse = vi.fn(function () {
     throw new RangeError("too large for the main thread");
   });
+  const warn = watchWarnings();
   vi.stubGlobal("WebAssembly", Object.create(WebAssembly, { Module: { value: refuse } }));
   expect(jit((x) => x.square())([2, 3]).toArray()).toEqual([4, 9]);
-  expect(refuse).toHaveBeenCalled();
+  expect(warn.mock.calls).toEqual([[expect.stringMatching(/uncompiled.*Web Worker/)]]);
+});
+
+test("a function that reads values runs as written, and says so once", () => {
+  const warn = watchWarnings();
+  const f = jit(grad((x) => (x.item() > 0 ? x.square() : x)));
+  expect([3, -3].map((x) => f(x).item())).toEqual([6, 1]);
+  expect(warn.mock.calls).toEqual([[expect.stringMatching(/uncompiled.*reads values/)]]);
 });
 
 test.each([
-  ["reading a value", () => jit((x) => x.item())(1), /jit cannot compile.*cond/],
   ["an instance of a class", () => jit((x) => x)({ table: new Map() }), /arguments\[0\]\.table/],
   ["returning a key", () => jit((x) => [x, randomKey(1)])(1), /result\[1\] is a random key/],
   ["an async function", () => jit(async (x) => x)(1), /a promise/],

@@ -107,3 +107,11 @@ test.each([
   expect(compute).toThrow(EffigyError);
   expect(compute).toThrow(message);
 });
+
+test("the solution of y′ = −θy has the slope −t y₀ exp(−θt)", () => {
+  const times = tensor([0, 0.5, 1, 4]);
+  const solved = (theta) => odeint((y) => y.mul(theta).neg(), 2, times, { rtol: 1e-8, atol: 1e-8 });
+  const exact = times.mul(-0.7).exp().mul(times).mul(-2);
+  expectClose(jacobian(solved)(0.7), exact, 1e-6, 0.1);
+  expectClose(grad((theta) => solved(theta).sum())(0.7), exact.sum(), 1e-6);
+});

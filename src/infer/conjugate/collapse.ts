@@ -1,10 +1,10 @@
 // `collapse` turns p(x) p(y | x) into p(y) p(x | y). The joint density is the same, but x now comes last and no other
 // site reads it, so every method leaves it out and draws it afterwards.
 import { describeValue, EffigyError } from "../../common/errors.js";
+import { printWarnings } from "../../common/warning.js";
 import type { Effect, Model, Program, RandomEffect, SiteName, Submodel } from "../../handlers/effect.js";
 import { handle } from "../../handlers/handle.js";
 import { checkModel, perform, start } from "../../handlers/perform.js";
-import { printWarnings } from "../../handlers/run.js";
 import { batchShapeOf, valueShapeOf } from "../../handlers/site-shape.js";
 import { variable } from "../../tensor/apply.js";
 import { unwatched } from "../../tensor/conditions.js";

@@ -1,8 +1,7 @@
 // A fit in the groups and under the names of ArviZ's InferenceData.
 import { EffigyError } from "../../common/errors.js";
-import type { Warning } from "../../common/warning.js";
+import { printWarnings, type Warning } from "../../common/warning.js";
 import type { Model } from "../../handlers/effect.js";
-import { printWarnings } from "../../handlers/run.js";
 import { resolveBackend } from "../../infer/backend-option.js";
 import { seenValues } from "../../infer/checking/assess.js";
 import { logLikelihood } from "../../infer/checking/log-likelihood.js";

@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { nuts } from "../../../src/index.js";
+import { compile, nuts } from "../../../src/index.js";
 import { fromStan } from "../../../src/stan/index.js";
 import expected from "../../expected/stan-constants.json" with { type: "json" };
 import { densityAt } from "./helpers.js";
@@ -66,4 +66,19 @@ describe("a family whose constants are not listed", () => {
     const [near, far] = [0, 1].map((t) => densityAt(program(model), { t }));
     expect(near - far).toBeCloseTo(4 * (1 - Math.cos(1)), 12);
   });
+});
+
+test("dropping constants shifts the log density, and leaves its gradient as it was", async () => {
+  const evaluate = async (suffix: string, t: number) => {
+    // In a branch on a parameter the terms are no sites, which would keep their constants.
+    const terms = `normal_${suffix}df([1, 2.5]' | t, 2) + poisson_${suffix}mf({3, 4} | exp(t))`;
+    const gradient = new Float64Array(1);
+    const density = await compile(fromStan(program(`if (t > -9) target += ${terms};`)));
+    return [density.valueAndGrad(Float64Array.of(t), gradient), gradient[0]];
+  };
+  for (const t of [-1, 0.3]) {
+    const [[full, slope], [kernel, kernelSlope]] = [await evaluate("lp", t), await evaluate("lup", t)];
+    expect(kernel - full).toBeCloseTo(Math.log(8 * Math.PI) + Math.log(6 * 24), 10);
+    for (const each of [slope, kernelSlope]) expect(each).toBeCloseTo((3.5 - 2 * t) / 4 + 7 - 2 * Math.exp(t), 10);
+  }
 });
