@@ -1,4 +1,17 @@
-import { cond, EffigyError, logProb, math, Normal, run, sample, scan, tensor, where, whileLoop } from "effigy-ppl";
+import {
+  cond,
+  EffigyError,
+  logProb,
+  math,
+  Normal,
+  odeint,
+  run,
+  sample,
+  scan,
+  tensor,
+  where,
+  whileLoop,
+} from "effigy-ppl";
 import { grad, hessian, jacobian, jvp, valueAndGrad, vjp } from "effigy-ppl/autodiff";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
