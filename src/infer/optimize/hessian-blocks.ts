@@ -8,7 +8,8 @@ import { jacobianTerms } from "../../calculus/structure/sweep.js";
 import { compiling } from "../../common/compiling.js";
 import { costOfGraph } from "../../compiler/cost.js";
 import { simplify } from "../../compiler/simplify.js";
-import { type Graph, sortNodes } from "../../tensor/graph.js";
+import { variable } from "../../tensor/apply.js";
+import { Copies, type Graph, sortNodes } from "../../tensor/graph.js";
 import { broadcastShapes, broadcastStrides } from "../../tensor/shape.js";
 import type { Tensor } from "../../tensor/tensor.js";
 
@@ -79,6 +80,24 @@ function eachEntry(
   descend(0, 0, 0, 0);
 }
 
+/** Large matrices become inputs, and so are held once. A known one is copied for each layout that some step prefers. */
+function withMatricesAsInputs({ inputs, outputs }: Graph): { graph: Graph; matrices: Float64Array[] } {
+  const [copies, standIns] = [new Copies(), new Map<Float64Array, Tensor>()];
+  const nodes = sortNodes(outputs);
+  for (const operand of nodes.flatMap(({ op, inputs }) => (op.kind === "matMul" ? inputs : []))) {
+    if (operand.isConcrete && operand.size > spareRoom / 8)
+      standIns.set(operand.values, variable(operand.shape, "data"));
+  }
+  for (const node of nodes) {
+    const standIn = node.isConcrete && node.rank > 1 && standIns.get(node.values);
+    copies.set(node, standIn ? standIn.reshape(node.shape) : copies.rebuild(node));
+  }
+  return {
+    graph: { inputs: [...inputs, ...standIns.values()], outputs: outputs.map(copies.of) },
+    matrices: [...standIns.keys()],
+  };
+}
+
 function startsOf(parts: readonly Tensor[]): Map<Tensor, number> {
   let end = 0;
   return new Map(parts.map((part) => [part, (end += part.size) - part.size]));
@@ -96,11 +115,13 @@ export async function compileBlocks(
   if (found.covered.length === 0) return undefined;
   const parts = found.blocks.flatMap(({ entries }) => [entries.rows, entries.columns, entries.values]);
   const outputs = [...new Set(parts.filter((part) => !part.isConcrete))];
-  const { input, output, run, program } = await compiling(() => backend.compile({ inputs, outputs }));
+  const { graph, matrices } = compiling(() => withMatricesAsInputs({ inputs, outputs }));
+  const { input, output, run, program } = await compiling(() => backend.compile(graph));
   // A product keeps a tangent beside each of the gradient's values.
   if (program && program.memoryBytes > 2 * gradientBytes + 8 * (spareRoom + dim * dim)) return undefined;
 
-  const [offsets, places] = [startsOf(inputs), startsOf(outputs)];
+  const [offsets, places] = [startsOf(graph.inputs), startsOf(outputs)];
+  matrices.forEach((values, i) => input.set(values, offsets.get(graph.inputs[inputs.length + i])));
   const read = (part: Tensor): Float64Array => (part.isConcrete ? part.values : output.subarray(places.get(part)));
   const covered = new Uint8Array(dim);
   for (const part of found.covered) covered.fill(1, offsets.get(part), offsets.get(part)! + part.size);

@@ -44,9 +44,17 @@ function* withLoop() {
   yield* observe("y", Bernoulli({ logits: a.gather(first).add(trend) }), y);
 }
 
+const wide = randomTensor(rng, [rows, 70], -0.5, 0.5);
+
+function* regression() {
+  const beta = yield* sample("beta", Normal(0, 1), { shape: [70] });
+  yield* observe("y", Bernoulli({ logits: wide.matMul(beta) }), y);
+}
+
 describe("a model's Hessian", () => {
   it.each([
     ["crossed effects and a regression", crossed, 171],
+    ["a regression on a large matrix", regression, 70],
     ["a random walk", walk, 100],
     ["group effects beside a loop", withLoop, 100],
   ])("has structured blocks for %s, and equals differences of the gradient", async (_, model, covered) => {
