@@ -12,8 +12,8 @@ import type { Tensor } from "../tensor/tensor.js";
 import type { Tensors, TensorsLike, Tree } from "../tensor/tree.js";
 import { type Blocks, jacobian } from "./jacobian.js";
 import { attempt, Budget, worthSweeping } from "./structure/budget.js";
-import { denseOf, settleAll } from "./structure/settle.js";
-import { StructuredHessian } from "./structure/structured-hessian.js";
+import { denseOf } from "./structure/settle.js";
+import { checkFits, smallestForm, StructuredHessian } from "./structure/structured-hessian.js";
 import { jacobianTerms } from "./structure/sweep.js";
 import { newLabel, type Term, termOf } from "./structure/term.js";
 
@@ -55,7 +55,7 @@ class Gradient {
     const total = (nodes: readonly Tensor[]): number => nodes.reduce((sum, { size }) => sum + size, 0);
     const entries = input.size * total(outputs);
     const work = 2 ** 20 + 4 * (input.size * costOfGraph(this.simple) + entries);
-    const budget = new Budget(work, 2 ** 24 + 8 * (total(sortNodes(outputs)) + entries));
+    const budget = new Budget(work, 2 ** 24 + 8 * (total(sortNodes(outputs)) + Math.min(entries, 2 ** 26)));
     return attempt(() => jacobianTerms(input, outputs, budget).map((terms, i) => finish(terms, outputs[i], budget)));
   }
 
@@ -115,18 +115,20 @@ export function structuredHessian(f: (x: Tensor) => TensorLike): (x: TensorLike)
     const { argument, graph } = traceCall<Tensor, Tensor>(grad(f), x === undefined ? x : tensor(x));
     const [input] = graph().inputs;
     const gradient = new Gradient(graph(), argument.leaves);
-    const [terms] = gradient.columnsOf(input, (all, _, budget) => settleAll(all, budget, true)) ?? [];
+    const [terms] = gradient.columnsOf(input, (all, _, budget) => smallestForm(all, budget)) ?? [];
     if (!terms) {
+      checkFits(input.size ** 2, "This function's Hessian has no structured form");
       const [[dense]] = gradient.columnsByProducts([input]);
       const [rows, columns] = [input.shape.map(newLabel), input.shape.map(newLabel)];
       return new StructuredHessian([termOf(labelled(dense, [...rows, ...columns]), rows, columns)], input.shape);
     }
-    const parts = terms.flatMap(({ scale, links }) => [scale, ...links.map(({ index }) => index)]);
+    const parts = terms.flatMap(({ scale, factors, links }) => [scale, ...factors, ...links.map(({ index }) => index)]);
     const values = gradient.valuesOf(parts.map((part) => part.values));
     const known = (part: Labelled): Labelled => ({ ...part, values: values[parts.indexOf(part)] });
     const atPoint = terms.map((term) => ({
       ...term,
       scale: known(term.scale),
+      factors: term.factors.map(known),
       links: term.links.map(({ target, index }) => ({ target, index: known(index) })),
     }));
     return new StructuredHessian(atPoint, input.shape);

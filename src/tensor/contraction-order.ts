@@ -22,13 +22,15 @@ export function extent(labels: readonly Label[]): number {
 }
 
 export function union(...lists: (readonly Label[])[]): Label[] {
-  return [...new Set(lists.flat())];
+  return [...new Set(([] as Label[]).concat(...lists))];
 }
 
-function join(a: Plan, b: Plan, isNeeded: (label: Label) => boolean): Plan {
-  const all = union(a.labels, b.labels);
-  const labels = all.filter(isNeeded);
-  return { parts: [a, b], labels, cost: a.cost + b.cost + extent(all) + storing * extent(labels) };
+function costOfJoining(a: Plan, b: Plan, result: readonly Label[]): number {
+  const steps = b.labels.reduce(
+    (size, label) => (a.labels.includes(label) ? size : size * label.length),
+    extent(a.labels),
+  );
+  return a.cost + b.cost + steps + storing * extent(result);
 }
 
 /** The best plan for each subset, from those of its halves (Pfeifer, Haegeman and Verstraete 2014). */
@@ -36,10 +38,13 @@ function cheapest(plans: readonly Plan[], kept: readonly Label[]): Plan {
   const best: Plan[] = [];
   plans.forEach((plan, i) => (best[1 << i] = plan));
   for (let set = 1; set < 1 << plans.length; set++) {
-    const needed = new Set([kept, ...plans.map(({ labels }, i) => (set & (1 << i) ? [] : labels))].flat());
+    const inside = plans.flatMap(({ labels }, i) => (set & (1 << i) ? labels : []));
+    const labels = union(inside).filter(
+      (label) => kept.includes(label) || plans.some((plan, i) => !(set & (1 << i)) && plan.labels.includes(label)),
+    );
     for (let half = (set - 1) & set; half > set - half; half = (half - 1) & set) {
-      const plan = join(best[set - half], best[half], (label) => needed.has(label));
-      if (!best[set] || plan.cost < best[set].cost) best[set] = plan;
+      const cost = costOfJoining(best[set - half], best[half], labels);
+      if (!best[set] || cost < best[set].cost) best[set] = { parts: [best[set - half], best[half]], labels, cost };
     }
   }
   return best[best.length - 1];
@@ -53,7 +58,10 @@ function joinOnePair(plans: readonly Plan[], kept: readonly Label[]): Plan[] {
   const linked = pairs.filter(([a, b]) => a.labels.some((label) => b.labels.includes(label)));
   const { a, b, plan } = (linked.length > 0 ? linked : pairs)
     .map(([a, b]) => {
-      const plan = join(a, b, (label) => uses.get(label)! > +a.labels.includes(label) + +b.labels.includes(label));
+      const isNeeded = (label: Label): boolean =>
+        uses.get(label)! > +a.labels.includes(label) + +b.labels.includes(label);
+      const labels = union(a.labels, b.labels).filter(isNeeded);
+      const plan: Plan = { parts: [a, b], labels, cost: costOfJoining(a, b, labels) };
       return { a, b, plan, growth: extent(plan.labels) - extent(a.labels) - extent(b.labels) };
     })
     .reduce((best, pair) => (pair.growth < best.growth ? pair : best));

@@ -116,6 +116,19 @@ describe("Hessians as tensor expressions", () => {
     expectClose(structured.times(structured.solve(b)), b, 1e-8);
   });
 
+  it("keep a part of low rank in factors, and refuse to write out what is too large", () => {
+    const f = (x) => x.logSumExp().add(x.square().sum());
+    const small = checked(f, random(20));
+    expectClose(small.times(small.solve(range(20))), range(20), 1e-10);
+    const [x, v] = [random(30_000), random(30_000)];
+    const large = structuredHessian(f)(x);
+    expect(large.stored).toBeLessThan(4 * x.size);
+    expectClose(large.times(v), jvp(grad(f), x, v)[1]);
+    expect(() => large.toDense()).toThrow(/900,000,000 entries are too many/);
+    expect(() => large.solve(v)).toThrow(/no small blocks/);
+    expect(() => structuredHessian((x) => x.cumsum().exp().sum())(x)).toThrow(/no structured form/);
+  });
+
   it("keep NaN out where a mask, a slice or an index drops it", () => {
     const [x, mixing] = [tensor([0.5, -1, 2]), random(3, 4)];
     const gaps = tensor([
@@ -173,6 +186,16 @@ describe("Hessians as tensor expressions", () => {
       const [got, wanted] = [hessian(f)(args), jacobian(grad(f))(args)];
       const check = (a, b) => expectClose(a, b, 1e-8, Math.max(1, b.abs().max().item()));
       wanted.forEach((row, i) => row.forEach((block, j) => check(got[i][j], block)));
+
+      const ofFirst = structuredHessian((x) => f(args.with(0, x)))(args[0]);
+      check(ofFirst.toDense(), wanted[0][0]);
+      check(
+        ofFirst.times(args[0]),
+        wanted[0][0]
+          .mul(args[0])
+          .reshape([...args[0].shape, -1])
+          .sum(-1),
+      );
 
       // The sweep alone, with no fallback, and in the sparse form that laplace reads.
       const graph = traceGraph(inputShapes, "x", (inputs) => [f(inputs)]);

@@ -8,7 +8,7 @@ import { uniformValue, variable } from "../../tensor/apply.js";
 import { arrange, labelled, type Labelled } from "../../tensor/contraction.js";
 import { type Label, union } from "../../tensor/contraction-order.js";
 import { range, tensor } from "../../tensor/convert.js";
-import { dependentNodes, withInputs } from "../../tensor/graph.js";
+import { sortNodes, withInputs } from "../../tensor/graph.js";
 import { moveAxis } from "../../tensor/layout.js";
 import { isElementwise, type Op, type OpKind, type Rules } from "../../tensor/primitives.js";
 import { where } from "../../tensor/select.js";
@@ -149,7 +149,7 @@ function densely(node: Tensor, incoming: readonly Term[][], input: Tensor, budge
 /** The Jacobian of each output in one input. It throws `NoStructure` where it cannot go on, or not within the budget. */
 export function jacobianTerms(input: Tensor, outputs: readonly Tensor[], budget: Budget): Term[][] {
   const tangents = new Map<Tensor, Term[]>([[input, input.size > 0 ? [identity(input.shape)] : []]]);
-  const nodes = dependentNodes({ inputs: [input], outputs });
+  const nodes = sortNodes(outputs, (node) => node.inputs.filter((_, i) => isDifferentiable(node, i)));
   // A long graph of scalars, with many terms at each, would become many times longer.
   let termsLeft = 1000 + 4 * nodes.length;
   for (const node of nodes) {
