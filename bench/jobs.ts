@@ -93,6 +93,14 @@ const jobs = {
     return after - before;
   },
 
+  async hypergradient(form, steps: number) {
+    const { differentiate } = await import("./autodiff/hypergradients.js");
+    const before = process.cpuUsage();
+    const result = differentiate(form, steps);
+    const { user, system } = process.cpuUsage(before);
+    return { result, seconds: (user + system) / 1e6, peak: peakMegabytes() };
+  },
+
   /** The same draws are kept however many iterations are made. */
   async iterations(thin: number) {
     const [model, dataSet] = models.eightSchoolsByHand;

@@ -5,6 +5,7 @@ export { checkGrad } from "./check-grad.js";
 export { hessian, structuredHessian } from "./hessian.js";
 export { jacobian } from "./jacobian.js";
 export { jit } from "./jit.js";
+export { hypergrad, type HypergradOptions } from "./reversible/hypergrad.js";
 export { vmap } from "./vmap.js";
 export { primitive, type PrimitiveDefinition } from "../autodiff/primitive.js";
 export type { StructuredHessian } from "./structure/structured-hessian.js";

@@ -1,21 +1,18 @@
 // A function traced once for each form of its arguments, and run as WebAssembly.
-import { interpreted } from "../backends/reference.js";
-import { programOf } from "../backends/wasm/index.js";
-import { loadProgramAtOnce } from "../backends/wasm/program.js";
 import { compiling } from "../common/compiling.js";
 import { describeValue, EffigyError } from "../common/errors.js";
 import { checkFunctions } from "../common/options.js";
 import { printWarnings } from "../common/warning.js";
-import { readPasses } from "../compiler/passes.js";
 import { constant, scalar } from "../tensor/apply.js";
 import { insideModel } from "../tensor/conditions.js";
 import { tensor } from "../tensor/convert.js";
-import { isTracing, sortNodes, traceGraph } from "../tensor/graph.js";
+import { isTracing, traceGraph } from "../tensor/graph.js";
 import { isKeyList, Key } from "../tensor/random/key.js";
 import { UnknownValueError } from "../tensor/read.js";
 import type { Tensor } from "../tensor/tensor.js";
 import type { FlatTree, Path, Tensors, Tree } from "../tensor/tree.js";
 import { type Argument, flattenResult, isNumeric, mapArguments, nameArgument } from "./arguments.js";
+import { compileAtOnce } from "./compile-at-once.js";
 
 /** Each compiled form holds a memory of its own, so only those used last are kept. */
 const mostForms = 16;
@@ -92,16 +89,8 @@ function compiled(f: Call, leaves: readonly Tensor[], args: readonly unknown[]):
     "an argument of a function given to jit",
     (inputs) => (result = callAsWritten(f, inputs, args)).leaves,
   );
-  const known = new Set(graph.inputs);
-  if (sortNodes(graph.outputs).some((node) => node.op.kind === "variable" && !known.has(node))) {
-    throw new EffigyError(
-      "The function given to jit uses a tensor that was kept from an earlier trace, and has no value. Return what " +
-        "is computed inside a transform or a model, and do not store it in an outer variable.",
-    );
-  }
-  const executable = loadProgramAtOnce(programOf(graph, readPasses()));
-  if (!executable) warnUncompiled(f, "it is too large for this thread to compile at once. Call it in a Web Worker.");
-  const { input, output, run } = executable ?? interpreted(graph);
+  const { input, output, run, program } = compileAtOnce("jit", graph);
+  if (!program) warnUncompiled(f, "it is too large for this thread to compile at once. Call it in a Web Worker.");
   return (given) => {
     let end = 0;
     for (const { values } of given) input.set(values, (end += values.length) - values.length);
