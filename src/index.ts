@@ -83,6 +83,8 @@ export type { GibbsUpdate } from "./infer/gibbs/requests.js";
 export type { GistOptions, HmcOptions, NutsOptions } from "./infer/mcmc/settings.js";
 export { predict } from "./infer/predict.js";
 export { gist, hmc, type ModelOptions, nuts } from "./infer/sample-posterior.js";
+export type { SgdEnsembleOptions } from "./infer/sgd/settings.js";
+export { sgdEnsemble } from "./infer/sgd/sgd-ensemble.js";
 export type { SmcOptions } from "./infer/smc/settings.js";
 export { smc } from "./infer/smc/smc.js";
 export * from "./infer/optimize/index.js";

@@ -79,6 +79,6 @@ export const chainFlags: readonly Option[] = [
   numberFlag("--thin <n>", "keep one draw in n"),
   numberFlag("--target-accept <p>", "acceptance rate that the step size is tuned to"),
   new Option("--metric <name>", "what warm-up learns: auto, fisher, lowRank, dense or windowed"),
-  numberFlag("--step-size <x>", "the step size that warm-up starts from"),
+  numberFlag("--step-size <x>", "the step size that warm-up starts from; sgdEnsemble: that of every step"),
   numberFlag("--workers <n>", "the most threads that run chains at once"),
 ];

@@ -15,6 +15,7 @@ import {
   nuts,
   particleFilter,
   pathfinder,
+  sgdEnsemble,
   smc,
   svi,
 } from "../index.js";
@@ -33,7 +34,7 @@ interface Method {
 }
 
 const reparam = new Option("--reparam <mode>", "auto (the default), none, noncentered, vip, or for chains interleaved");
-const steps = numberFlag("--steps <n>", "hmc: mean leapfrog steps per transition; svi: optimizer steps");
+const steps = numberFlag("--steps <n>", "hmc: mean leapfrog steps per transition; svi, sgdEnsemble: optimizer steps");
 const particles = numberFlag("--particles <n>", "number of particles");
 const moves = numberFlag(
   "--moves <n>",
@@ -140,6 +141,16 @@ export const methods: Readonly<Record<string, Method>> = {
       numberFlag("--history <n>", "pathfinder: steps that give a Gaussian its correlations"),
     ],
     reportsProgress: false,
+  },
+  sgdEnsemble: {
+    fit: sgdEnsemble,
+    flags: [
+      steps,
+      ...chainFlagsNamed("stepSize"),
+      numberFlag("--restarts <n>", "sgdEnsemble: descents from the prior, each of which gives a draw"),
+      new Option("--entropy <name>", "sgdEnsemble: exact or estimate"),
+    ],
+    reportsProgress: true,
   },
 };
 

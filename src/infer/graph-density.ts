@@ -13,7 +13,7 @@ export function withGradient({ inputs, outputs }: Graph): Graph {
 }
 
 /** The reference takes no pass. */
-function preparedFor({ name, passes }: Backend, graph: Graph): Graph {
+export function preparedFor({ name, passes }: Backend, graph: Graph): Graph {
   return name === "reference" ? graph : prepareDensity(graph, passes).graph;
 }
 

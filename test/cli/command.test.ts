@@ -93,6 +93,13 @@ describe("effigy sample", () => {
     },
   );
 
+  test("--method sgdEnsemble takes its flags", async () => {
+    const flags = "--restarts 30 --steps 12 --step-size 0.1 --entropy estimate --seed 1 --json";
+    const { stdout, stderr } = await effigy(`sample parts/plain.mjs --method sgdEnsemble ${flags}`);
+    const stepSizes = Array(12).fill(0.1);
+    expect(JSON.parse(stdout || stderr).diagnostics).toMatchObject({ stepSizes, entropyMethod: "estimate" });
+  });
+
   test("stops at Ctrl-C", async () => {
     const { status, stdout } = await effigy("sample parts/plain.mjs --warmup 2000000000 --workers 1", (child) =>
       child.stderr.once("data", () => child.kill("SIGINT")),

@@ -66,7 +66,7 @@ export function sourceWarnings(fit: Fit, sites: readonly ObservedSite[]): Warnin
     warn("scaled-likelihood", message, scaled);
   }
   const { method } = fit.diagnostics;
-  if (["svi", "laplace", "pathfinder"].includes(method)) {
+  if (["svi", "laplace", "pathfinder", "sgdEnsemble"].includes(method)) {
     const message =
       `The draws are ${method}'s approximation, and are taken for the posterior. If it is too narrow, the estimate is ` +
       "too high, and Pareto k will not show it. Settle a close comparison with nuts.";

@@ -72,6 +72,22 @@ export interface ApproximationDiagnostics extends CommonDiagnostics {
   readonly paretoK: number;
 }
 
+/** Each curve has an entry for the start, and one for each step. */
+export interface SgdDiagnostics extends CommonDiagnostics {
+  readonly method: "sgdEnsemble";
+  /** Where `bound` peaks. The draws are from this step. */
+  readonly bestStep: number;
+  /** A lower bound on the log evidence, and perhaps a very loose one: the mean over the restarts. */
+  readonly bound: readonly number[];
+  /** Its Monte Carlo standard error. */
+  readonly boundError: readonly number[];
+  /** The ensemble's entropy in unconstrained space, which is part of the bound. */
+  readonly entropy: readonly number[];
+  readonly entropyMethod: "exact" | "estimate";
+  /** One for each step. */
+  readonly stepSizes: readonly number[];
+}
+
 /** What `smc` did at one temperature. */
 export interface SmcStage {
   /** The power of the likelihood, above 0 and up to 1. */
@@ -155,6 +171,7 @@ export type Diagnostics =
   | MetropolisDiagnostics
   | ExactDiagnostics
   | PredictDiagnostics
+  | SgdDiagnostics
   | SmcDiagnostics;
 
 /** What the warnings need to know about a run of Markov chains, beyond its diagnostics. */

@@ -152,7 +152,7 @@ export class Fit<Name extends string = string> {
       const summarizer = (this.#summarizer ??= new Summarizer(this.chains, this.drawsPerChain, this.superchains));
       // An approximation has no chains to compare, and an R-hat near 1 would pass for a clean bill of health.
       const { diagnostics } = this.#contents;
-      const isOneRun = ["smc", "particleFilter"].includes(diagnostics.method) && this.chains === 1;
+      const isOneRun = ["smc", "particleFilter", "sgdEnsemble"].includes(diagnostics.method) && this.chains === 1;
       const unjudged = "paretoK" in diagnostics || isOneRun ? { rhat: NaN } : {};
       const figures = (draws: Float64Array): Omit<SummaryRow, "name"> =>
         site.varies ? summarizePresent(draws, summarizer) : summarizer.summarize(draws);

@@ -22,6 +22,11 @@ export function describeRun(contents: FitContents): string {
     const from = `${chains > 1 ? facts[0] : draws} from ${count(diagnostics.particles, "particle")}`;
     facts.splice(0, 1, from, count(diagnostics.stages[0].length, "temperature"));
   }
+  if (diagnostics.method === "sgdEnsemble") {
+    const { bestStep, stepSizes, bound, boundError } = diagnostics;
+    facts[0] = `${count(drawsPerChain, "restart")} at step ${bestStep} of ${stepSizes.length}`;
+    facts.push(`bound ${bound[bestStep].toFixed(2)} ± ${boundError[bestStep].toFixed(2)}`);
+  }
   if (contents.superchains !== undefined) facts.splice(1, 0, `nested R-hat over ${contents.superchains} superchains`);
   if (isApproximate && !Number.isNaN(diagnostics.paretoK)) facts.push(`Pareto k-hat ${diagnostics.paretoK.toFixed(2)}`);
   if (sampler !== undefined) facts.push(count(diagnostics.divergences, "divergence"));

@@ -18,7 +18,7 @@ export type NegatedHessian = (x: Float64Array) => Work<Float64Array>;
 type HessianRow = (x: Float64Array, axis: number, row: Float64Array) => void;
 
 /** Hessian-vector products, by forward mode over reverse mode. */
-function productGraph(graph: Graph): Graph {
+export function productGraph(graph: Graph): Graph {
   const tangents = graph.inputs.map(({ shape }) => variable(shape, "a direction"));
   const products = pushForward({ inputs: graph.inputs, outputs: gradientNodes(graph) }, tangents);
   return {

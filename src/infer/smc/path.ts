@@ -29,6 +29,8 @@ export interface TemperedPath {
    * move in. They are kept in the first. Its derivative in β is log(γ/q), which is the same in all.
    */
   readonly forms: readonly Graph[];
+  /** log q and log(γ/q), as functions of the free variables of the first form. */
+  readonly ends: Graph;
   /** Between the particles' coordinates and those of the model as written, which are the second form if there is one. */
   readonly toWritten: RowMap;
   readonly fromWritten: RowMap;
@@ -55,7 +57,7 @@ async function compileRowMap({ inputs, outputs }: Graph, backend: Backend): Prom
   return (rows) => map([rows], rows.length / width)[0];
 }
 
-function temperedGraph({ traced }: ModelTarget, space: FreeSpace, standIns: StandIns): Graph {
+function endsGraph({ traced }: ModelTarget, space: FreeSpace, standIns: StandIns): Graph {
   const terms = space.terms(traced);
   let start = scalar(0);
   for (const { name, latent, free } of space.parts) {
@@ -65,9 +67,12 @@ function temperedGraph({ traced }: ModelTarget, space: FreeSpace, standIns: Stan
     else terms.delete(name);
   }
   const logRatio = [...terms.values()].reduce((total, term) => total.add(term), scalar(0));
+  return space.graphOf([start, logRatio]);
+}
+
+function temperedGraph({ inputs, outputs: [start, logRatio] }: Graph): Graph {
   const temperature = variable([], "the temperature");
-  const { inputs, outputs } = space.graphOf([start.add(temperature.mul(logRatio))]);
-  return { inputs: [...inputs, temperature], outputs };
+  return { inputs: [...inputs, temperature], outputs: [start.add(temperature.mul(logRatio))] };
 }
 
 /** Sites that both spaces treat alike pass straight through, since the way round by their values may round. */
@@ -111,7 +116,7 @@ function unrepresentable({ parts, dim }: FreeSpace, draws: Float64Array, standIn
 export async function temperedPath(target: ModelTarget, reparam: SmcReparam, key: Key): Promise<TemperedPath> {
   const { space: written, backend } = target;
   const latents = written.parts.map(({ latent }) => latent);
-  for (const { effect } of latents) refuseImproper(effect);
+  for (const { effect } of latents) refuseImproper("smc", effect);
   const index = variable([], "a particle's number");
   const keyOf = ({ effect }: Latent): Key => foldKey(foldKey(key, effect.name), index);
   const standIns = new Map<Latent, Distribution>();
@@ -144,9 +149,10 @@ export async function temperedPath(target: ModelTarget, reparam: SmcReparam, key
     const [toWritten, fromWritten] = await compiling(() =>
       Promise.all([convert(space, written), convert(written, space)]),
     );
+    const ends = compiling(() => spaces.map((form) => endsGraph(target, form, standIns)));
     return {
-      ...{ dim: space.dim, draw, toWritten, fromWritten },
-      forms: compiling(() => spaces.map((form) => temperedGraph(target, form, standIns))),
+      ...{ dim: space.dim, draw, toWritten, fromWritten, ends: ends[0] },
+      forms: ends.map(temperedGraph),
       standIns: [...standIns.keys()].map(({ effect }) => effect.name),
       diagnose: (position) => target.diagnose(toWritten(position), new Float64Array(space.dim)),
     };

@@ -22,12 +22,12 @@ const degreesOfFreedom = 4;
 /** A constrained value is the exponential or sigmoid of its free value, which must not overflow in most draws. */
 const widestConstrained = 10;
 
-export function refuseImproper({ name, dist, mask }: SampleEffect): void {
+export function refuseImproper(method: string, { name, dist, mask }: SampleEffect): void {
   const isMasked = mask !== undefined && uniformValue(mask) !== 1;
   if (!isMasked && !asFamily(dist).formulas.improper) return;
   throw new EffigyError(
-    `Site "${name}" has an improper prior (${isMasked ? "a mask leaves it flat" : dist.name}), so smc has nothing to ` +
-      "start from, and the model has no evidence. Give it a proper prior, however wide, or use nuts.",
+    `Site "${name}" has an improper prior (${isMasked ? "a mask leaves it flat" : dist.name}), so ${method} has ` +
+      "nothing to start from, and the model has no evidence. Give it a proper prior, however wide, or use nuts.",
   );
 }
 

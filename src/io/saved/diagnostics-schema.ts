@@ -85,6 +85,16 @@ export const diagnostics: Codec<Own.Diagnostics> = byMethod<Stored<Own.Diagnosti
     stages: ["stages", list(list(smcStage))],
     standIns: ["stand_ins", list(text)],
   }),
+  sgdEnsemble: record({
+    ...common,
+    method: ["method", oneOf("sgdEnsemble")],
+    bestStep: ["best_step", number],
+    bound: ["bound", list(number)],
+    boundError: ["bound_error", list(number)],
+    entropy: ["entropy", list(number)],
+    entropyMethod: ["entropy_method", oneOf("exact", "estimate")],
+    stepSizes: ["step_sizes", list(number)],
+  }),
   firefly: record({
     ...common,
     method: ["method", oneOf("firefly")],

@@ -59,6 +59,12 @@ function checkSizes(fit: WholeFit): void {
   const names = new Set(sites.flatMap(({ name }) => [name, wholeName(name)]));
   for (const name of centering?.keys() ?? []) if (!names.has(name)) refuse("fit.centering", `names no site, "${name}"`);
   if (weighted) checkSites("fit.particles.sites", weighted.sites, weighted.weights.length);
+  if (fit.diagnostics.method === "sgdEnsemble") {
+    const { bestStep, bound, boundError, entropy, stepSizes } = fit.diagnostics;
+    for (const curve of [bound, boundError, entropy])
+      checkLength("a curve of fit.diagnostics", curve, stepSizes.length + 1);
+    if (!(bestStep in bound)) refuse("fit.diagnostics.best_step", "is not one of the steps");
+  }
   if (sampler) checkLength("fit.sampler.statistics", sampler.statistics, chains);
   sampler?.statistics.forEach((chain, i) => {
     for (const column of Object.values(chain) as ArrayLike<number>[])

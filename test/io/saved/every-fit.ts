@@ -67,6 +67,7 @@ export const kinds: Record<string, readonly [model: effigy.Model<undefined>, fit
   svi: [towns, () => effigy.svi(towns, undefined, { ...few, steps: 20 })],
   laplace: [tall, () => effigy.laplace(tall, undefined, few)],
   pathfinder: [tall, () => effigy.pathfinder(tall, undefined, few)],
+  sgdEnsemble: [towns, () => effigy.sgdEnsemble(towns, undefined, { seed: 1, restarts: 8, steps: 5 })],
   smc: [tall, () => effigy.smc(tall, undefined, { ...few, particles: 32 })],
   importance: [towns, () => effigy.importance(towns, undefined, { ...few, particles: 16 })],
   particleFilter: [walk, () => effigy.particleFilter(walk, undefined, { ...few, particles: 16 })],
