@@ -85,7 +85,9 @@ function assignLevels(sorted: readonly Tensor[], switches: Switches): Map<Tensor
       deadlines.set(input, Math.min(deadlines.get(input) ?? Infinity, latest - delay(node, k)));
     });
   }
-  for (const node of sorted) if (!isLoop(node)) levels.set(node, earliest(node));
+  // A sum goes back to the loop that computes its terms, which then need not be kept for it.
+  const staysLate = (node: Tensor): boolean => isLoop(node) && !(isSink(node) && isStreamed(node, 0, switches));
+  for (const node of sorted) if (!staysLate(node)) levels.set(node, earliest(node));
   return levels;
 }
 

@@ -143,3 +143,30 @@ test.each([[[140_000]], [[3000, 50]]])("a minibatch from data of shape %j, too l
     rng,
   );
 });
+
+test("long buffers are reused, but not while a view, a loop or a factor needs them", async () => {
+  const moves = [
+    (a, b) => a.matMul(b).sin(),
+    (a, b) => a.transpose().add(b.at(3)),
+    (a, b) => a.cumsum(1).mul(b.mean(0)).sin(),
+    (a, b) => cholesky(a.matMul(a, true).add(eye(24))).matMul(b.sin()),
+    (a, b) => scan((state) => [state.matMul(b).sin().transpose(), null], a, null, { length: 2 })[0],
+    (a, b) => scan((state, row) => [state.add(row).sin(), b.mul(state).sum(0)], a.at(0), a)[1],
+  ];
+  const steps = fc.array(fc.tuple(fc.constantFrom(...moves), fc.nat(), fc.nat()), { minLength: 3, maxLength: 6 });
+  const property = fc.asyncProperty(steps, async (chosen) => {
+    const graph = gradientOf([[24, 24]], (x) => {
+      const made = [x];
+      for (const [move, i, j] of chosen) made.push(move(made[i % made.length], made[j % made.length]).div(5));
+      return made.reduce((total, each) => total.add(each.at(1).square().sum()), tensor(0));
+    });
+    await expectAgreement(graph, rngFor(chosen.length));
+  });
+  await holds(property, 12);
+
+  const bytesOf = async (length) => {
+    const chain = (x) => Array.from({ length }).reduce((y) => y.cumsum(0).sin(), x);
+    return (await wasmBackend.compile(graphOf([[20_000]], chain))).input.buffer.byteLength;
+  };
+  expect(await bytesOf(40)).toBe(await bytesOf(4));
+});

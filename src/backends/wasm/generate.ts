@@ -19,6 +19,7 @@ import { panelProductOf, planPanels } from "./panels.js";
 import type { Draw, Region, WasmProgram } from "./program.js";
 import { emitCumsum, emitLoop } from "./sequential.js";
 import { emitCholesky, emitTriangularSolve } from "./triangular.js";
+import { Leases } from "./workspace.js";
 
 /** What the steps of one graph share. */
 interface Scope {
@@ -129,7 +130,7 @@ const loneRules: Rules<[node: Tensor, context: Context, scope: Scope], void, Lon
   loop(_, node, context, { buffers, draws, results }) {
     const read = results.get(node)!;
     const views = emitLoop(context, buffers, node, new Set(read.keys()), (inner, outputs) =>
-      emitPieces(context, piecesFor(outputs, inner, draws, context.passes)),
+      emitPieces(context, piecesFor(outputs, inner, draws, context)),
     );
     for (const [index, result] of read) buffers.bind(result, views[index]);
   },
@@ -150,7 +151,7 @@ function weightOf(step: Step): number {
   return ["matMul", "cholesky", "triangularSolve"].includes(step.op.kind) ? 40 : step.inputs.length;
 }
 
-function piecesFor(outputs: readonly Tensor[], buffers: Buffers, draws: Draw[], passes: Passes): Piece[] {
+function piecesFor(outputs: readonly Tensor[], buffers: Buffers, draws: Draw[], { passes, memory }: Context): Piece[] {
   const steps = schedule(outputs, passes);
   const predictors = passes.blockMatrices ? findLinearPredictors(steps, outputs) : [];
   const joined = new Map(predictors.flatMap((predictor) => linearPredictorSteps(predictor, buffers)));
@@ -159,14 +160,23 @@ function piecesFor(outputs: readonly Tensor[], buffers: Buffers, draws: Draw[], 
     if (!(step instanceof Tensor) || step.op.kind !== "result") continue;
     results.set(step.inputs[0], (results.get(step.inputs[0]) ?? new Map<number, Tensor>()).set(step.op.index, step));
   }
-  return steps.map((step) => ({
+  function emitStep(step: Step, context: Context): void {
+    if (joined.has(step)) joined.get(step)!(context);
+    else if (!(step instanceof Tensor)) emitKernel(context, buffers, step);
+    else dispatch(loneRules, step.op as Op<LoneKind>, step, context, { buffers, draws, results });
+  }
+  const madeBy = (step: Step): Iterable<Tensor> =>
+    step instanceof Tensor ? (results.get(step)?.values() ?? [step]) : step.stored;
+  // The steps of a linear predictor work on each other's buffers, so none is given back until the last.
+  const spans = predictors.map(({ forward, backward }) => [steps.indexOf(forward), steps.indexOf(backward)]);
+  const leases = new Leases(memory.workspace, steps, outputs);
+  return steps.map((step, index) => ({
     weight: weightOf(step),
-    emit:
-      joined.get(step) ??
-      ((context) =>
-        step instanceof Tensor
-          ? dispatch(loneRules, step.op as Op<LoneKind>, step, context, { buffers, draws, results })
-          : emitKernel(context, buffers, step)),
+    emit(context) {
+      leases.during(index, () => emitStep(step, context));
+      for (const node of madeBy(step)) leases.keep(node, buffers.viewOf(node).address);
+      if (!spans.some(([first, last]) => first <= index && index < last)) leases.expire(index);
+    },
   }));
 }
 
@@ -188,11 +198,11 @@ export function generateProgram({ inputs, outputs: written }: Graph, passes: Pas
   const draws: Draw[] = [];
   const [input, output] = [pack(memory, inputs), pack(memory, outputs)];
   inputs.forEach((node, i) => buffers.bind(node, input.views[i]));
-  // A factor's upper triangle relies on memory that nothing else writes, and the caller may write to the output.
-  outputs.forEach((node, i) => node.op.kind !== "cholesky" && buffers.prefer(node, output.views[i]));
+  outputs.forEach((node, i) => buffers.prefer(node, output.views[i]));
   const entry = module.define([], [], (fn) => {
     const copies = outputs.map((node, i) => copyPiece(buffers, node, output.views[i]));
-    emitPieces({ module, memory, fn, passes }, [...piecesFor(outputs, buffers, draws, passes), ...copies]);
+    const context = { module, memory, fn, passes };
+    emitPieces(context, [...piecesFor(outputs, buffers, draws, context), ...copies]);
   });
   const { size: memoryBytes, segments } = memory;
   return { bytes: module.encode(entry), memoryBytes, segments, input: input.region, output: output.region, draws };

@@ -2,6 +2,7 @@
 import { EffigyError } from "../../common/errors.js";
 import { broadcastStrides, type Shape, sizeOf, stridesOf } from "../../tensor/shape.js";
 import type { Tensor } from "../../tensor/tensor.js";
+import { Workspace } from "./workspace.js";
 
 /** Where a tensor's elements are. Slices, transposes and broadcasts are only other views of the same bytes. */
 export interface View {
@@ -30,11 +31,14 @@ export function isDense({ strides }: View, shape: Shape): boolean {
 
 const addressable = 2 ** 32;
 const poolLength = 256;
+/** In bytes. A shorter buffer is not worth keeping track of. */
+const shortestLent = 4096;
 
 export class Memory {
   size: number = 0;
   /** What memory holds before the first run: the data, and the constants of the code. */
   readonly segments: Segment[] = [];
+  readonly workspace: Workspace = new Workspace((bytes) => this.reserve(bytes));
   private readonly arrays = new Map<Float64Array, number>();
   private readonly derivedTables = new Map<string, number>();
   private readonly splats = new Map<number | bigint | "-0", number>();
@@ -52,7 +56,14 @@ export class Memory {
     );
   }
 
+  /** It may hold anything at first, and lasts only until its last reader has run. */
   buffer(shape: Shape): View {
+    const bytes = sizeOf(shape) * 8;
+    return bytes < shortestLent ? this.ownBuffer(shape) : denseView(this.workspace.take(bytes), shape);
+  }
+
+  /** It starts as zeros, and nothing else ever writes to it. */
+  ownBuffer(shape: Shape): View {
     return denseView(this.reserve(sizeOf(shape) * 8), shape);
   }
 

@@ -105,7 +105,9 @@ export function emitCholesky(context: Context, buffers: Buffers, node: Tensor): 
   const { shape } = node;
   const n = shape.at(-1)!;
   const { address, strides } = buffers.viewOf(node.inputs[0]);
-  const [upper, out] = [memory.buffer(shape), buffers.allocate(node)];
+  // The zeros above the diagonal are never written.
+  const [upper, out] = [memory.buffer(shape), memory.ownBuffer(shape)];
+  buffers.bind(node, out);
   emitCopy(context, shape, upper, { address, strides: [...strides.slice(0, -2), ...strides.slice(-2).reverse()] });
   const operands = [upper, out].map((view) => [view, shape] as const);
   eachMatrix(context, shape.slice(0, -2), operands, ([u, l]) => {
