@@ -88,8 +88,13 @@ export function loopCotangents(
   const forward = splitLoopResults(loop, loopResults(node));
   const incoming = splitLoopResults(loop, resultCotangents);
 
-  // One step backwards, as a graph.
   const finalCotangents = orZeros(incoming.carries, primal.carries);
+  // For the carries' cotangents alone, as a sampler needs them, one pass backwards is much the faster way.
+  const wantsSequences = splitLoopInputs(loop, wanted.slice(1)).sequences.includes(true);
+  if (loop.withoutHistory && wantsSequences && present([...incoming.stacks, ...incoming.histories]).length === 0)
+    return [undefined, ...loop.withoutHistory(primal.carries, primal.sequences, finalCotangents)];
+
+  // One step backwards, as a graph.
   const seeds = standIns([undefined, ...finalCotangents, ...incoming.stacks], body.outputs);
   const isActive = body.inputs.map((_, i) => i < loop.carries || wanted[1 + i]);
   const pulled = pullBack({ inputs: body.inputs.filter((_, i) => isActive[i]), outputs: body.outputs }, seeds);

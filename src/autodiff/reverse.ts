@@ -106,7 +106,11 @@ function activeNodes(graph: Graph): { nodes: Tensor[]; active: Set<Tensor> } {
 }
 
 /** The cotangents of a graph's inputs, given those of its outputs. */
-export function pullBack(graph: Graph, outputCotangents: readonly Change[]): Change[] {
+export function pullBack(
+  graph: Graph,
+  outputCotangents: readonly Change[],
+  rules: typeof cotangentRules = cotangentRules,
+): Change[] {
   const { nodes, active } = activeNodes(graph);
   const adjoints = new Map<Tensor, Adjoint>();
   const loops = new Map<Tensor, Change[]>();
@@ -138,7 +142,7 @@ export function pullBack(graph: Graph, outputCotangents: readonly Change[]): Cha
       loops.set(node.inputs[0], results);
       continue;
     } else {
-      pullback = dispatch(cotangentRules, op, node, adjoint.total(node.shape)!, adjoint.masked);
+      pullback = dispatch(rules, op, node, adjoint.total(node.shape)!, adjoint.masked);
     }
     const masked = selects(node) || adjoint!.masked;
     node.inputs.forEach((input, i) => wanted[i] && send(input, pullback(i), masked));

@@ -1,5 +1,6 @@
 import { Option } from "commander";
 import { EffigyError } from "../common/errors.js";
+import { onlySviSketches } from "../common/options.js";
 import {
   chees,
   enumerate,
@@ -7,6 +8,7 @@ import {
   firefly,
   gibbs,
   gist,
+  type GuideOptions,
   hmc,
   importance,
   laplace,
@@ -18,6 +20,7 @@ import {
   sgdEnsemble,
   smc,
   svi,
+  type SviOptions,
 } from "../index.js";
 import type { Data } from "../io/data/read-data.js";
 import { chainFlags, numberFlag } from "./flags.js";
@@ -55,6 +58,20 @@ function chainFlagsNamed(...names: string[]): Option[] {
 
 function ensembleFlags(...names: string[]): Option[] {
   return [reparam, superchains, ...chainFlagsNamed("chains", "warmup", "thin", ...names)];
+}
+
+const sketchActivations = numberFlag(
+  "--sketch-activations <share>",
+  "svi: the share of a network's activations that is kept for gradients",
+);
+
+/** The flags of a flow are options of the guide. */
+function sviWithFlow(model: Model, data: Data, flags: SviOptions<Data> & GuideOptions): Promise<Fit> {
+  const { layers, gradient, ...options } = flags;
+  if (layers === undefined && gradient === undefined) return svi(model, data, options);
+  if (options.guide !== "flow")
+    throw new EffigyError(`--${layers === undefined ? "gradient" : "layers"} needs --guide flow.`);
+  return svi(model, data, { ...options, guideOptions: { layers, gradient } });
 }
 
 /** The choices of --method. */
@@ -116,7 +133,7 @@ export const methods: Readonly<Record<string, Method>> = {
   },
   importance: { fit: importance, flags: [particles], reportsProgress: false },
   svi: {
-    fit: svi,
+    fit: sviWithFlow,
     flags: [
       reparam,
       steps,
@@ -126,6 +143,9 @@ export const methods: Readonly<Record<string, Method>> = {
       numberFlag("--clip-norm <x>", "svi: the longest gradient"),
       numberFlag("--draws-per-step <n>", "svi: draws whose gradients a step averages"),
       numberFlag("--importance-draws <n>", "svi: draws in the importance-weighted bound"),
+      sketchActivations,
+      numberFlag("--layers <n>", "svi: the layers of --guide flow"),
+      new Option("--gradient <mode>", "svi: for --guide flow, reverse (the default) or moonwalk, which saves memory"),
       numberFlag("--tolerance <x>", "svi: the change in the guide that counts as none"),
     ],
     reportsProgress: true,
@@ -158,5 +178,7 @@ export const methodFlags: readonly Option[] = [...new Set(Object.values(methods)
 
 export function checkMethodFlags(method: string, flags: object): void {
   const stray = methodFlags.find((flag) => flag.attributeName() in flags && !methods[method].flags.includes(flag));
-  if (stray !== undefined) throw new EffigyError(`${stray.long} does not apply to --method ${method}.`);
+  if (stray === undefined) return;
+  const why = stray === sketchActivations ? ` ${onlySviSketches}` : "";
+  throw new EffigyError(`${stray.long} does not apply to --method ${method}.${why}`);
 }

@@ -4,6 +4,16 @@ import { listNames, suggestName } from "./names.js";
 export const onlyChainsTravel: string =
   "Only nuts, hmc and gist run on other threads or machines, since their chains need nothing but a compiled density.";
 
+export const onlySviSketches: string =
+  "Only svi and sviTrainer sketch activations. A sketch makes gradients noisy, which stochastic ascent averages away, " +
+  "but the trajectories of MCMC and the line searches of an optimizer need exact ones.";
+
+/** Options that users may well expect everywhere, and why they are not. */
+const reasons = new Map([
+  ["workers", onlyChainsTravel],
+  ["sketchActivations", onlySviSketches],
+]);
+
 /** Refuses options that `owner` does not know, so that a misspelt one is never ignored. */
 export function checkOptions(owner: string, options: unknown, known: readonly string[]): void {
   if (typeof options !== "object" || options === null || Array.isArray(options)) {
@@ -11,7 +21,7 @@ export function checkOptions(owner: string, options: unknown, known: readonly st
   }
   for (const name of Object.keys(options)) {
     if (known.includes(name)) continue;
-    const mend = name === "workers" ? onlyChainsTravel : suggestName(name, known);
+    const mend = reasons.get(name) ?? suggestName(name, known);
     throw new EffigyError(`${owner} has no option "${name}". ${mend}`);
   }
 }

@@ -27,11 +27,11 @@ const like = (values: readonly Tensor[], models: readonly Operand[]): Operand[] 
   values.map((value, i) => ({ value, batched: models[i].batched }));
 const everyRow = (operand: Operand, size: number): Operand => ({ value: rowsOf(operand, size), batched: true });
 
-function inStep({ length, reverse }: Loop, parts: Parts, size: number): LoopResult {
+function inStep({ length, reverse, withoutHistory }: Loop, parts: Parts, size: number): LoopResult {
   const { steps, carries, sequences } = parts;
   let rows: Operand[] = [];
   const plan = { steps: steps.value, length, reverse, carries: carries.map((carry) => carry.value), sequences };
-  const results = buildLoop(plan, (values, items) => {
+  const results = buildLoop({ ...plan, withoutHistory }, (values, items) => {
     const next = parts.step(like(values, carries), items);
     rows = next.rows;
     return {
@@ -94,7 +94,10 @@ export function batchLoop(loop: Loop, [steps, ...rest]: readonly Operand[], size
     const next = step(like(unknowns, carries), items);
     const parts = { steps, carries, sequences, step };
     if (steps.batched || next.goOn.batched) return outOfStep(loop, parts, size);
-    if (next.carries.every((carry, i) => carries[i].batched || !carry.batched)) return inStep(loop, parts, size);
+    if (next.carries.every((carry, i) => carries[i].batched || !carry.batched)) {
+      const keepsRule = carries.every(({ batched }) => batched) && !inputs.sequences.some(({ batched }) => batched);
+      return inStep(keepsRule ? loop : { ...loop, withoutHistory: undefined }, parts, size);
+    }
     carries = carries.map((carry, i) => (next.carries[i].batched ? everyRow(carry, size) : carry));
   }
 }

@@ -24,6 +24,7 @@ export interface LoopPlan {
   readonly reverse: boolean;
   readonly carries: readonly Tensor[];
   readonly sequences: readonly Tensor[];
+  readonly withoutHistory?: Loop["withoutHistory"];
 }
 
 /** Splits a list laid out as the body's inputs are. */
@@ -87,13 +88,21 @@ export function closeBody(open: Graph): { body: Graph; captured: Tensor[] } {
 
 /** Traces `step` once and returns the results of repeating it. Carries must keep their shapes. */
 export function buildLoop(plan: LoopPlan, step: (carries: Tensor[], rows: Tensor[]) => LoopStep): LoopResults {
-  const { steps, length, reverse, carries, sequences } = plan;
+  const { steps, length, reverse, carries, sequences, withoutHistory } = plan;
   const shapes = [...carries.map((carry) => carry.shape), ...sequences.map((sequence) => sequence.shape.slice(1))];
   const open = traceGraph(shapes, "a value inside scan or whileLoop", (inputs) => {
     const next = step(inputs.slice(0, carries.length), inputs.slice(carries.length));
     return [next.goOn, ...next.carries, ...next.rows];
   });
   const { body, captured } = closeBody(open);
-  const op = { kind: "loop", body, length, reverse, carries: carries.length, sequences: sequences.length } as const;
+  const op = {
+    kind: "loop",
+    body,
+    length,
+    reverse,
+    carries: carries.length,
+    sequences: sequences.length,
+    withoutHistory,
+  } as const;
   return splitLoopResults(op, loopResults(record(op, [steps, ...carries, ...sequences, ...captured])));
 }

@@ -58,6 +58,12 @@ export interface Loop {
   readonly reverse: boolean;
   /** Makes the loop a call (call.ts), whose derivatives come from here and not from the body. */
   readonly pullback?: OwnPullback;
+  /**
+   * A way to the same cotangents that needs no history, for a loop that captures nothing unknown. From the starting
+   * carries, the sequences and the cotangents of the final carries, to those of the carries and the sequences. It must
+   * allow leading axes on the carries, so that a batch, unlike one of calls, has no copy of the sequences' for each row.
+   */
+  readonly withoutHistory?: (carries: Tensor[], sequences: Tensor[], ofFinal: Tensor[]) => (Tensor | undefined)[];
 }
 
 /** The cotangents of a call's operands, or at least of those that are `wanted`. Zero may be left out. */

@@ -1,6 +1,7 @@
 // Says why the objective or its gradient is not finite.
 import type { Executable } from "../../backends/backend.js";
 import { interpret } from "../../tensor/evaluate.js";
+import { sortNodes } from "../../tensor/graph.js";
 import { overDraws } from "./estimate-graph.js";
 import type { Objective } from "./objective.js";
 
@@ -27,5 +28,8 @@ export function diagnoseDraws(objective: Objective, draws: number, { input, outp
     ([, { offset, free }]) => !output.subarray(1 + offset, 1 + offset + free.size).every(Number.isFinite),
   );
   if (!steep) return "the gradient overflows. Rescale the data.";
+  const isMoonwalk = sortNodes(objective.graph.outputs).some(({ op }) => op.kind === "loop" && op.withoutHistory);
+  if (isMoonwalk && steep[0] === "guide.weights")
+    return 'the gradient in the flow is not finite, or its layers are too ill-conditioned for Moonwalk to invert. Lower learningRate, or leave out gradient: "moonwalk".';
   return `the gradient in parameter "${steep[0]}" is not finite. Look for a sqrt, log, pow or division that meets 0 or a NaN.`;
 }

@@ -1,9 +1,12 @@
 // The objective and its gradient over several draws, as one graph whose length does not depend on their number. The
 // draws are batched before the derivative is taken, so that what they share, such as an encoder, is worked through once.
-import { gradientNodes } from "../../autodiff/transforms.js";
+import { pullBack } from "../../autodiff/reverse.js";
+import { randomPositions, Sketcher } from "../../autodiff/sketch.js";
 import { batchGraph } from "../../compiler/batch.js";
-import { eye } from "../../tensor/convert.js";
+import { scalar } from "../../tensor/apply.js";
+import { eye, zeros } from "../../tensor/convert.js";
 import type { Graph } from "../../tensor/graph.js";
+import { foldKey, type Key } from "../../tensor/random/key.js";
 import { where } from "../../tensor/select.js";
 import type { Tensor } from "../../tensor/tensor.js";
 import type { Objective } from "./objective.js";
@@ -30,11 +33,31 @@ function weightedBounds(logWeights: Tensor, scores: Tensor | undefined): [value:
   return [bounds, pathwise.add(advantages.stopGradient().mul(scores).sum(1))];
 }
 
+export interface Estimate extends Graph {
+  /** The number of products whose input is sketched. */
+  readonly sketched: number;
+}
+
 /** The mean of `count` estimates, each from `importanceDraws` draws. Outputs: the objective, and its gradient by parameter. */
-export function estimateGraph(objective: Objective, count: number, importanceDraws: number): Graph {
+export function estimateGraph(
+  objective: Objective,
+  count: number,
+  importanceDraws: number,
+  sketch?: { readonly share: number; readonly key: Key },
+): Estimate {
   const { inputs, outputs } = overDraws(objective.graph, objective, count * importanceDraws);
   const [values, surrogates, scores] = outputs.map((output) => output.reshape([count, importanceDraws]));
   const [value, surrogate] = importanceDraws > 1 ? weightedBounds(surrogates, scores) : [values, surrogates];
   const free = inputs.slice(0, objective.parameters.byName.size);
-  return { inputs, outputs: [value.mean(), ...gradientNodes({ inputs: free, outputs: [surrogate.mean()] })] };
+  const graph = { inputs: free, outputs: [surrogate.mean()] };
+  // The last input is the counter, which is new at each run.
+  const sketcher =
+    sketch &&
+    new Sketcher(graph, {
+      share: sketch.share,
+      sharedRows: count * importanceDraws,
+      positions: randomPositions(foldKey(sketch.key, inputs.at(-1)!)),
+    });
+  const slopes = pullBack(graph, [scalar(1)], sketcher?.rules).map((slope, i) => slope ?? zeros(free[i].shape));
+  return { inputs, outputs: [value.mean(), ...slopes], sketched: sketcher?.products ?? 0 };
 }

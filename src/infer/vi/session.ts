@@ -31,6 +31,14 @@ export interface Session<Data> {
   outcome(position: Float64Array, converged: boolean, warnings: readonly Warning[]): Promise<Training<Data>>;
 }
 
+const nothingSketched: Warning = {
+  code: "nothing-sketched",
+  message:
+    'The option "sketchActivations" found no activations to sketch, so the gradients were exact. It applies where a ' +
+    "batch of hidden units, or a minibatch, is multiplied by a learnt matrix outside scan. Leave it out.",
+  variables: [],
+};
+
 /** A step that suits a statistical parameter is larger than a network's weights are, and would switch its units off. */
 function stepUnits({ dim, byName }: ParameterSpace): Float64Array {
   const units = new Float64Array(dim).fill(1);
@@ -111,6 +119,7 @@ export async function startSession<Data>(
       warnings: [
         ...ascent.course.warnings,
         ...roundingWarnings(backend, shiftAtStart, await roundingShift(estimator, position, backend)),
+        ...(settings.sketchActivations && estimator.graph.sketched === 0 ? [nothingSketched] : []),
         ...warnings,
       ],
     }),

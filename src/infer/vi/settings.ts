@@ -17,7 +17,7 @@ import type { Backend } from "../../backends/backend.js";
 import type { Tensor } from "../../tensor/tensor.js";
 import { type BackendOption, resolveBackend } from "../backend-option.js";
 import { type CenteringMode, centeringModes } from "../centering/choose.js";
-import type { DrawPlan } from "./feeder.js";
+import type { EstimatePlan } from "./estimator.js";
 import type { GuideFamily, GuideOptions } from "./guides/index.js";
 import type { Loss, ObjectivePlan } from "./objective.js";
 import type { Schedule } from "./optimizers.js";
@@ -50,6 +50,11 @@ export interface TrainerOptions<Data = never> extends BackendOption {
   readonly importanceDraws?: number;
   /** Whether to take KL divergences from priors in closed form. Default: true unless `guide` is a family. */
   readonly analyticKl?: boolean;
+  /**
+   * The share, such as 0.1, of a network's activations that is kept for the backward pass. Gradients stay unbiased, and
+   * are noisier. By default all are kept.
+   */
+  readonly sketchActivations?: number;
   /** What to minimize, in place of minus the ELBO. */
   readonly loss?: Loss;
   readonly signal?: AbortSignal;
@@ -69,6 +74,7 @@ export interface SviOptions<Data = never> extends TrainerOptions<Data> {
 export const trainerOptionNames = [
   ...(["guide", "guideOptions", "seed", "init", "reparam", "staging", "backend", "passes", "signal", "loss"] as const),
   ...(["optimizer", "learningRate", "clipNorm", "drawsPerStep", "importanceDraws", "analyticKl"] as const),
+  "sketchActivations",
 ] satisfies (keyof TrainerOptions)[];
 
 export const sviOptionNames = [
@@ -80,7 +86,7 @@ export const sviOptionNames = [
 ] satisfies (keyof SviOptions)[];
 
 export interface Settings<Data>
-  extends ObjectivePlan, DrawPlan, Pick<TrainerOptions, "learningRate" | "clipNorm" | "signal"> {
+  extends ObjectivePlan, EstimatePlan, Pick<TrainerOptions, "learningRate" | "clipNorm" | "signal"> {
   readonly guide: Model<Data> | GuideFamily;
   readonly guideOptions: NonNullable<TrainerOptions<Data>["guideOptions"]>;
   readonly seed: number;
@@ -144,6 +150,7 @@ export function resolveSettings<Data>(options: SviOptions<Data>): Settings<Data>
     drawsPerStep = importanceDraws > 1 ? 1 : 4,
     learningRate,
     clipNorm,
+    sketchActivations: share,
     loss,
     signal,
   } = options;
@@ -152,7 +159,7 @@ export function resolveSettings<Data>(options: SviOptions<Data>): Settings<Data>
   // A mode, unlike a posterior, moves when the variables change.
   const { reparam = guide === "delta" ? "none" : "auto" } = options;
   if (typeof guide !== "string") checkModel('The option "guide"', guide);
-  checkOptions("guideOptions", guideOptions, ["initScale", "partial", "rank", "layers", "hidden"]);
+  checkOptions("guideOptions", guideOptions, ["initScale", "partial", "rank", "layers", "hidden", "gradient"]);
   checkSignal(signal);
   checkFunction("loss", loss);
   checkFunction("onProgress", options.onProgress);
@@ -160,8 +167,17 @@ export function resolveSettings<Data>(options: SviOptions<Data>): Settings<Data>
   if (options.draws !== undefined) checkInteger('The option "draws"', options.draws, 1);
   if (options.tolerance !== undefined) checkBetween('The option "tolerance"', options.tolerance, 0);
   refuseConflicts(options);
+  if (share !== undefined) checkBetween('The option "sketchActivations"', share, 0, 1);
+  const backend = resolveBackend(options);
+  if (share !== undefined && backend.isDevice) {
+    throw new EffigyError(
+      `The option "sketchActivations" does not run on the ${backend.name} back end, since it works row by row and packs ` +
+        'bits in float64. Leave out the option "backend", or save memory with a smaller subsample.',
+    );
+  }
   return {
-    ...{ guide, guideOptions, loss, signal },
+    ...{ guide, guideOptions, loss, signal, backend },
+    sketchActivations: share,
     seed: resolveSeed(options.seed),
     init: readInit(init),
     reparam: checkChoice('The option "reparam"', reparam, centeringModes),
@@ -173,6 +189,5 @@ export function resolveSettings<Data>(options: SviOptions<Data>): Settings<Data>
     drawsPerStep: checkInteger('The option "drawsPerStep"', drawsPerStep, 1),
     weighted: importanceDraws > 1,
     analyticKl: checkBoolean('The option "analyticKl"', analyticKl),
-    backend: resolveBackend(options),
   };
 }

@@ -40,6 +40,7 @@ function refuseOptions<Data>(
     'The option "reparam"': !["auto", "none"].includes(settings.reparam),
     'The option "importanceDraws"': settings.weighted,
     'The option "analyticKl"': given.analyticKl === true,
+    'The option "sketchActivations"': settings.sketchActivations !== undefined,
     'The option "loss"': settings.loss !== undefined,
   };
   const found = Object.keys(unsupported).find((what) => unsupported[what]);

@@ -13,13 +13,14 @@ export interface CouplingOptions {
   readonly rank?: number;
   readonly layers?: number;
   readonly hidden?: number;
+  readonly gradient?: "reverse" | "moonwalk";
 }
 
 export interface Coupling<Part extends string = string> {
   initial(dim: number, options: CouplingOptions): Parts<Part>;
   /** The size of a modest change in every parameter at once. */
   unit(dim: number): number;
-  apply(noise: Tensor, parameters: Parts<Part>): Mapped;
+  apply(noise: Tensor, parameters: Parts<Part>, options: CouplingOptions): Mapped;
 }
 
 /** Breaks a symmetry among initial weights, in the same way on every run. */

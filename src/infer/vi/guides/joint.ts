@@ -24,7 +24,7 @@ export function* drawJointly(
   const [initial, unit] = [coupling.initial(dim, settings), coupling.unit(dim)];
   const parameters = yield* declare("guide", initial, (part) => around(initial[part], unit));
   const noise = yield* sample("guide.noise", Normal(0, 1), { shape: [dim], auxiliary: true });
-  const { value, logJacobian } = coupling.apply(noise, parameters);
+  const { value, logJacobian } = coupling.apply(noise, parameters, settings);
   yield* sample("guide.mixed", Delta(value, { eventRank: 1, logDensity: logJacobian.neg() }), { auxiliary: true });
 
   const bySite = new Map<string, Tensor>();

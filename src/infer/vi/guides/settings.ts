@@ -1,6 +1,6 @@
 import { describeValue, EffigyError } from "../../../common/errors.js";
 import { suggestName } from "../../../common/names.js";
-import { checkBetween, checkBoolean, checkInteger, checkOptions } from "../../../common/options.js";
+import { checkBetween, checkBoolean, checkChoice, checkInteger, checkOptions } from "../../../common/options.js";
 import { findViolation } from "../../../distributions/constraints/constraint.js";
 import { positive } from "../../../distributions/constraints/interval.js";
 import { readValues } from "../../../handlers/by-name.js";
@@ -17,7 +17,7 @@ const families = {
   fullRank: [],
   lowRank: ["rank"],
   structured: [],
-  flow: ["layers", "hidden"],
+  flow: ["layers", "hidden", "gradient"],
 } as const satisfies Record<string, readonly string[]>;
 
 /** The variational families that `guide` and `svi` can build. */
@@ -48,6 +48,11 @@ export interface GuideOptions<
   readonly layers?: number;
   /** For "flow": the number of hidden units in each network. By default 16. */
   readonly hidden?: number;
+  /**
+   * For "flow": `"moonwalk"` gives the same gradients as `"reverse"`, the default, and keeps no layer's activations. It
+   * costs a pass through the flow for each dimension.
+   */
+  readonly gradient?: "reverse" | "moonwalk";
 }
 
 export interface Settings extends CouplingOptions {
@@ -77,7 +82,7 @@ export function readSettings(family: GuideFamily, options: GuideOptions): Settin
     throw new EffigyError(`The family of a guide cannot be ${describeValue(family)}. ${mend}`);
   }
   checkOptions(`A "${family}" guide`, options, ["init", "initScale", "partial", "staging", ...families[family]]);
-  const { init = {}, initScale, partial, staging = true } = options;
+  const { init = {}, initScale, partial, staging = true, gradient = "reverse" } = options;
   if (partial !== undefined) checkModel('The option "partial"', partial);
   const [rank, layers, hidden] = (["rank", "layers", "hidden"] as const).map((name) =>
     options[name] === undefined ? undefined : checkInteger(`The option "${name}"`, options[name], 1),
@@ -85,6 +90,7 @@ export function readSettings(family: GuideFamily, options: GuideOptions): Settin
   const bySite = typeof initScale === "object";
   return {
     ...{ family, rank, layers, hidden },
+    gradient: checkChoice('The option "gradient"', gradient, ["reverse", "moonwalk"]),
     init: readValues("init", init),
     initScales: bySite ? readScales(initScale) : new Map(),
     initScale: bySite || initScale === undefined ? undefined : checkBetween('The option "initScale"', initScale, 0),
