@@ -111,6 +111,8 @@ function filled(changes: readonly Change[], like: readonly Tensor[]): Tensor[] {
 }
 
 function matching<T>(tree: FlatTree<T>, other: unknown, what: string): Tensor[] {
+  if (other === undefined && tree.leaves.length > 0)
+    throw new EffigyError(`${what} is missing. It is the last argument.`);
   return tree.leavesOf(other, what).map((leaf, i) => {
     if (sameShape(leaf.shape, tree.leaves[i].shape)) return leaf;
     throw new EffigyError(

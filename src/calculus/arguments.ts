@@ -31,6 +31,11 @@ export function mapArguments(args: readonly unknown[], f: (leaf: unknown, path: 
   return args.map((arg, position) => mapLeaves(arg, f, [position]));
 }
 
+/** So that a derivative can still refuse a function of several arguments by name. */
+export function withArityOf<Wrapper extends object>(f: { length: number }, wrapper: Wrapper): Wrapper {
+  return Object.defineProperty(wrapper, "length", { value: f.length });
+}
+
 export function nameArgument(path: Path): string {
   return formatPath("arguments", path);
 }

@@ -11,7 +11,7 @@ import { isKeyList, Key } from "../tensor/random/key.js";
 import { UnknownValueError } from "../tensor/read.js";
 import type { Tensor } from "../tensor/tensor.js";
 import type { FlatTree, Path, Tensors, Tree } from "../tensor/tree.js";
-import { type Argument, flattenResult, isNumeric, mapArguments, nameArgument } from "./arguments.js";
+import { type Argument, flattenResult, isNumeric, mapArguments, nameArgument, withArityOf } from "./arguments.js";
 import { compileAtOnce } from "./compile-at-once.js";
 
 /** Each compiled form holds a memory of its own, so only those used last are kept. */
@@ -128,7 +128,7 @@ export function jit<Out extends Tree, Args extends unknown[] = Tensor[]>(
   checkFunctions("jit((x) => x.square())(3)", f);
   const forms = new Map<string, Runner>();
   const inline = uncompiled(f as Call);
-  return (...args) => {
+  return withArityOf(f, (...args) => {
     const { leaves, form } = splitArguments(args);
     // Even with known arguments, `f` may close over the unknowns of a trace, which no compiled form can follow.
     if (isTracing() || insideModel() || !leaves.every((leaf) => leaf.isConcrete))
@@ -138,5 +138,5 @@ export function jit<Out extends Tree, Args extends unknown[] = Tensor[]>(
     forms.set(form, runner);
     if (forms.size > mostForms) forms.delete(forms.keys().next().value!);
     return runner(leaves, args) as Tensors<Out>;
-  };
+  });
 }

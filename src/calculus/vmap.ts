@@ -14,7 +14,7 @@ import { UnknownValueError } from "../tensor/read.js";
 import { formatShape, sameShape } from "../tensor/shape.js";
 import { Tensor } from "../tensor/tensor.js";
 import { type FlatTree, formatPath, isRecord, mapLeaves, type Path, type Tensors, type Tree } from "../tensor/tree.js";
-import { type Argument, flattenResult, isNumeric, mapArguments, nameArgument } from "./arguments.js";
+import { type Argument, flattenResult, isNumeric, mapArguments, nameArgument, withArityOf } from "./arguments.js";
 
 /** An axis, or null for none, for a whole tree; or a record or an array with one of these for each of its parts. */
 type MappedAxes = number | null | readonly MappedAxes[] | { readonly [name: string]: MappedAxes };
@@ -61,7 +61,13 @@ class Rows {
     const values = isNumeric(leaf) ? tensor(leaf) : undefined;
     if (!values || axis < -values.rank || axis >= values.rank) {
       const what = leaf instanceof Key ? "one random key" : describeValue(values ?? leaf);
-      const mend = leaf instanceof Key ? "Pass splitKey(key, rows) for independent draws. " : "";
+      const inArray = path.slice(1).some((step) => typeof step === "number");
+      const mend =
+        leaf instanceof Key
+          ? "Pass splitKey(key, rows) for independent draws. "
+          : inArray
+            ? "An array of records or tensors is a tuple, not rows: pass a record of arrays, or stack them. "
+            : "";
       throw new EffigyError(
         `vmap cannot map axis ${axis} of ${nameArgument(path)}, which is ${what}. ${mend}` +
           "What all the rows share needs null in inAxes, as in vmap(f, { inAxes: [0, null] }).",
@@ -169,7 +175,7 @@ export function vmap<Out extends Tree, Args extends unknown[] = Tensor[]>(
   checkFunctions("vmap((row) => row.sum())(rows)", f);
   withContext("Write vmap(f, { inAxes, outAxes })", () => checkOptions("vmap", options, ["inAxes", "outAxes"]));
   const { inAxes = 0, outAxes = 0 } = options;
-  return (...args) => {
+  return withArityOf(f, (...args) => {
     const axes = isRecord(inAxes) ? args.map(() => inAxes) : inAxes;
     const leaves: Rows[] = [];
     const mark = (leaf: unknown, path: Path): unknown => {
@@ -186,5 +192,5 @@ export function vmap<Out extends Tree, Args extends unknown[] = Tensor[]>(
     };
     const size = countRows(leaves);
     return placeRows(mapRows(call, leaves, size), outAxes, size) as Tensors<Out>;
-  };
+  });
 }

@@ -113,6 +113,7 @@ test.each([
   ["no function", () => grad(3), /Expected a function, but got 3/],
   ["two arguments", () => grad((a, b) => a.mul(b)), /one argument.*record/],
   ["two arguments in forward mode", () => jvp((a, b) => a.mul(b), 1, 1), /one argument/],
+  ["no tangent", () => jvp((x) => x, 1), /tangent is missing/],
   ["no point", () => grad((x) => x.square())(), /needs the point/],
   ["a tangent of another shape", () => jvp((x) => x, [1, 2], 1), /tangent must have shape \[2\], not \[\]/],
   ["a cotangent of another structure", () => vjp((x) => ({ x }), 1)[1]({ y: 1 }), /\{ x \}, but is \{ y \}/],

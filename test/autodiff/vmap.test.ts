@@ -87,6 +87,8 @@ const add = (a, b) => a.add(b);
 test.each([
   ["rows of different numbers", () => vmap(add)([1, 2], [1, 2, 3]), /arguments\[0\] has 2 and arguments\[1\] has 3/],
   ["a scalar", () => vmap((x) => x.a)({ a: 1 }), /axis 0 of arguments\[0\]\.a.*null in inAxes/],
+  ["an array of records", () => vmap((x) => x.a)([{ a: 1 }, { a: 2 }]), /record of arrays/],
+  ["a gradient in two arguments", () => grad(jit(vmap(add))), /one argument/],
   ["one key", () => vmap(add)(key, [1]), /one random key.*splitKey/],
   ["too few axes", () => vmap(add, { inAxes: [0] })([1], [1]), /array of length 2, but is an array of length 1/],
   ["a misspelt part", () => vmap((x) => x.a, { inAxes: { b: 0 } })({ a: [1] }), /\{ a \}, but is \{ b \}/],
