@@ -15,15 +15,23 @@ export interface Sensitivity {
   readonly times?: Tensor;
   /** Passes the change only where the condition is as given, and nothing, not even NaN, elsewhere. */
   readonly only?: readonly [condition: Tensor, is: boolean];
+  /** A zero in `times` may come from a branch that ignores the operand, and so stops even NaN. */
+  readonly branches?: boolean;
+}
+
+/** A finite change is let through, since the product with zero still has a derivative. */
+function stoppedAtZeros(change: Tensor, times: Tensor): Tensor {
+  const finite = change.isFinite();
+  return uniformValue(finite) === 1 ? change : where(finite.logicalOr(times), change, 0);
 }
 
 /** Applies a sensitivity, with the given kind of product. */
 export function propagate(
   change: Tensor,
-  { times, only }: Sensitivity,
+  { times, only, branches }: Sensitivity,
   multiply: (a: Tensor, b: Tensor) => Tensor,
 ): Tensor {
-  const scaled = times ? multiply(change, times) : change;
+  const scaled = times ? multiply(branches ? stoppedAtZeros(change, times) : change, times) : change;
   if (!only) return scaled;
   return only[1] ? where(only[0], scaled, 0) : where(only[0], 0, scaled);
 }
@@ -77,20 +85,23 @@ const derivedFormulas = new WeakMap<Formula, Formula[]>();
 function derivedFormula(formula: Formula, index: number): Formula {
   if (!derivedFormulas.has(formula)) derivedFormulas.set(formula, []);
   const { inputs, outputs } = formula.graph();
-  return (derivedFormulas.get(formula)![index] ??= defineFormula(
-    `∂${index} ${formula.name}`,
-    inputs.length,
-    (...args) => {
-      const [slope = scalar(0)] = pushForward({ inputs: [inputs[index]], outputs }, [scalar(1)]);
-      return callGraph({ inputs, outputs: [slope] }, args)[0];
-    },
-  ));
+  const body = (...args: Tensor[]): Tensor => {
+    const [slope = scalar(0)] = pushForward({ inputs: [inputs[index]], outputs }, [scalar(1)]);
+    return callGraph({ inputs, outputs: [slope] }, args)[0];
+  };
+  return (derivedFormulas.get(formula)![index] ??= {
+    ...defineFormula(`∂${index} ${formula.name}`, inputs.length, body),
+    family: formula.family,
+  });
 }
 
 function formulaPartial(formula: Formula, node: Tensor, index: number): Tensor {
   const given = formula.partials[index];
   if (given) return given(node, ...node.inputs);
-  return apply({ kind: "formula", formula: derivedFormula(formula, index) }, node.inputs);
+  const derived = derivedFormula(formula, index);
+  // One of several results may ignore an argument.
+  if (derived.family && uniformValue(derived.graph().outputs[0]) === 0) return scalar(0);
+  return apply({ kind: "formula", formula: derived }, node.inputs);
 }
 
 export type PointwiseKind = "elementwise" | "formula" | "random";
@@ -100,7 +111,7 @@ export function sensitivity(op: Op<PointwiseKind>, node: Tensor, index: number):
   if (op.kind === "elementwise") return rules[op.name][index]?.(node, ...node.inputs);
   if (op.kind === "formula") {
     const partial = formulaPartial(op.formula, node, index);
-    return uniformValue(partial) === 0 ? undefined : { times: partial };
+    return uniformValue(partial) === 0 ? undefined : { times: partial, branches: op.formula.family !== undefined };
   }
   if (index < op.counters) return undefined;
   throw new EffigyError(

@@ -1,18 +1,18 @@
 // Functions with a pullback of the user's own. What can be traced becomes a call in the graph. What reads values in
 // JavaScript runs at once, and the call that goes on the tape only hands on the results.
-import { describeValue, EffigyError } from "../common/errors.js";
+import { describeValue, EffigyError, withContext } from "../common/errors.js";
 import { checkFunctions, checkOptions } from "../common/options.js";
 import { uniformValue, variable } from "../tensor/apply.js";
 import { buildCall } from "../tensor/call.js";
 import { tensor, zeros } from "../tensor/convert.js";
-import { callGraph, dependentNodes, type Graph } from "../tensor/graph.js";
+import { callGraph, dependentNodes, type Graph, tracing } from "../tensor/graph.js";
 import { closeBody } from "../tensor/loop.js";
 import type { OwnPullback } from "../tensor/primitives.js";
 import { UnknownValueError } from "../tensor/read.js";
 import { formatShape, sameShape } from "../tensor/shape.js";
 import { Taped } from "../tensor/taped.js";
 import type { Tensor } from "../tensor/tensor.js";
-import { type FlatTree, flattenTree, type Tensors, type TensorsLike, type Tree } from "../tensor/tree.js";
+import { type FlatTree, flattenTree, formatPath, mapLeaves, type Tensors, type TensorsLike, type Tree } from "../tensor/tree.js";
 import { atOnePoint } from "./eager-pullback.js";
 import type { Change } from "./forward.js";
 import { formsInInputs, withStrongZeros } from "./linear-form.js";
@@ -40,6 +40,12 @@ type Rule = (x: Tensor[], y: readonly Tensor[], cotangents: readonly Tensor[], c
 
 const hasValue = (x: Tensor): boolean => x.isConcrete || x.op instanceof Taped;
 const shapesOf = (leaves: readonly Tensor[]): Tensor["shape"][] => leaves.map(({ shape }) => shape);
+
+function nameLeaf(tree: FlatTree<unknown>, index: number): string {
+  const names: string[] = [];
+  mapLeaves(tree.rebuild(tree.leaves), (leaf, path) => leaf && names.push(formatPath("x", path)));
+  return names[index];
+}
 
 /** An iterative solver in a pullback is linear only as far as it converges, so first use rejects only a gross error. */
 const grossError = 1e-3;
@@ -90,7 +96,12 @@ export class Primitive {
     return { result, map: (cotangents) => this.pullback(argument, result, x, result.leaves, cotangents).map(untaped) };
   }
 
-  notLinear(evidence: string): EffigyError {
+  /** `error` is that of `linearityError`. Without one, a result ignores the cotangent. */
+  notLinear(error?: number): EffigyError {
+    const evidence =
+      error === undefined
+        ? "a part of what it returns does not depend on the cotangent"
+        : `pullback(αa + βb) differs from α pullback(a) + β pullback(b), with a relative error of ${error.toPrecision(2)}`;
     return new EffigyError(
       `The pullback of ${this.title} is not linear in its cotangent: ${evidence}. Each term must be the cotangent ` +
         "times something that does not depend on it, as in (cotangent, x, y) => cotangent.mul(slope). Return 0 for no gradient.",
@@ -104,7 +115,7 @@ export class Primitive {
   private trace<T>(half: "value" | "pullback", run: () => T): T | undefined {
     if (this.readers.has(half)) return undefined;
     try {
-      return run();
+      return tracing(run);
     } catch (error) {
       if (!(error instanceof UnknownValueError)) throw error;
       this.readers.add(half);
@@ -156,14 +167,15 @@ export class Primitive {
     ...[x, y, cotangents]: (readonly Tensor[])[]
   ): Tensor[] {
     const returned = this.definition.pullback(result.rebuild(cotangents), argument.rebuild(x), result.rebuild(y));
-    const what = `What the pullback of ${this.title} returns`;
-    return argument.leavesOf(returned, what).map((leaf, i) => {
+    const owner = `The pullback of ${this.title}`;
+    const context = `${owner} must return a cotangent, or 0, for each tensor of its argument`;
+    return withContext(context, () => argument.leavesOf(returned, "its result")).map((leaf, i) => {
       const { shape } = x[i];
       if (sameShape(leaf.shape, shape)) return leaf;
       if (leaf.rank === 0 && uniformValue(leaf) === 0) return zeros(shape);
       throw new EffigyError(
-        `${what} must have the argument's shape, ${formatShape(shape)}, not ${formatShape(leaf.shape)}. ` +
-          "Sum over the axes along which an argument was broadcast.",
+        `${owner} returns shape ${formatShape(leaf.shape)} for ${nameLeaf(argument, i)}, which has shape ` +
+          `${formatShape(shape)}. They must be equal: sum over the axes along which it was broadcast.`,
       );
     });
   }
@@ -187,7 +199,7 @@ export class Primitive {
   }
 
   private traceAgain(argument: FlatTree<unknown>, result: FlatTree<unknown>): Closure {
-    const closure = this.tracePullback(argument, result);
+    const closure = tracing(() => this.tracePullback(argument, result));
     if (closure.captured.every((value) => value.isConcrete)) return closure;
     throw new EffigyError(
       `The pullback of ${this.title} calls the primitive and uses an unknown from outside, so it cannot be ` +
@@ -207,7 +219,7 @@ export class Primitive {
     const map = { inputs: cotangents, outputs };
     const closure = closeBody({ inputs: [...x, ...y, ...cotangents], outputs: withStrongZeros(map) });
     const forms = formsInInputs(map);
-    if (forms.includes("fixed")) throw this.notLinear("a part of what it returns does not depend on the cotangent");
+    if (forms.includes("fixed")) throw this.notLinear();
     if (forms.includes("other")) this.probeGraph(closure, map, [...argument.leaves, ...result.leaves]);
     return closure;
   }
@@ -224,7 +236,7 @@ export class Primitive {
   private probe(map: LinearMap, results: readonly Tensor[]): void {
     if (this.hasPassedProbe) return;
     const error = linearityError(map, shapesOf(results));
-    if (error > grossError) throw this.notLinear("pullback(αa + βb) differs from α pullback(a) + β pullback(b)");
+    if (error > grossError) throw this.notLinear(error);
     this.hasPassedProbe = !Number.isNaN(error);
   }
 }

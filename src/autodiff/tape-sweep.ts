@@ -4,7 +4,7 @@ import { constant, record, scalar, variable } from "../tensor/apply.js";
 import { eachPick } from "../tensor/evaluate.js";
 import { type ScalarProgram, scalarProgram } from "../tensor/evaluate-scalar.js";
 import { inlineDefinitions } from "../tensor/graph.js";
-import { dispatch, isElementwise, type Op } from "../tensor/primitives.js";
+import { dispatch, isElementwise, type Op, scalarFunctions } from "../tensor/primitives.js";
 import { splitAround } from "../tensor/shape.js";
 import type { DerivedKind } from "../tensor/shape-rules.js";
 import { Tensor } from "../tensor/tensor.js";
@@ -18,11 +18,12 @@ import { type GeneralEntry, type ScalarOp, slotCodes, slotOf, slotWidth, type Ta
 /** For each operand, a program from the cotangent, the result and the operands to that operand's cotangent. */
 type ScalarRule = (operand: number) => ScalarProgram | null;
 
-const scalarRules = new Map<unknown, ScalarRule>();
+/** Weak, since users make formulas too. */
+const scalarRules = new WeakMap<object, ScalarRule>();
 
 /** A partial derivative is traced when it is first needed, since some formulas refuse one. */
 function scalarRule(op: ScalarOp): ScalarRule {
-  const identity = op.kind === "elementwise" ? op.name : op.formula;
+  const identity = op.kind === "elementwise" ? scalarFunctions[op.name] : op.formula;
   const programs: (ScalarProgram | null)[] = [];
   function assemble(operand: number): ScalarProgram | null {
     const arity = op.kind === "elementwise" ? 3 : op.formula.graph().inputs.length;

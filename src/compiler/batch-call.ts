@@ -9,7 +9,7 @@ import type { Tensor } from "../tensor/tensor.js";
 import type { LoopResult } from "./batch-loop.js";
 import { type Operand, rowsOf } from "./batch-rules.js";
 
-type CallBatched = (graph: Graph, args: readonly Operand[], size: number) => Operand[];
+type CallBatched = (graph: Graph, args: readonly Operand[]) => Operand[];
 
 export function batchCall(
   { body, pullback }: Loop,
@@ -24,7 +24,7 @@ export function batchCall(
   let hasRows = operands.some(({ batched }) => batched);
   const many = closeBody(
     traceGraph(shapes, "a value inside a primitive", (inputs) => {
-      const outputs = callBatched(one, likeOperands(inputs), size);
+      const outputs = callBatched(one, likeOperands(inputs));
       hasRows ||= outputs.some(({ batched }) => batched);
       // Even a result that the rows share has a cotangent for each.
       return outputs.map((output) => (hasRows ? rowsOf(output, size) : output.value));
@@ -38,7 +38,7 @@ export function batchCall(
     const pulled = pullback!(x, y, seeds, wanted);
     const back = { inputs: [...x, ...y, ...seeds], outputs: x.map((_, i) => (wanted[i] && pulled[i]) || zeros([])) };
     const rest = [...results, ...cotangents].map((value) => ({ value, batched: true }));
-    return callBatched(back, [...likeOperands(values), ...rest], size).map((change, i) => {
+    return callBatched(back, [...likeOperands(values), ...rest]).map((change, i) => {
       if (!wanted[i] || !pulled[i]) return undefined;
       return operands[i].batched ? rowsOf(change, size) : rowsOf(change, size).sum(0);
     });

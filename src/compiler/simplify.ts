@@ -2,6 +2,7 @@
 // long as possible: each node maps to a compact value, which broadcasts to the node's shape.
 import { inlineCalls } from "../tensor/call.js";
 import { zeros } from "../tensor/convert.js";
+import type { Formula } from "../tensor/formula.js";
 import { type Graph, sortNodes } from "../tensor/graph.js";
 import { takesEveryStep } from "../tensor/loop.js";
 import type { ElementwiseName, Op } from "../tensor/primitives.js";
@@ -9,6 +10,7 @@ import type { DerivedKind } from "../tensor/shape-rules.js";
 import { sameShape, type Shape, sizeOf } from "../tensor/shape.js";
 import type { Tensor } from "../tensor/tensor.js";
 import { Algebra } from "./algebra.js";
+import { type JoinedFormula, joinFamilies } from "./families.js";
 import { separateLogs } from "./log-sums.js";
 import { NodeTable } from "./node-table.js";
 
@@ -27,6 +29,11 @@ function exactNodes(sorted: readonly Tensor[]): Set<Tensor> {
   for (const node of sorted.toReversed()) {
     const name = node.op.kind === "elementwise" ? node.op.name : node.op.kind;
     if (name === "gather" || name === "scatter") exact.add(node.inputs[1]);
+    if (node.op.kind === "formula" && node.op.formula.family) {
+      const body = node.op.formula.graph();
+      const inside = exactNodes(sortNodes(body.outputs));
+      node.inputs.forEach((input, i) => inside.has(body.inputs[i]) && exact.add(input));
+    }
     if (discontinuous.has(name) || (exact.has(node) && !inexact.has(name))) {
       for (const input of node.inputs) exact.add(input);
     }
@@ -43,6 +50,7 @@ class Simplifier {
   private readonly table = new NodeTable();
   private readonly algebra = new Algebra(this.table);
   private readonly loops = new Map<Op, Op<"loop">>();
+  private readonly joined = new Map<Formula, JoinedFormula>();
   private readonly forRunning: boolean;
 
   constructor(forRunning: boolean) {
@@ -51,6 +59,10 @@ class Simplifier {
 
   graph(graph: Graph): Graph {
     const { inputs, outputs } = this.forRunning ? inlineCalls(graph) : graph;
+    if (this.forRunning) {
+      const inner = (graph: Graph): Graph => new Simplifier(true).graph(graph);
+      for (const entry of joinFamilies(sortNodes(outputs), inner)) this.joined.set(...entry);
+    }
     const compact = this.nodes(outputs, new Map());
     return { inputs, outputs: outputs.map((output, i) => this.table.expand(compact[i], output.shape)) };
   }
@@ -147,11 +159,12 @@ class Simplifier {
   }
 
   private formula(op: Op<"formula">, inputs: Tensor[]): Tensor {
-    const body = op.formula.graph();
+    const joined = this.joined.get(op.formula);
+    const { formula } = joined ?? op;
+    const body = formula.graph();
     const inner = this.forRunning ? sortNodes(body.outputs) : undefined;
-    if (!inner || inner.length > largestInlined || inner.some((node) => node.op.kind === "loop")) {
-      return this.table.make(op, inputs);
-    }
+    const isShort = inner && (joined ? joined.fitsKernel(inputs) : inner.length <= largestInlined);
+    if (!isShort || inner.some((node) => node.op.kind === "loop")) return this.table.make({ ...op, formula }, inputs);
     return this.nodes(body.outputs, new Map(body.inputs.map((input, i) => [input, inputs[i]])))[0];
   }
 }

@@ -2,7 +2,7 @@
 // formulas, so every back end runs the same approximation and none needs its own copy.
 import { apply, scalar } from "./apply.js";
 import { tensor, type TensorLike } from "./convert.js";
-import { type Graph, traceGraph } from "./graph.js";
+import { type Graph, sortNodes, traceGraph } from "./graph.js";
 import { buildLoop } from "./loop.js";
 import { where } from "./select.js";
 import type { Tensor } from "./tensor.js";
@@ -16,6 +16,8 @@ export interface Formula {
   readonly graph: () => Graph;
   /** Where one is missing, the body is differentiated instead. */
   readonly partials: readonly (PartialDerivative | undefined)[];
+  /** Shared by the results of one function of the user's, and by all their derivatives. */
+  readonly family?: object;
 }
 
 /** Traces `body` when it is first needed, so that defining a formula costs nothing at import. */
@@ -29,6 +31,37 @@ export function defineFormula(
   const scalars = Array.from({ length: arity }, () => []);
   const graph = (): Graph => (traced ??= traceGraph(scalars, `an argument of ${name}`, (args) => [body(...args)]));
   return { name, graph, partials };
+}
+
+/** A formula for each output of `body`. */
+export function defineFamily(name: string, body: Graph): Formula[] {
+  return body.outputs.map((output) => {
+    const graph = { inputs: body.inputs, outputs: [output] };
+    return { name, graph: () => graph, partials: [], family: body };
+  });
+}
+
+/** Whether a graph is made only of what a formula may hold. */
+export function isScalarBody({ inputs, outputs }: Graph): boolean {
+  return sortNodes([...inputs, ...outputs]).every(({ op, rank }) => {
+    if (op.kind === "loop") return !op.pullback && isScalarBody(op.body);
+    return rank === 0 && ["constant", "variable", "elementwise", "formula", "result"].includes(op.kind);
+  });
+}
+
+/** Whether two scalar bodies are sure to be the same function. */
+export function isSameBody(a: Graph, b: Graph): boolean {
+  const [first, second] = [a, b].map(({ inputs, outputs }) => {
+    const places = new Map(sortNodes([...inputs, ...outputs]).map((node, i) => [node, i]));
+    const describe = (node: Tensor): unknown => {
+      const { op } = node;
+      if (op.kind === "constant") return node.item();
+      return op.kind === "elementwise" ? op.name : op.kind === "formula" ? op.formula : op.kind === "variable" || op;
+    };
+    const placesOf = (nodes: readonly Tensor[]): string => nodes.map((node) => places.get(node)).join();
+    return [placesOf(outputs), ...[...places.keys()].flatMap((node) => [describe(node), placesOf(node.inputs)])];
+  });
+  return first.length === second.length && first.every((item, i) => Object.is(item, second[i]));
 }
 
 /** Defines a formula and returns the function that applies it, with broadcasting. */

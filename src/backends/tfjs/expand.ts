@@ -3,6 +3,7 @@ import { EffigyError } from "../../common/errors.js";
 import { batchGraph } from "../../compiler/batch.js";
 import { simplify } from "../../compiler/simplify.js";
 import { scalar } from "../../tensor/apply.js";
+import { inlineCalls } from "../../tensor/call.js";
 import type { Formula } from "../../tensor/formula.js";
 import { type Graph, sortNodes, withInputs } from "../../tensor/graph.js";
 import { buildLoop, splitLoopInputs } from "../../tensor/loop.js";
@@ -65,6 +66,6 @@ function expand(graph: Graph, args: readonly Tensor[]): Tensor[] {
 
 /** The second pass shares work between formulas, and its rewrites may bring in new ones to write out. */
 export function expandForDevice(graph: Graph): Graph {
-  const pass = (before: Graph): Graph => ({ ...before, outputs: expand(simplify(before), before.inputs) });
+  const pass = (before: Graph): Graph => ({ ...before, outputs: expand(simplify(inlineCalls(before)), before.inputs) });
   return pass(pass(graph));
 }

@@ -6,7 +6,7 @@ import type { Tensor } from "../../tensor/tensor.js";
 import type { Buffers } from "./buffers.js";
 import type { Context } from "./context.js";
 import { f64, f64x2, shifted, v128 } from "./instructions.js";
-import { asNumber, emitPointwise, type LaneContext, type Lanes, literalLanes } from "./lanes.js";
+import { asNumber, emitPointwise, emitScalarGraph, Emitted, type LaneContext, type Lanes, literalLanes } from "./lanes.js";
 import { lookUp, type Lookup, planLookup, touchRows } from "./lookup.js";
 import { type Cursor, emitFill, emitNest, load, loadPair, loopLayout, store, type Strips } from "./loop-nest.js";
 import { stretch, type View } from "./memory.js";
@@ -15,12 +15,16 @@ import { logarithmOf, plainTotal, reducers, type Total, totalOfLogs } from "./to
 /** From this many elements on, exp and log are inlined. */
 const longLoop = 16;
 
+function isInFamily({ op }: Tensor): boolean {
+  return op.kind === "formula" && op.formula.family !== undefined;
+}
+
 /**
  * The pairs in one pass of the loop. A density is one long chain of operations, longest if it has an exp, and the
  * processor overlaps only the chains that it can see at once.
  */
 function widthOf({ shape, nodes }: Kernel): number {
-  if (sizeOf(shape) < 128 || nodes.length > 96) return 1;
+  if (sizeOf(shape) < 128 || nodes.length > 96 || nodes.some(isInFamily)) return 1;
   return sizeOf(shape) >= 512 && nodes.length <= 56 && nodes.some((node) => isElementwise(node, "exp")) ? 4 : 2;
 }
 
@@ -28,6 +32,8 @@ function widthOf({ shape, nodes }: Kernel): number {
 interface Pair {
   readonly cursor: Cursor;
   readonly values: Map<Tensor, Lanes>;
+  /** The formulas of a family share their work, on each list of operands (compiler/families.ts). */
+  readonly families: Map<string, Emitted>;
 }
 
 /** A reduction in registers, and the node that it takes in. */
@@ -142,7 +148,7 @@ class KernelWriter {
   }
 
   private writeElements(cursors: readonly Cursor[], totals: Totals): void {
-    const pairs = cursors.map((cursor) => ({ cursor, values: new Map<Tensor, Lanes>() }));
+    const pairs = cursors.map((cursor) => ({ cursor, values: new Map<Tensor, Lanes>(), families: new Map<string, Emitted>() }));
     const skipped = new Set([...totals].flatMap(([{ inputs }, [, taken]]) => (taken === inputs[0] ? [] : [inputs[0]])));
     for (const node of this.kernel.nodes) {
       if (totals.has(node)) {
@@ -176,6 +182,12 @@ class KernelWriter {
     if (node.op.kind === "gather") {
       const [first, second] = lookUp(context, cursor, this.lookups.get(node)!);
       values.set(node, { code: context.fn.keep(second ? loadPair(first, second) : v128.loadSplat(first)) });
+    } else if (isInFamily(node)) {
+      const body = (node.op as Op<"formula">).formula.graph();
+      const key = [...body.inputs, ...node.inputs].map(({ id }) => id).join();
+      if (!pair.families.has(key)) pair.families.set(key, new Emitted());
+      const operands = node.inputs.map((input) => this.valueOf(pair, input));
+      values.set(node, emitScalarGraph(context, body, operands, pair.families.get(key))[0]);
     } else {
       const operands = node.inputs.map((input) => this.valueOf(pair, input));
       values.set(node, emitPointwise(context, node.op as Op<"elementwise" | "formula">, operands));

@@ -158,11 +158,22 @@ function emitLaneLoop(context: LaneContext, loop: Loop, [steps, ...operands]: La
   return [{ code: taken.get }, ...state];
 }
 
+/** The nodes of a body that are in registers already. */
+export class Emitted {
+  readonly values = new Map<Tensor, Lanes>();
+  readonly loops = new Map<Tensor, Lanes[]>();
+}
+
 /** The body of a formula, or of a loop inside one, all in registers. */
-function emitScalarGraph(context: LaneContext, graph: Graph, args: Lanes[]): Lanes[] {
-  const values = new Map(graph.inputs.map((input, i) => [input, args[i]]));
-  const loops = new Map<Tensor, Lanes[]>();
+export function emitScalarGraph(
+  context: LaneContext,
+  graph: Graph,
+  args: Lanes[],
+  { values, loops }: Emitted = new Emitted(),
+): Lanes[] {
+  graph.inputs.forEach((input, i) => values.set(input, args[i]));
   for (const node of sortNodes(graph.outputs)) {
+    if (values.has(node) || loops.has(node)) continue;
     const { op, inputs } = node;
     const operands = inputs.map((input) => values.get(input)!);
     if (op.kind === "constant") values.set(node, literalLanes(context, op.data[0]));

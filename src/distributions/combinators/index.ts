@@ -1,5 +1,6 @@
 export { Censored } from "./censored.js";
 export { Delta } from "./delta.js";
+export { Hurdle } from "./hurdle.js";
 export { ImproperUniform } from "./improper-uniform.js";
 export { Independent } from "./independent.js";
 export { Mixture } from "./mixture.js";

@@ -10,26 +10,27 @@ import { listedComponents } from "./components.js";
 import { Delta } from "./delta.js";
 import { mixtureFormulas } from "./mixture.js";
 
-/**
- * 0 with probability `gate`, and otherwise a draw from `dist`. A continuous `dist` adds nothing to the probability
- * of 0, which makes this a hurdle model.
- */
-export function ZeroInflated(
-  dist: DistributionLike,
-  gate: TensorLike | { gate: TensorLike } | { gateLogits: TensorLike },
-): Distribution {
+export type Gate = TensorLike | { gate: TensorLike } | { gateLogits: TensorLike };
+
+/** A mixture of 0 and what `rest` makes of `dist`. */
+export function withZeros(name: string, dist: DistributionLike, gate: Gate, rest: (base: Family) => Family): Distribution {
   const base = asFamily(dist);
   if (base.eventShape.length > 0) {
     throw new EffigyError(
-      `ZeroInflated needs a distribution of scalars, but a value of ${base.name} ` +
+      `${name} needs a distribution of scalars, but a value of ${base.name} ` +
         `has shape ${formatShape(base.eventShape)}.`,
     );
   }
-  const parameters = namedParameter("ZeroInflated", gate, { gate: unitInterval, gateLogits: real });
-  return new Family("ZeroInflated", parameters, ({ gate, gateLogits }) => {
+  const parameters = namedParameter(name, gate, { gate: unitInterval, gateLogits: real });
+  return new Family(name, parameters, ({ gate, gateLogits }) => {
     const logWeights = gate
       ? [gate.log(), gate.neg().log1p()]
       : [gateLogits.logSigmoid(), gateLogits.neg().logSigmoid()];
-    return mixtureFormulas(listedComponents(logWeights, [asFamily(Delta(0)), base]));
+    return mixtureFormulas(listedComponents(logWeights, [asFamily(Delta(0)), rest(base)]));
   });
+}
+
+/** 0 with probability `gate`, and otherwise a draw from `dist`, which may be 0 too. See also `Hurdle`. */
+export function ZeroInflated(dist: DistributionLike, gate: Gate): Distribution {
+  return withZeros("ZeroInflated", dist, gate, (base) => base);
 }

@@ -1,6 +1,7 @@
 // Follows the discrete variables through a graph, element by element. Everything that elimination assumes about
 // independence comes from here, and not from plates or shapes, so a model that couples its elements cannot mislead it.
 import { constant } from "../../tensor/apply.js";
+import { isCall } from "../../tensor/call.js";
 import { fill } from "../../tensor/convert.js";
 import { sortNodes, withInputs } from "../../tensor/graph.js";
 import { dispatch, isElementwise, type Op } from "../../tensor/primitives.js";
@@ -45,7 +46,10 @@ export class Dependence implements RuleContext {
       if (!isNew(node)) continue;
       const written =
         node.op.kind === "result" ? this.unrolled.get(current(node.inputs[0]))?.[node.op.index] : undefined;
-      const copy = written ? this.follow(written) : withInputs(node, node.inputs.map(current));
+      const isOfCall = written && isCall(node.inputs[0]);
+      const copy = written && !isOfCall ? this.follow(written) : withInputs(node, node.inputs.map(current));
+      // A call stays, for its pullback. Its body only tells what each element depends on.
+      if (isOfCall) this.mark(copy, this.marksOf(this.follow(written)));
       if (isNew(copy)) this.visit(copy);
       const final = this.settled(copy);
       if (final !== node) this.replaced.set(node, final);
@@ -175,7 +179,7 @@ export class Dependence implements RuleContext {
       for (const id of typeof marks === "number" ? [marks] : marks) all = this.table.union(all, id);
     }
     this.mark(node, all);
-    const results = op.kind === "loop" && !op.pullback && !isUniform ? unroll(op, inputs) : undefined;
+    const results = op.kind === "loop" && !isUniform ? unroll(op, inputs) : undefined;
     if (results) this.unrolled.set(node, results);
   }
 }

@@ -2,6 +2,7 @@
 // so they run in a browser too.
 import type { Backend } from "../../../src/backends/backend.js";
 import { referenceBackend } from "../../../src/backends/reference.js";
+import * as calculus from "../../../src/calculus/index.js";
 import { batchGraph } from "../../../src/compiler/batch.js";
 import { apply, constant, elementwise } from "../../../src/tensor/apply.js";
 import { scan, whileLoop } from "../../../src/tensor/control.js";
@@ -154,6 +155,14 @@ export const primitiveChecks: Record<string, (backend: Backend) => Promise<void>
         where(flags, flags, x),
         x.gather(flags),
       ];
+    },
+    [wave(3, 4)],
+  ),
+  "a pullback of the user's own, and a fused scalar function": check(
+    (x) => {
+      const tripled = calculus.primitive({ value: (a) => a, pullback: (g) => g.mul(3) });
+      const root = calculus.elementwise((a) => where(a.greater(0), a.sqrt(), 0));
+      return [root(tripled(x)), calculus.grad((a) => root(tripled(a)).sum())(x)];
     },
     [wave(3, 4)],
   ),

@@ -14,7 +14,7 @@ import { randomKey } from "../../../src/tensor/random/key.js";
 import { expectFit } from "../harness.js";
 import { expectClose, expectGradient, expectMean, traced } from "../numeric.js";
 
-const { Censored, Delta, ImproperUniform, Independent, Mixture, Transformed, Truncated, ZeroInflated } = combinators;
+const { Censored, Delta, Hurdle, ImproperUniform, Independent, Mixture, Transformed, Truncated, ZeroInflated } = combinators;
 const { affine, exp, power } = transforms;
 const key = randomKey(1);
 const logPhi = (z) => -0.5 * z * z - 0.5 * Math.log(2 * Math.PI);
@@ -195,6 +195,38 @@ describe("ZeroInflated", () => {
     expectClose(dist.cdf([-0.5, 0, 1]), [0, 0.2, 0.6]);
     expectMean(dist.sample(key, [2000]).equal(0), 0.2);
     expectGradient((loc) => ZeroInflated(LogNormal(loc, 1), 0.2).logProb([0, 2]).sum(), 0.3);
+  });
+});
+
+describe("Hurdle", () => {
+  test("gives 0 the gate's probability, and the other counts the rest", () => {
+    const share = Math.log(0.7 / -Math.expm1(-2));
+    expectClose(Hurdle(Poisson(2), 0.3).logProb([-1, 0, 1, 1.5, 3]), [
+      -Infinity,
+      Math.log(0.3),
+      share + Math.LN2 - 2,
+      -Infinity,
+      share + Math.log(8 / 6) - 2,
+    ]);
+    expectClose(Hurdle(Poisson([1e-200, 0]), 0.5).logProb([1, 0]), [-Math.LN2, -Math.LN2]);
+    expectGradient((x) => Hurdle(Poisson(x.exp()), { gateLogits: x }).logProb([0, 1, 4]).sum(), [0.3, -1, 2]);
+  });
+
+  test("has the moments, the CDF and the draws of its masses", () => {
+    const dist = Hurdle(Poisson(1.5), 0.1);
+    const counts = tensor(Array.from({ length: 40 }, (_, k) => k));
+    const masses = dist.logProb(counts).exp();
+    expectClose(dist.cdf(counts), masses.cumsum());
+    expectClose([masses.sum(), dist.mean], [1, masses.dot(counts)]);
+    expectClose(dist.variance, masses.dot(counts.sub(dist.mean).square()));
+    const draws = dist.sample(key, [2000]);
+    for (const k of [0, 1, 2]) expectMean(draws.equal(k), masses.at(k).item());
+  });
+
+  test("leaves a continuous distribution as it is, and refuses one with atoms", () => {
+    expectClose(Hurdle(Exponential(1), 0.2).logProb([0, 3]), [Math.log(0.2), Math.log(0.8) - 3]);
+    expect(() => Hurdle(Censored(Normal(0, 1), { low: 0 }), 0.2)).toThrow(/Hurdle needs a continuous/);
+    expect(() => Hurdle(Poisson(1), 1.5)).toThrow(/gate of Hurdle/);
   });
 });
 
