@@ -10,7 +10,7 @@ export interface Row {
 }
 
 /** Each is a file in this folder, whose default export takes `quick` and gives rows. */
-const parts: string[] = ["gradients", "hessian", "sparse", "memory", "hypergradients"];
+const parts: string[] = ["gradients", "hessian", "sparse", "elementwise", "memory", "hypergradients"];
 
 const args = process.argv.slice(2);
 const named = args.filter((arg) => arg !== "--quick");

@@ -12,7 +12,15 @@ import { UnknownValueError } from "../tensor/read.js";
 import { formatShape, sameShape } from "../tensor/shape.js";
 import { Taped } from "../tensor/taped.js";
 import type { Tensor } from "../tensor/tensor.js";
-import { type FlatTree, flattenTree, formatPath, mapLeaves, type Tensors, type TensorsLike, type Tree } from "../tensor/tree.js";
+import {
+  type FlatTree,
+  flattenTree,
+  formatPath,
+  mapLeaves,
+  type Tensors,
+  type TensorsLike,
+  type Tree,
+} from "../tensor/tree.js";
 import { atOnePoint } from "./eager-pullback.js";
 import type { Change } from "./forward.js";
 import { formsInInputs, withStrongZeros } from "./linear-form.js";

@@ -34,5 +34,7 @@ export function checkPullback<In>(f: (x: In) => unknown, x: NoInfer<In>, options
   if (Number.isNaN(error)) throw new EffigyError(`The pullback of ${made.title} is not finite at this point.`);
   if (error > linearity) throw made.notLinear(error);
   if (!finiteDifferences) return;
-  withContext(`The pullback of ${made.title} fails its check`, () => checkGrad(f as (x: Tree) => Tree, x as never, rest));
+  withContext(`The pullback of ${made.title} fails its check`, () =>
+    checkGrad(f as (x: Tree) => Tree, x as never, rest),
+  );
 }

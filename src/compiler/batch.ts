@@ -27,7 +27,10 @@ export function callBatched(
     if (op.kind === "constant" || op.kind === "variable") {
       operands.set(node, { value: node, batched: false });
     } else if (op.kind === "loop" && op.pullback) {
-      loops.set(node, batchCall(op, inputs, size, (inner, rows) => callBatched(inner, rows, size, draws)));
+      loops.set(
+        node,
+        batchCall(op, inputs, size, (inner, rows) => callBatched(inner, rows, size, draws)),
+      );
     } else if (op.kind === "loop") {
       const callBody = (bodyArgs: readonly Operand[]): Operand[] => callBatched(op.body, bodyArgs, size, draws);
       loops.set(node, batchLoop(op, inputs, size, callBody));

@@ -13,16 +13,7 @@ import {
   vmap,
 } from "../../src/calculus/index.js";
 import { readPasses } from "../../src/compiler/passes.js";
-import {
-  Beta,
-  constraints,
-  Gamma,
-  loo,
-  NegativeBinomial2,
-  nuts,
-  observe,
-  sample,
-} from "../../src/index.js";
+import { Beta, constraints, Gamma, loo, NegativeBinomial2, nuts, observe, sample } from "../../src/index.js";
 import { cond, scan, whileLoop } from "../../src/tensor/control.js";
 import { range, tensor } from "../../src/tensor/convert.js";
 import { sortNodes, traceGraph } from "../../src/tensor/graph.js";
@@ -37,7 +28,11 @@ const chain = (length) => (x, a, b) => {
 
 function gradientGraph(f, shapes) {
   return traceGraph(shapes, "an argument", (args) => {
-    const [value, slopes] = valueAndGrad((xs) => tensor(f(...xs)).sin().sum())(args);
+    const [value, slopes] = valueAndGrad((xs) =>
+      tensor(f(...xs))
+        .sin()
+        .sum(),
+    )(args);
     return [value, ...slopes];
   });
 }
@@ -48,11 +43,19 @@ describe("elementwise", () => {
     const holds = async (length, shapes, seed) => {
       const rng = rngFor(seed);
       const args = shapes.map((each) => randomTensor(rng, each, -1, 1));
-      const [value, slopes] = valueAndGrad((xs) => chain(length)(...xs).sin().sum())(args);
+      const [value, slopes] = valueAndGrad((xs) =>
+        chain(length)(...xs)
+          .sin()
+          .sum(),
+      )(args);
       const fused = elementwise(chain(length));
       const compiled = await runOn(wasmBackend, gradientGraph(fused, shapes), args);
       [value, ...slopes].forEach((due, i) => expectClose(compiled[i], due, 1e-12));
-      grad((xs) => fused(...xs).sin().sum())(args).forEach((slope, i) => expectClose(slope, slopes[i], 1e-12));
+      grad((xs) =>
+        fused(...xs)
+          .sin()
+          .sum(),
+      )(args).forEach((slope, i) => expectClose(slope, slopes[i], 1e-12));
     };
     const lengths = fc.constantFrom(1, 3, 8);
     await fc.assert(fc.asyncProperty(lengths, fc.tuple(shape, shape, shape), fc.nat(), holds), { seed: 1, numRuns: 8 });
@@ -80,7 +83,8 @@ describe("elementwise", () => {
     // The NaN or the infinity arises inside the kernel, before it, and after it.
     for (const g of [root, (x) => pick(x.greater(0), x.pow(0.25)), (x) => relu(x).sqrt()]) {
       const f = (x) => g(x).sum();
-      for (const slope of [grad(f), jit(grad(f)), grad((x) => (x.toArray(), f(x)))]) expectClose(slope([-1, 4]), [0, 0.25]);
+      for (const slope of [grad(f), jit(grad(f)), grad((x) => (x.toArray(), f(x)))])
+        expectClose(slope([-1, 4]), [0, 0.25]);
       expectClose(grad((x) => (x.item(), g(x)))(-1), 0);
       expectClose(jvp(g, [-1, 4], [1, 1])[1], [0, 0.25]);
       const forward = (h) => (x) => jvp(h, x, [1, 1])[1];
@@ -129,7 +133,13 @@ describe("elementwise", () => {
   test("may hold loops, densities, tables and primitives", () => {
     const tripled = primitive({ value: (x) => x, pullback: (g) => g.mul(3) });
     const bodies = [
-      (x) => whileLoop((y) => y.less(5), (y) => y.mul(x), x, { maxSteps: 20 }),
+      (x) =>
+        whileLoop(
+          (y) => y.less(5),
+          (y) => y.mul(x),
+          x,
+          { maxSteps: 20 },
+        ),
       (x) => NegativeBinomial2(x, x.square()).logProb(3),
       (x) => tensor([1, 4, 9]).gather(x.floor()).mul(x),
       (x) => tripled(x).square(),

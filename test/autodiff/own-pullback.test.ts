@@ -240,7 +240,9 @@ describe("a wrong pullback", () => {
   test("of the wrong structure or shape is named", () => {
     const attempt = (pullback) => () =>
       grad((x) => primitive({ value: ({ a, b }) => a.mul(b), pullback })(x).sum())({ a: 2, b: [3, 4] });
-    expect(attempt((g, { a, b }) => ({ a: g.mul(b), b: g.mul(a) }))).toThrow(/shape \[2\] for x.a, which has shape \[\]/);
+    expect(attempt((g, { a, b }) => ({ a: g.mul(b), b: g.mul(a) }))).toThrow(
+      /shape \[2\] for x.a, which has shape \[\]/,
+    );
     expect(attempt((g) => ({ b: g }))).toThrow(/pullback of a primitive.*must be \{ a, b \}, but is \{ b \}/);
     expect(attempt(() => undefined)).toThrow(/pullback of a primitive.*but is undefined/);
     expect(attempt((g) => ({ a: null, b: g }))).toThrow(/a cotangent, or 0, for each/);

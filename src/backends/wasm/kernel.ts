@@ -6,7 +6,15 @@ import type { Tensor } from "../../tensor/tensor.js";
 import type { Buffers } from "./buffers.js";
 import type { Context } from "./context.js";
 import { f64, f64x2, shifted, v128 } from "./instructions.js";
-import { asNumber, emitPointwise, emitScalarGraph, Emitted, type LaneContext, type Lanes, literalLanes } from "./lanes.js";
+import {
+  asNumber,
+  emitPointwise,
+  emitScalarGraph,
+  Emitted,
+  type LaneContext,
+  type Lanes,
+  literalLanes,
+} from "./lanes.js";
 import { lookUp, type Lookup, planLookup, touchRows } from "./lookup.js";
 import { type Cursor, emitFill, emitNest, load, loadPair, loopLayout, store, type Strips } from "./loop-nest.js";
 import { stretch, type View } from "./memory.js";
@@ -148,7 +156,11 @@ class KernelWriter {
   }
 
   private writeElements(cursors: readonly Cursor[], totals: Totals): void {
-    const pairs = cursors.map((cursor) => ({ cursor, values: new Map<Tensor, Lanes>(), families: new Map<string, Emitted>() }));
+    const pairs = cursors.map((cursor) => ({
+      cursor,
+      values: new Map<Tensor, Lanes>(),
+      families: new Map<string, Emitted>(),
+    }));
     const skipped = new Set([...totals].flatMap(([{ inputs }, [, taken]]) => (taken === inputs[0] ? [] : [inputs[0]])));
     for (const node of this.kernel.nodes) {
       if (totals.has(node)) {

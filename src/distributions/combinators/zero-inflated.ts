@@ -13,7 +13,12 @@ import { mixtureFormulas } from "./mixture.js";
 export type Gate = TensorLike | { gate: TensorLike } | { gateLogits: TensorLike };
 
 /** A mixture of 0 and what `rest` makes of `dist`. */
-export function withZeros(name: string, dist: DistributionLike, gate: Gate, rest: (base: Family) => Family): Distribution {
+export function withZeros(
+  name: string,
+  dist: DistributionLike,
+  gate: Gate,
+  rest: (base: Family) => Family,
+): Distribution {
   const base = asFamily(dist);
   if (base.eventShape.length > 0) {
     throw new EffigyError(

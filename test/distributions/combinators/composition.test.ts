@@ -14,7 +14,8 @@ import { randomKey } from "../../../src/tensor/random/key.js";
 import { expectFit } from "../harness.js";
 import { expectClose, expectGradient, expectMean, traced } from "../numeric.js";
 
-const { Censored, Delta, Hurdle, ImproperUniform, Independent, Mixture, Transformed, Truncated, ZeroInflated } = combinators;
+const { Censored, Delta, Hurdle, ImproperUniform, Independent, Mixture, Transformed, Truncated, ZeroInflated } =
+  combinators;
 const { affine, exp, power } = transforms;
 const key = randomKey(1);
 const logPhi = (z) => -0.5 * z * z - 0.5 * Math.log(2 * Math.PI);
