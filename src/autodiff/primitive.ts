@@ -164,7 +164,7 @@ export class Primitive {
     const error = new UnknownValueError(unknown);
     error.message =
       `The ${[...this.readers].join(" and the ")} of ${this.title} must read values in JavaScript, and there are none ` +
-      "in traced code, such as scan, whileLoop, jit or a compiled density. Use a plain loop, and grad or nuts, which " +
+      "in traced code, such as scan, whileLoop or a compiled density. Use a plain loop, and grad or nuts, which " +
       "can run it eagerly; or write both halves in tensor operations.";
     throw error;
   }

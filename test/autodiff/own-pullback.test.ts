@@ -186,7 +186,6 @@ describe("primitives that read values in JavaScript", () => {
 
   test("are refused in traced code", () => {
     expect(() => scan((x) => [eager(x), null], 8, null, { length: 2 })).toThrow(/"cubeRoot" must read.*plain loop/);
-    expect(() => jit(eager)(8)).toThrow(/jit cannot compile/);
   });
 
   test("refuse to lose the derivative of what they close over", () => {
