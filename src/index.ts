@@ -63,6 +63,7 @@ export { vip, type VipOptions, type VipResult } from "./infer/centering/vip.js";
 export type { ElpdEstimate } from "./infer/checking/assessment.js";
 export { compare, type Comparison, type ComparisonRow } from "./infer/checking/compare.js";
 export { loo, waic } from "./infer/checking/elpd.js";
+export { influentialObservations, type ObservationInfluence } from "./infer/checking/influential.js";
 export { type LikelihoodOptions, logLikelihood } from "./infer/checking/log-likelihood.js";
 export { priorPredict } from "./infer/checking/prior-predict.js";
 export { type CenteringComparison, type CenteringRow, compareCentering } from "./infer/compare-centering.js";

@@ -97,7 +97,7 @@ function selects({ op }: Tensor): boolean {
 }
 
 /** The nodes through which a change in the inputs can flow, in order. */
-function activeNodes(graph: Graph): { nodes: Tensor[]; active: Set<Tensor> } {
+export function activeNodes(graph: Graph): { nodes: Tensor[]; active: Set<Tensor> } {
   const active = new Set(graph.inputs);
   const nodes = dependentNodes(graph).filter(
     (node) => node.inputs.some((input, i) => active.has(input) && isDifferentiable(node, i)) && active.add(node),

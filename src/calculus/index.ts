@@ -11,3 +11,5 @@ export { jit } from "./jit.js";
 export { hypergrad, type HypergradOptions } from "./reversible/hypergrad.js";
 export { vmap } from "./vmap.js";
 export type { StructuredHessian } from "./structure/structured-hessian.js";
+export { gradEach, type GradientStatistics, gradStats } from "./per-observation.js";
+export { type CurvatureBlock, gaussNewton, type GaussNewtonOptions } from "./gauss-newton.js";

@@ -151,7 +151,11 @@ export const methods: Readonly<Record<string, Method>> = {
     reportsProgress: true,
   },
   enumerate: { fit: enumerate, flags: [], reportsProgress: false },
-  laplace: { fit: laplace, flags: [maxIterations], reportsProgress: false },
+  laplace: {
+    fit: laplace,
+    flags: [maxIterations, new Option("--curvature <kind>", "laplace: exact (the default), diagonal, sampled or kronecker")],
+    reportsProgress: false,
+  },
   pathfinder: {
     fit: pathfinder,
     flags: [
