@@ -10,7 +10,15 @@ export interface Row {
 }
 
 /** Each is a file in this folder, whose default export takes `quick` and gives rows. */
-const parts: string[] = ["gradients", "hessian", "sparse", "elementwise", "memory", "hypergradients"];
+const parts: string[] = [
+  "gradients",
+  "hessian",
+  "sparse",
+  "elementwise",
+  "memory",
+  "hypergradients",
+  "per-observation",
+];
 
 const args = process.argv.slice(2);
 const named = args.filter((arg) => arg !== "--quick");
