@@ -15,7 +15,9 @@ const data = { x: noise(4, rows, inputs), y: Categorical({ logits: zeros([classe
 type Data = typeof data;
 
 function losses({ w, b, v }: Weights, { x, y }: Data): Tensor {
-  return Categorical({ logits: x.matMul(w).add(b).maximum(0).matMul(v) }).logProb(y).neg();
+  return Categorical({ logits: x.matMul(w).add(b).maximum(0).matMul(v) })
+    .logProb(y)
+    .neg();
 }
 
 const each = (tree: Weights, f: (leaf: Tensor, name: string) => Tensor): Weights =>
@@ -43,6 +45,23 @@ const ways = {
   ),
 };
 
+const gradientOfRow = jit((p: Weights, row: Data) => grad((q: Weights) => losses(q, row))(p));
+const oneByOne = data.x.unstack().map((x, i) => ({ x, y: data.y.at(i) }));
+
+/** What one would write by hand: a call of a compiled gradient for each row, and running sums in typed arrays. */
+function separateCalls(): void {
+  const totals = Object.values(weights).map(({ size }) => [new Float64Array(size), new Float64Array(size)]);
+  for (const row of oneByOne) {
+    Object.values(gradientOfRow(weights, row)).forEach(({ values }, k) => {
+      const [sums, squares] = totals[k];
+      for (let i = 0; i < values.length; i++) {
+        sums[i] += values[i];
+        squares[i] += values[i] * values[i];
+      }
+    });
+  }
+}
+
 /** The peak resident memory, in MB, of a new process that compiles and runs one way. */
 function peakOf(way: keyof typeof ways): number {
   const jiti = fileURLToPath(new URL("../../node_modules/jiti/lib/jiti-cli.mjs", import.meta.url));
@@ -57,7 +76,8 @@ if (process.env.PEAK_OF) {
 
 export default async function (): Promise<Row[]> {
   const [found, expected] = [ways.onePass(weights, data).w, ways.separate(weights, data).w];
-  const { gradient, onePass, separate } = race({
+  const { gradient, onePass, separate, calls } = race({
+    calls: separateCalls,
     gradient: () => ways.gradient(weights, data),
     onePass: () => ways.onePass(weights, data),
     separate: () => ways.separate(weights, data),
@@ -65,9 +85,14 @@ export default async function (): Promise<Row[]> {
   const [baseline, lean, stored] = (["gradient", "onePass", "stored"] as const).map(peakOf);
   return [
     { what: `variances of 21,100 weights over ${rows} rows, ms`, value: onePass / 1000 },
-    { what: "times as fast as separate passes", value: separate / onePass, atLeast: 10 },
+    { what: "times as fast as a call of a compiled gradient for each row", value: calls / onePass, atLeast: 10 },
+    { what: "times as fast as those passes in one compiled loop", value: separate / onePass, atLeast: 10 },
     { what: "in gradients of the summed loss", value: onePass / gradient },
-    { what: "largest relative difference", value: found.sub(expected).abs().max().div(expected.max()).item(), atMost: 1e-12 },
+    {
+      what: "largest relative difference",
+      value: found.sub(expected).abs().max().div(expected.max()).item(),
+      atMost: 1e-12,
+    },
     { what: "peak memory beyond a gradient's, storing each gradient, MB", value: stored - baseline },
     { what: "peak memory beyond a gradient's, one pass, MB", value: lean - baseline, atMost: (stored - baseline) / 4 },
   ];

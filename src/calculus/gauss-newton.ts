@@ -51,7 +51,12 @@ function sourcesOf(returned: DistributionLike, { key, draws = 1 }: GaussNewtonOp
 }
 
 /** The factors of a leaf that is itself a layer's weights, in either order, or a known multiple of them. */
-function factorsOf({ layers, gains }: Layers, leaf: number, start: number, diagonal: Tensor): CurvatureBlock["factors"] {
+function factorsOf(
+  { layers, gains }: Layers,
+  leaf: number,
+  start: number,
+  diagonal: Tensor,
+): CurvatureBlock["factors"] {
   const layer = layers.find(
     ({ coordinates }) => coordinates[0] === start && coordinates.length === diagonal.size && uniformValue(gains[leaf]),
   );

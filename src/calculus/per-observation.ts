@@ -32,7 +32,11 @@ function fromOnePass<In>(
   const [losses] = outputs;
   if (losses.rank !== 1 || losses.size === 0) {
     const mend =
-      losses.rank === 0 ? " Leave out the sum or mean." : losses.size > 0 ? " Sum over the other axes, or flatten." : "";
+      losses.rank === 0
+        ? " Leave out the sum or mean."
+        : losses.size > 0
+          ? " Sum over the other axes, or flatten."
+          : "";
     throw new EffigyError(
       `${owner} needs a vector with one loss for each observation, but the function returned shape ` +
         `${formatShape(losses.shape)}.${mend}`,

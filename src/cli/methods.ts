@@ -153,7 +153,10 @@ export const methods: Readonly<Record<string, Method>> = {
   enumerate: { fit: enumerate, flags: [], reportsProgress: false },
   laplace: {
     fit: laplace,
-    flags: [maxIterations, new Option("--curvature <kind>", "laplace: exact (the default), diagonal, sampled or kronecker")],
+    flags: [
+      maxIterations,
+      new Option("--curvature <kind>", "laplace: exact (the default), diagonal, sampled or kronecker"),
+    ],
     reportsProgress: false,
   },
   pathfinder: {

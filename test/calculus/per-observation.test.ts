@@ -77,7 +77,11 @@ const steps: ((h: Tensor, p: Weights, index: Tensor) => Tensor)[] = [
   (h, _, index) => h.add(h.at(range(h.length), index).expandDims(1)),
   (h, { w }) => stack([h, h.square()], 1).matMul(w).max(1),
   (h, { w }) => h.expandDims(1).matMul(w.expandDims(0)).squeeze(1),
-  (h, { w }, index) => h.expandDims(1).matMul(stack([w, w.neg(), w.sin()]).gather(index)).squeeze(1),
+  (h, { w }, index) =>
+    h
+      .expandDims(1)
+      .matMul(stack([w, w.neg(), w.sin()]).gather(index))
+      .squeeze(1),
   (h, { b }) => concat([h.slice([0, 1]), b.slice(0, 1).broadcastTo([h.length, 1])], 1),
   (h, { b }) => where(h.greater(0), h.sqrt(), b),
   (h) => h.cumsum(1).logSoftmax(),
@@ -87,8 +91,20 @@ const steps: ((h: Tensor, p: Weights, index: Tensor) => Tensor)[] = [
   (h) => h.sub(h.mean(0)),
   (h) => h.cumsum(0),
   (h) => h.transpose().reshape(h.shape),
-  (h) => h.gather(range(h.length).add(1).minimum(h.length - 1)),
-  (h) => h.gather(range(h.length).neg().add(h.length - 1)).add(h),
+  (h) =>
+    h.gather(
+      range(h.length)
+        .add(1)
+        .minimum(h.length - 1),
+    ),
+  (h) =>
+    h
+      .gather(
+        range(h.length)
+          .neg()
+          .add(h.length - 1),
+      )
+      .add(h),
   (h) => h.matMul(h, false, true).matMul(h),
   (h, _, index) => scatterAdd(h, index, 3).gather(index),
 ];
@@ -130,7 +146,7 @@ describe("per-observation gradients", () => {
       const { losses, point } = programOf(program);
       expectSeparatePasses((p) => losses(p), point);
     });
-    fc.assert(holds, { seed: 1, numRuns: Number(process.env.RUNS ?? 40) });
+    fc.assert(holds, { seed: 1, numRuns: 40 });
   });
 
   test("match them when compiled, with indices that are not known until the call", () => {
@@ -139,7 +155,7 @@ describe("per-observation gradients", () => {
       const compiled = jit((p: Weights, given: Tensor) => gradStats((q: Weights) => losses(q, given))(p));
       expectSeparatePasses((p) => losses(p), point, compiled(point, index));
     });
-    fc.assert(holds, { seed: 2, numRuns: Number(process.env.RUNS ?? 10) });
+    fc.assert(holds, { seed: 2, numRuns: 10 });
   });
 
   test("a network's variance takes no loop, and no buffer of a gradient for each observation", () => {
@@ -154,18 +170,33 @@ describe("per-observation gradients", () => {
   });
 
   test("observations that interact leave the later layers to the one pass", () => {
-    const graph = traceGraph([[4, 5], [5, 3]], "a test", ([w, v]) => {
-      const h = x.matMul(w);
-      return [h.sub(h.mean(0)).matMul(v).sum(1)];
-    });
+    const graph = traceGraph(
+      [
+        [4, 5],
+        [5, 3],
+      ],
+      "a test",
+      ([w, v]) => {
+        const h = x.matMul(w);
+        return [h.sub(h.mean(0)).matMul(v).sum(1)];
+      },
+    );
     const products = findMeetings(graph, range(6).values, 6).list.filter(({ kind }) => kind === "product");
     expect(products.map(({ shared }) => graph.inputs.indexOf(shared))).toEqual([1]);
   });
 
   test("NaN in a row that is masked out stays out", () => {
-    const rows = tensor([[1, 2], [NaN, 1], [3, -1]]);
+    const rows = tensor([
+      [1, 2],
+      [NaN, 1],
+      [3, -1],
+    ]);
     const f = (w: Tensor): Tensor => where([1, 0, 1], rows.matMul(w).square(), 0);
-    expect(gradEach(f)([1, 1]).toArray()).toEqual([[6, 12], [0, 0], [12, -4]]);
+    expect(gradEach(f)([1, 1]).toArray()).toEqual([
+      [6, 12],
+      [0, 0],
+      [12, -4],
+    ]);
     expectNear(gradStats(f)([1, 1]).norms.square(), tensor([180, 0, 160]));
   });
 
@@ -238,7 +269,7 @@ describe("Gauss-Newton curvature", () => {
         expectNear(found[name].diagonal, rows.div(point.s.exp()).square().sum(0).add(ofScale));
       }
     });
-    fc.assert(holds, { seed: 3, numRuns: Number(process.env.RUNS ?? 12) });
+    fc.assert(holds, { seed: 3, numRuns: 12 });
   });
 
   test("its Kronecker factors are exact for a linear model with several outputs, whichever way the weights lie", () => {

@@ -84,14 +84,17 @@ describe("effigy sample", () => {
     expect(stdout).toMatch(/^hmc: 2 chains of 5 draws, seed 5[^]*\nmu +(7\.0000|6\.9999)[^]*few-draws/);
   });
 
-  test.each(["svi --guide guide.mjs", "svi --guide fullRank", "laplace", "pathfinder"])(
-    "--method %s",
-    async (flags) => {
-      const { stdout, stderr } = await effigy(`sample parts/plain.mjs --method ${flags} --seed 1 --json`);
-      const [{ mean, mcseMean }] = JSON.parse(stdout || stderr).summary;
-      expect(Math.abs(mean - 1)).toBeLessThan(4 * mcseMean);
-    },
-  );
+  test.each([
+    "svi --guide guide.mjs",
+    "svi --guide fullRank",
+    "laplace",
+    "laplace --curvature kronecker",
+    "pathfinder",
+  ])("--method %s", async (flags) => {
+    const { stdout, stderr } = await effigy(`sample parts/plain.mjs --method ${flags} --seed 1 --json`);
+    const [{ mean, mcseMean }] = JSON.parse(stdout || stderr).summary;
+    expect(Math.abs(mean - 1)).toBeLessThan(4 * mcseMean);
+  });
 
   test("--method sgdEnsemble takes its flags", async () => {
     const flags = "--restarts 30 --steps 12 --step-size 0.1 --entropy estimate --seed 1 --json";

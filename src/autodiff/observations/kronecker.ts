@@ -97,7 +97,11 @@ function withUnitTrace(matrix: Tensor): Tensor {
   return matrix.div(where(trace.equal(0), 1, trace));
 }
 
-function factorsOf({ uses, inputs, outputs }: Group, hasBias: boolean, all: readonly Passes[]): Omit<Layer, "coordinates"> {
+function factorsOf(
+  { uses, inputs, outputs }: Group,
+  hasBias: boolean,
+  all: readonly Passes[],
+): Omit<Layer, "coordinates"> {
   const side = inputs + Number(hasBias);
   let [ofInputs, ofOutputs] = [zeros([side, side]), zeros([outputs, outputs])];
   for (const { meetings, sum } of all) {
@@ -129,7 +133,9 @@ export function findLayers(inputs: readonly Tensor[], all: readonly Passes[], wi
   const madeFrom: number[] = [];
   let offset = 0;
   for (const input of inputs) {
-    reach.get(input)?.forEach((weight, i) => weight >= 0 && (madeFrom[weight] = weight in madeFrom ? several : offset + i));
+    reach
+      .get(input)
+      ?.forEach((weight, i) => weight >= 0 && (madeFrom[weight] = weight in madeFrom ? several : offset + i));
     offset += input.size;
   }
   const found = (start: number, length: number): number[] | undefined => {
@@ -139,7 +145,9 @@ export function findLayers(inputs: readonly Tensor[], all: readonly Passes[], wi
   const layers = groups.flatMap((group) => {
     const weights = found(group.first, group.inputs * group.outputs);
     const biases = weights && found(group.first + weights.length, group.outputs);
-    return weights ? [{ coordinates: weights.concat(biases ?? []), ...factorsOf(group, biases !== undefined, all) }] : [];
+    return weights
+      ? [{ coordinates: weights.concat(biases ?? []), ...factorsOf(group, biases !== undefined, all) }]
+      : [];
   });
   const outputs = groups.flatMap(({ uses, biases }) => [uses[0], ...biases.slice(0, 1)].map(({ shared }) => shared));
   const gains = pullBack(

@@ -166,6 +166,7 @@ export function findMeetings(graph: Graph, ofOutput: Owners, count: number): Mee
     count,
     list: found.map(({ plan, reader }) => ({ ...plan.meeting, reader })),
     sharedSize: [...owners.keys()].reduce((sum, node) => sum + (plans.has(node) ? 0 : node.size), 0),
-    terms: (seed) => pullBack(probed, [seed]).map((each, i) => found[i].plan.terms(each ?? zeros(found[i].probe.shape))),
+    terms: (seed) =>
+      pullBack(probed, [seed]).map((each, i) => found[i].plan.terms(each ?? zeros(found[i].probe.shape))),
   };
 }

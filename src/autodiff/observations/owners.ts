@@ -53,7 +53,8 @@ function guardedUpTo(x: Tensor): number | undefined {
   const clipped = test.inputs[1];
   if (!other.values.every(Number.isNaN) || !isElementwise(clipped, "minimum")) return undefined;
   const [raised, high] = clipped.inputs;
-  const known = (bound: Tensor): number | undefined => (bound.isConcrete && bound.size === 1 ? bound.item() : undefined);
+  const known = (bound: Tensor): number | undefined =>
+    bound.isConcrete && bound.size === 1 ? bound.item() : undefined;
   return isElementwise(raised, "maximum") && known(raised.inputs[1]) === 0 ? known(high) : undefined;
 }
 

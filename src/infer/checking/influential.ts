@@ -75,7 +75,13 @@ function problemOf<Data>(simulation: Simulation<Data>, names: readonly string[] 
   const { visits } = forwardPass(simulation, valueOf, scalar(0));
   const picked = likelihoodSites(visits, names);
   const observed = picked.map(describeObserved);
-  const terms = concat(picked.map((site, i) => logLikelihoodOf(site).flatten().gather([...observed[i].elements])));
+  const terms = concat(
+    picked.map((site, i) =>
+      logLikelihoodOf(site)
+        .flatten()
+        .gather([...observed[i].elements]),
+    ),
+  );
   const latents = visits.flatMap((visit) => {
     const { effect, value } = visit;
     if (effect.kind !== "sample" || !isLatent(visit) || !siteOf.has(value)) return [];
@@ -141,14 +147,29 @@ interface Finding {
 }
 
 /** The covariance with the log likelihood itself is noisier, but needs no Gaussian, so it can show when that fails. */
-async function doubts({ likelihood }: Problem, leading: Finding[], [free, scores]: Tensor[], backend: Backend): Promise<Warning[]> {
+async function doubts(
+  { likelihood }: Problem,
+  leading: Finding[],
+  [free, scores]: Tensor[],
+  backend: Backend,
+): Promise<Warning[]> {
   const outputs = [likelihood.outputs[0].gather(leading.map(({ observation }) => observation))];
   const [values] = await mapDraws({ inputs: likelihood.inputs, outputs }, [free.values], free.length, backend);
   const terms = constant(values, [free.length, leading.length]);
-  const products = terms.mean(0).sub(terms).mul(scores.gather(leading.map((finding) => finding.scalar), 1));
+  const products = terms
+    .mean(0)
+    .sub(terms)
+    .mul(
+      scores.gather(
+        leading.map((finding) => finding.scalar),
+        1,
+      ),
+    );
   const direct = products.mean(0);
   const errors = products.sub(direct).square().mean(0).div(free.length).sqrt().values;
-  const off = leading.filter(({ shift }, i) => !(Math.abs(direct.values[i] - shift) <= 0.25 * Math.abs(shift) + 3 * errors[i]));
+  const off = leading.filter(
+    ({ shift }, i) => !(Math.abs(direct.values[i] - shift) <= 0.25 * Math.abs(shift) + 3 * errors[i]),
+  );
   if (off.length === 0) return [];
   const message =
     `The draws do not bear out the shifts of ${listWorst(off)}: the posterior is far from a Gaussian. Take the ` +
@@ -187,21 +208,39 @@ export async function influentialObservations<Data>(
     throw error;
   }
   const { space, sites, observations } = problem;
-  const scalars = sites.flatMap((site) => Array.from({ length: site.values.length / draws }, (_, i) => scalarName(site, i)));
+  const scalars = sites.flatMap((site) =>
+    Array.from({ length: site.values.length / draws }, (_, i) => scalarName(site, i)),
+  );
   if (Math.max(observations.length, space.dim) * scalars.length > mostNumbers)
-    refuse(`would need too large a table for ${count(observations.length, "observation")} and ${count(scalars.length, "latent")}`);
+    refuse(
+      `would need too large a table for ${count(observations.length, "observation")} and ${count(scalars.length, "latent")}`,
+    );
 
   const latents = space.parts.map(({ latent }) => latent.value);
-  const toFree = { inputs: latents, outputs: [concat(space.parts.map((part, i) => part.toFree(latents[i]).flatten()))] };
+  const toFree = {
+    inputs: latents,
+    outputs: [concat(space.parts.map((part, i) => part.toFree(latents[i]).flatten()))],
+  };
   const columns = sites.map(({ values }) => values);
   const free = constant((await mapDraws(toFree, columns, draws, backend))[0], [draws, space.dim]);
-  const scores = standardized(joined(columns.map((values) => constant(values, [values.length])), draws));
+  const scores = standardized(
+    joined(
+      columns.map((values) => constant(values, [values.length])),
+      draws,
+    ),
+  );
   const table = await shiftsFrom(await meanGradients(problem, free, backend), free, scores, backend);
-  if (!table.values.every(Number.isFinite)) refuse("found a gradient that is not finite, or a draw at the edge of its support");
+  if (!table.values.every(Number.isFinite))
+    refuse("found a gradient that is not finite, or a draw at the edge of its support");
 
   const largest = table.abs().argMax(1).values;
   const findings = observations
-    .map((name, i) => ({ name, observation: i, scalar: largest[i], shift: table.values[i * scalars.length + largest[i]] }))
+    .map((name, i) => ({
+      name,
+      observation: i,
+      scalar: largest[i],
+      shift: table.values[i * scalars.length + largest[i]],
+    }))
     .sort((a, b) => Math.abs(b.shift) - Math.abs(a.shift));
   let end = 0;
   const shifts = sites.map(({ name, shape, values }) => {

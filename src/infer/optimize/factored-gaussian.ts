@@ -64,7 +64,12 @@ function blockOf(layer: Layer, { ofLikelihood, ofPrior, gains }: GaussNewtonCurv
   if (!likelihood.add(prior).isFinite().all().item()) return undefined;
   // The exact diagonal sets the size of the product, which thereby counts what the uses of one weight share.
   const trace = likelihood.sum();
-  const floored = prior.add(diagPart(ofInputs).expandDims(1).mul(trace).mul(weakestPrior / ofOutputs.length));
+  const floored = prior.add(
+    diagPart(ofInputs)
+      .expandDims(1)
+      .mul(trace)
+      .mul(weakestPrior / ofOutputs.length),
+  );
   const firm = where(prior.greater(0), prior, floored);
   const [byRow, byColumn] = [firm.mean(1), firm.mean(0).div(firm.mean())];
   if (!(byRow.min().item() > 0 && byColumn.min().item() > 0)) return undefined;
@@ -88,7 +93,11 @@ function refuseFlat(coordinates: readonly number[], axes: Axes): never {
   );
 }
 
-export async function factoredGaussian(curvature: GaussNewtonCurvature, axes: Axes, backend: Backend): Promise<Gaussian> {
+export async function factoredGaussian(
+  curvature: GaussNewtonCurvature,
+  axes: Axes,
+  backend: Backend,
+): Promise<Gaussian> {
   const precisions = curvature.ofLikelihood.add(curvature.ofPrior).toFlatArray();
   const dim = precisions.length;
   const flat = [...precisions.keys()].filter((i) => !(precisions[i] > 0 && precisions[i] < Infinity));

@@ -40,7 +40,9 @@ function informationOf({ effect, value }: TracedSite, kind: GaussNewtonKind, key
   const dist = asFamily(effect.dist);
   const observed = { shape: batchShapeOf(effect), weights: where(effect.mask ?? 1, effect.scale ?? 1, 0) };
   const exact = kind === "sampled" && dist.has("sample") ? undefined : exactInformation(dist, observed);
-  return exact ?? (dist.has("sample") ? sampledInformation(dist, observed, foldKey(key, effect.name), replicates) : exact);
+  return (
+    exact ?? (dist.has("sample") ? sampledInformation(dist, observed, foldKey(key, effect.name), replicates) : exact)
+  );
 }
 
 /** One product if each element of the gradient depends on its own element of `x` alone, and else one for each. */

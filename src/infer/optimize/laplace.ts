@@ -59,7 +59,12 @@ function* drawAround(
   return { positions, logWeights };
 }
 
-async function approximateAt(target: ModelTarget, { position }: Summit, kind: GaussNewtonKind, key: Key): Promise<Gaussian> {
+async function approximateAt(
+  target: ModelTarget,
+  { position }: Summit,
+  kind: GaussNewtonKind,
+  key: Key,
+): Promise<Gaussian> {
   const curvature = await gaussNewtonAt(target, position, kind, foldKey(key, "curvature"));
   return factoredGaussian(curvature, axesOf(target), target.backend);
 }
@@ -98,7 +103,8 @@ export async function laplace(source: Source, data?: unknown, given?: LaplaceOpt
   if (doubt && (doubt.code !== "not-converged" || summit.curvature?.flat.length)) {
     throw new EffigyError(`laplace found no mode with a negative definite Hessian. ${doubt.message}`);
   }
-  const gaussian = summit.curvature ?? (await approximateAt(target as ModelTarget, summit, kind as GaussNewtonKind, key));
+  const gaussian =
+    summit.curvature ?? (await approximateAt(target as ModelTarget, summit, kind as GaussNewtonKind, key));
 
   const density = new CountedDensity(target.density);
   const rng = Rng.from(foldKey(key, "draws").words);

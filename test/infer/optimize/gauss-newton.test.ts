@@ -1,7 +1,27 @@
 import { describe, expect, test } from "vitest";
 import {
-  Bernoulli, Categorical, compile, GaussianRandomWalk, HalfNormal, ImproperUniform, constraints, influentialObservations,
-  laplace, linalg, eye, concat, ones, Normal, observe, optimize, plate, Poisson, randomKey, range, sample, type Tensor, tensor,
+  Bernoulli,
+  Categorical,
+  GaussianRandomWalk,
+  HalfNormal,
+  ImproperUniform,
+  constraints,
+  influentialObservations,
+  laplace,
+  linalg,
+  eye,
+  concat,
+  ones,
+  Normal,
+  observe,
+  optimize,
+  plate,
+  Poisson,
+  randomKey,
+  range,
+  sample,
+  type Tensor,
+  tensor,
 } from "../../../src/index.js";
 
 const noise = (seed: number, ...shape: number[]): Tensor => Normal(0, 1).sample(randomKey(seed), shape);
@@ -37,7 +57,9 @@ describe("laplace with Gauss-Newton curvature", () => {
       yield* observe("y", Normal(x.matMul(w).add(b), [0.5, 2]), noise(3, 30, 2));
     }
     const [exact, factored, diagonal] = await Promise.all(
-      (["exact", "kronecker", "diagonal"] as const).map((curvature) => laplace(linear, undefined, { curvature, seed: 1 })),
+      (["exact", "kronecker", "diagonal"] as const).map((curvature) =>
+        laplace(linear, undefined, { curvature, seed: 1 }),
+      ),
     );
     expect(factored.logEvidence).toBeCloseTo(exact.logEvidence!, 6);
     expect(diagonal.logEvidence).toBeLessThan(exact.logEvidence! - 0.5);
@@ -51,7 +73,9 @@ describe("laplace with Gauss-Newton curvature", () => {
       yield* observe("y", Poisson({ logRate: level.gather(group) }), y);
     }
     const [diagonal, sampled] = await Promise.all(
-      (["diagonal", "sampled"] as const).map((curvature) => laplace(counts, undefined, { curvature, seed: 1, draws: 2 })),
+      (["diagonal", "sampled"] as const).map((curvature) =>
+        laplace(counts, undefined, { curvature, seed: 1, draws: 2 }),
+      ),
     );
     const mode = await optimize(counts, undefined, { seed: 1 });
     const precisions = mode.values.level.exp().mul(10).add([8, 8, 4]);
@@ -68,7 +92,12 @@ describe("laplace with Gauss-Newton curvature", () => {
       yield* observe("y", Categorical({ logits: x.matMul(w).tanh().matMul(v) }), eta.greater(0.4));
     }
     await expect(laplace(classifier)).rejects.toThrow(/2,100.*"kronecker"/);
-    const fit = await laplace(classifier, undefined, { curvature: "kronecker", seed: 1, draws: 50, maxIterations: 100 });
+    const fit = await laplace(classifier, undefined, {
+      curvature: "kronecker",
+      seed: 1,
+      draws: 50,
+      maxIterations: 100,
+    });
     const draws = fit.draws("v");
     const spread = draws.sub(draws.mean(1)).square().mean().sqrt().item();
     // Thirty labels can narrow few of 1,200 directions.
@@ -81,7 +110,8 @@ describe("laplace with Gauss-Newton curvature", () => {
       yield* observe("y", Normal(0, yield* sample("s", HalfNormal(1))), [1, 2]);
     }
     await expect(laplace(model, undefined, { curvature: "kfac" as never })).rejects.toThrow(/one of.*"kronecker"/);
-    await expect(laplace(await compile(model), { curvature: "diagonal" })).rejects.toThrow(/ready density/);
+    const density = { dim: 1, valueAndGrad: ([at]: Float64Array, slope: Float64Array) => ((slope[0] = -at) * at) / 2 };
+    await expect(laplace(density, { curvature: "diagonal" })).rejects.toThrow(/ready density/);
   });
 });
 
@@ -113,7 +143,11 @@ describe("influential observations", () => {
       const leverage = design.at(n).matMul(covariance).matMul(design.at(n)).mul(4);
       const expected = change.mul(tensor(1).sub(leverage));
       // The error of a sample covariance goes with the length of the whole shift in the posterior's metric.
-      const error = expected.matMul(linalg.solve(covariance, expected)).mul(2 / draws).sqrt().item();
+      const error = expected
+        .matMul(linalg.solve(covariance, expected))
+        .mul(2 / draws)
+        .sqrt()
+        .item();
       const scales = covariance.mul(eye(4)).sum(1).sqrt();
       expect(shifts.at(n).sub(expected.div(scales)).abs().max().item()).toBeLessThan(4 * error);
     }
