@@ -63,6 +63,14 @@ describe("laplace with Gauss-Newton curvature", () => {
     );
     expect(factored.logEvidence).toBeCloseTo(exact.logEvidence!, 6);
     expect(diagonal.logEvidence).toBeLessThan(exact.logEvidence! - 0.5);
+    const [found, expected] = [factored, exact].map((fit) => {
+      const draws = concat([fit.draws("w").reshape([1000, 6]), fit.draws("b").reshape([1000, 2])], 1);
+      const centered = draws.sub(draws.mean(0));
+      return centered.matMul(centered, true).div(1000);
+    });
+    const scales = expected.mul(eye(8)).sum(1).sqrt();
+    // In these units the difference of two sample covariances has an error of at most 2 / √1000.
+    expect(found.sub(expected).div(scales).div(scales.expandDims(1)).abs().max().item()).toBeLessThan(0.25);
   });
 
   test("the diagonal is the Hessian's, a correlated prior's included, and the sampled one is near it", async () => {
