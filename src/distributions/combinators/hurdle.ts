@@ -3,6 +3,7 @@ import { scalar } from "../../tensor/apply.js";
 import { tensor } from "../../tensor/convert.js";
 import { where } from "../../tensor/select.js";
 import { log1mexp } from "../../tensor/special/elementary.js";
+import type { Tensor } from "../../tensor/tensor.js";
 import { isDiscrete } from "../constraints/constraint.js";
 import { asFamily } from "../custom.js";
 import type { Distribution, DistributionLike } from "../distribution.js";
@@ -14,8 +15,8 @@ import { type Gate, withZeros } from "./zero-inflated.js";
 function nonzero(base: Family): Family {
   const { formulas } = asFamily(Truncated(base, { low: 1 }));
   const logMass = log1mexp(base.logProb(scalar(0)));
-  const mean = () => base.mean.div(logMass.exp());
-  const variance = () => base.variance.add(base.mean.square()).div(logMass.exp()).sub(mean().square());
+  const mean = (): Tensor => base.mean.div(logMass.exp());
+  const variance = (): Tensor => base.variance.add(base.mean.square()).div(logMass.exp()).sub(mean().square());
   return new Family(base.name, {}, () => ({
     ...formulas,
     logProb: (x) => where(logMass.equal(-Infinity), -Infinity, base.logProb(x).sub(logMass)),
