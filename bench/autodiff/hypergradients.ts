@@ -36,13 +36,14 @@ export function differentiate(form: "reversed" | "compiled" | "tape", steps: num
   return (form === "tape" ? grad(taped) : jit(grad(scanned)))(origin).toFlatArray()[0];
 }
 
-function measure(form: string, steps: number): { megabytes: number; seconds: number; result: number } {
-  const [least, full] = [2, steps].map((length) => inFreshProcess("hypergradient", form, length));
-  return { megabytes: full.peak - least.peak, seconds: full.seconds - least.seconds, result: full.result };
-}
-
 export default async function (quick: boolean): Promise<Row[]> {
-  const steps = quick ? 300 : 1000;
+  const steps = quick ? 200 : 500;
+  // The first process also fills the loader's cache, which raises its peak.
+  const [, least] = [0, 1].map(() => inFreshProcess("hypergradient", "reversed", 2));
+  function measure(form: string, length: number): { megabytes: number; seconds: number; result: number } {
+    const { peak, seconds, result } = inFreshProcess("hypergradient", form, length);
+    return { megabytes: peak - least.peak, seconds, result };
+  }
   const [reversed, compiled, tape] = ["reversed", "compiled", "tape"].map((form) => measure(form, steps));
   const longer = measure("reversed", 10 * steps);
   return [

@@ -158,6 +158,8 @@ describe("hypergradients", () => {
     [{ train: (w, _, step) => w.mul(tensor([1, 2]).gather(step)) }, /NaN or infinite at step 2.* index out/],
     [{ train: (w, _, step) => w.mul(step.item()) }, /compiles "train" once.*gather/],
     [{ train: (w) => w.mul([1, 2]) }, /"train": It must return a scalar loss, not shape \[2\]/],
+    [{ *train() {} }, /"train": .*run\(logProb/],
+    [{ learningRate: () => ({ other: 1 }) }, /"learningRate": /],
     [{ train: undefined }, /Write train: /],
     [{ validate: (w) => w.neg().log() }, /"validate" or its gradient is NaN/],
     [{ init: NaN }, /"init" must give finite weights/],

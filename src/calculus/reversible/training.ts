@@ -8,8 +8,8 @@ import { tensor, type TensorLike, zeros } from "../../tensor/convert.js";
 import { callGraph, type Graph, tracing } from "../../tensor/graph.js";
 import { UnknownValueError } from "../../tensor/read.js";
 import { formatShape } from "../../tensor/shape.js";
-import type { Tensor } from "../../tensor/tensor.js";
-import { type FlatTree, flattenTree, refuseEffects } from "../../tensor/tree.js";
+import { Tensor } from "../../tensor/tensor.js";
+import { type FlatTree, flattenTree } from "../../tensor/tree.js";
 import { compileAtOnce } from "../compile-at-once.js";
 
 export interface Functions {
@@ -65,7 +65,11 @@ function traced<T>(name: keyof Functions, action: () => T): T {
 }
 
 function lossOf(returned: unknown): Tensor {
-  refuseEffects(returned);
+  if (returned === undefined || returned === null || (typeof returned === "object" && "next" in returned)) {
+    throw new EffigyError(
+      "It must be a plain function that returns a loss. For a model, return run(logProb(model, weights), data).neg().",
+    );
+  }
   const loss = tensor(returned as TensorLike);
   if (loss.rank === 0) return loss;
   throw new EffigyError(`It must return a scalar loss, not shape ${formatShape(loss.shape)}. Sum or average it.`);
@@ -73,9 +77,10 @@ function lossOf(returned: unknown): Tensor {
 
 /** One rate for all, or a tree like the weights. */
 function ratesOf(returned: unknown, weights: FlatTree<unknown>): Tensor[] {
-  const { leaves } = flattenTree(returned);
-  const isShared = leaves.length === 1 && leaves[0].rank === 0;
-  const rates = isShared ? weights.leaves.map(() => leaves[0]) : weights.leavesOf(returned, "A rate for each weight");
+  const isShared = typeof returned === "number" || (returned instanceof Tensor && returned.rank === 0);
+  const rates = isShared
+    ? weights.leaves.map(() => tensor(returned))
+    : weights.leavesOf(returned, "A rate for each weight");
   return rates.map((rate, i) => rate.broadcastTo(weights.leaves[i].shape));
 }
 
