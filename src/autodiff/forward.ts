@@ -59,6 +59,12 @@ const tangentRules: Rules<[node: Tensor, tangents: Change[]], Change, Exclude<De
     triangularSolve(node.inputs[0], addChanges(db, dl && tril(dl).matMul(node, transpose).neg())!, { transpose }),
 };
 
+/** For a node that is no part of a loop, given the tangents of its operands, of which some are not zero. */
+export function tangentOf(node: Tensor, incoming: Change[]): Change {
+  const op = node.op as Op<Exclude<DerivedKind, "loop" | "result">>;
+  return dispatch(tangentRules, op, node, incoming)?.broadcastTo(node.shape);
+}
+
 /** The tangents of a graph's outputs, given those of its inputs. */
 export function pushForward(graph: Graph, inputTangents: readonly Change[]): Change[] {
   const tangents = new Map(graph.inputs.map((input, i) => [input, inputTangents[i]]));
@@ -69,7 +75,7 @@ export function pushForward(graph: Graph, inputTangents: readonly Change[]): Cha
     if (op.kind === "result") tangents.set(node, loops.get(node.inputs[0])?.[op.index]);
     else if (!incoming.some(Boolean)) continue;
     else if (op.kind === "loop") loops.set(node, loopTangents(op, node, incoming));
-    else tangents.set(node, dispatch(tangentRules, op, node, incoming)?.broadcastTo(node.shape));
+    else tangents.set(node, tangentOf(node, incoming));
   }
   return graph.outputs.map((output) => tangents.get(output));
 }

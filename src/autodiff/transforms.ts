@@ -16,6 +16,7 @@ import { pullBack } from "./reverse.js";
 import { Tape, untaped } from "./tape.js";
 import { graphOfTape } from "./tape-graph.js";
 import { sweep } from "./tape-sweep.js";
+import { type GradOptions, readTies, settleTies } from "./ties.js";
 
 /** A function at one point. Each list holds the leaves of a tree. */
 interface Derivatives {
@@ -151,10 +152,14 @@ export function gradientNodes(graph: Graph): Tensor[] {
 /** For a function with a scalar result: its value and its gradient, which has the structure of the argument. */
 export function valueAndGrad<In extends Tree = Tensor>(
   f: (x: In) => TensorLike,
+  options: GradOptions = {},
 ): (x: TensorsLike<NoInfer<In>>) => [value: Tensor, gradient: Tensors<NoInfer<In>>] {
   checkDifferentiable(f);
+  const tieKey = readTies("a gradient", options);
   return (x) => {
-    const { argument, result, backward } = traceCall<In, Tensor>(f, x, tensor);
+    const call = traceCall<In, Tensor>(f, x, tensor);
+    const { argument, result } = call;
+    const { backward } = tieKey ? onGraph(() => settleTies(call.graph(), tieKey), argument.leaves) : call;
     const [output] = result.leaves;
     if (output.rank > 0) {
       throw new EffigyError(
@@ -169,8 +174,9 @@ export function valueAndGrad<In extends Tree = Tensor>(
 /** The gradient of a scalar function, as a function. Its result has the structure of the argument. */
 export function grad<In extends Tree = Tensor>(
   f: (x: In) => TensorLike,
+  options: GradOptions = {},
 ): (x: TensorsLike<NoInfer<In>>) => Tensors<NoInfer<In>> {
-  const both = valueAndGrad(f);
+  const both = valueAndGrad(f, options);
   return (x) => both(x)[1];
 }
 

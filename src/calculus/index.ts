@@ -13,3 +13,4 @@ export { vmap } from "./vmap.js";
 export type { StructuredHessian } from "./structure/structured-hessian.js";
 export { gradEach, type GradientStatistics, gradStats } from "./per-observation.js";
 export { type CurvatureBlock, gaussNewton, type GaussNewtonOptions } from "./gauss-newton.js";
+export type { GradOptions } from "../autodiff/ties.js";

@@ -70,8 +70,9 @@ export function logSoftmax(x: Tensor, axis: number): Tensor {
 /** The first position of the largest element, or NaN if there is none. */
 export function argMax(x: Tensor, axis: number): Tensor {
   const last = moveAxis(x, axis, -1);
-  const first = where(last.equal(last.max(-1, true)), range(last.shape[x.rank - 1]), Infinity).min(-1);
-  return where(first.less(Infinity), first, NaN);
+  const length = last.shape[x.rank - 1];
+  const first = where(last.equal(last.max(-1, true)), range(length), length).min(-1);
+  return where(first.less(length), first, NaN);
 }
 
 export function cumsum(x: Tensor, axis: number, exclusive: boolean, reverse: boolean): Tensor {

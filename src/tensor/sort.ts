@@ -36,7 +36,7 @@ function orderOfRows(x: Tensor): Tensor {
   if (x.isConcrete) return knownOrder(x);
   if (x.size === 0) return x;
   const places = range(x.shape.at(-1)!);
-  const key = where(x.isNaN(), Infinity, x).stopGradient();
+  const key = where(x.isNaN(), Infinity, x);
   const tieBreak = x.isNaN().mul(places.size).add(places);
   const [other, own] = [key.expandDims(-2), key.expandDims(-1)];
   const before = where(other.equal(own), tieBreak.expandDims(-2).less(tieBreak.expandDims(-1)), other.less(own));

@@ -13,7 +13,7 @@ import { Pacer } from "../mcmc/pacer.js";
 import { type McmcOptions, resolveLengths } from "../mcmc/settings.js";
 import { isModelTarget } from "../model/target.js";
 import type { Summit } from "../optimize/find-mode.js";
-import { readDrawOptions, readSearchCall, type SearchOptions } from "../optimize/options.js";
+import { readDrawOptions, readSearchCall, type ModeOptions } from "../optimize/options.js";
 import { searchForMode } from "../optimize/search.js";
 import type { FitName } from "../sample-posterior.js";
 import { readInit } from "../starts.js";
@@ -24,7 +24,7 @@ import { tallSiteOf } from "./tall-site.js";
 
 /** The options of `firefly`. */
 export interface FireflyOptions<Name extends string = string>
-  extends SearchOptions<Name>, Pick<McmcOptions, "chains" | "draws" | "onProgress"> {
+  extends ModeOptions<Name>, Pick<McmcOptions, "chains" | "draws" | "onProgress"> {
   /** Sweeps for each chain that tune the walk and are then dropped. By default those of 100 draws, and at least 2000. */
   readonly warmup?: number;
   /** Sweeps for each kept draw. A random walk needs many: by default 10, and 4 more for each dimension. */
@@ -73,7 +73,7 @@ export async function firefly<Data, Yielded extends Effect>(
   data?: Data,
   given?: FireflyOptions<NoInfer<SiteName<Yielded, "sample">>>,
 ): Promise<Fit<FitName<Yielded>>> {
-  const names = ["chains", "draws", "warmup", "thin", "staging", "onProgress"];
+  const names = ["chains", "draws", "warmup", "thin", "staging", "ties", "onProgress"];
   const call = await readSearchCall<FireflyOptions>("firefly", names, [model as Model<unknown>, data, given]);
   const { options, seed, key } = call;
   checkFunction("onProgress", options.onProgress);

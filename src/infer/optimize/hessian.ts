@@ -7,6 +7,7 @@ import { simplify } from "../../compiler/simplify.js";
 import { variable } from "../../tensor/apply.js";
 import { zeros } from "../../tensor/convert.js";
 import type { Graph } from "../../tensor/graph.js";
+import type { Tensor } from "../../tensor/tensor.js";
 import type { Density } from "../density.js";
 import type { ModelTarget } from "../model/target.js";
 import { compileBlocks, type HessianBlocks } from "./hessian-blocks.js";
@@ -27,11 +28,21 @@ export function productGraph(graph: Graph): Graph {
   };
 }
 
-async function exactRows(graph: Graph, backend: Backend): Promise<HessianRow> {
-  const { input, output, run } = await compiling(() => backend.compile(productGraph(graph)));
+/** Further unknowns of a graph, in which it is not differentiated. Their values may change between calls. */
+interface Held {
+  readonly inputs: readonly Tensor[];
+  readonly values: Float64Array;
+}
+
+async function exactRows(graph: Graph, backend: Backend, held?: Held): Promise<HessianRow> {
+  const { inputs, outputs } = compiling(() => productGraph(graph));
+  const { input, output, run } = await compiling(() =>
+    backend.compile({ inputs: [...inputs, ...(held?.inputs ?? [])], outputs }),
+  );
   return (x, axis, row) => {
     input.fill(0).set(x);
     input[x.length + axis] = 1;
+    if (held) input.set(held.values, 2 * x.length);
     run();
     row.set(output);
   };
@@ -87,6 +98,11 @@ export async function exactHessian(
   const blocks = isReference ? undefined : await compileBlocks(graph, backend, bytes);
   const rowAt = blocks?.covered.every(Boolean) ? undefined : await exactRows(graph, backend);
   return (x) => assemble(x, rowAt, blocks);
+}
+
+export async function hessianHolding(graph: Graph, held: Held, backend: Backend): Promise<NegatedHessian> {
+  const rowAt = await exactRows(graph, backend, held);
+  return (x) => assemble(x, rowAt);
 }
 
 export function differencedHessian(density: Density): NegatedHessian {

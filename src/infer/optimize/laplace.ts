@@ -12,7 +12,7 @@ import { isModelTarget, type ModelTarget } from "../model/target.js";
 import type { FitName } from "../sample-posterior.js";
 import { readInit } from "../starts.js";
 import { sitesAt, type Source } from "../call.js";
-import { type DrawOptions, readSearchCall, readDrawOptions, type SearchOptions } from "./options.js";
+import { type DrawOptions, readSearchCall, readDrawOptions, type ModeOptions } from "./options.js";
 import { axesOf } from "./axes.js";
 import { factoredGaussian, type Gaussian } from "./factored-gaussian.js";
 import type { Summit } from "./find-mode.js";
@@ -22,7 +22,7 @@ import { addScaled, dot } from "./vectors.js";
 import { CountedDensity, finish, type Work } from "./work.js";
 
 /** The options of `laplace`. */
-export interface LaplaceOptions<Name extends string = string> extends SearchOptions<Name>, DrawOptions {
+export interface LaplaceOptions<Name extends string = string> extends ModeOptions<Name>, DrawOptions {
   /**
    * By default `"exact"`, the whole Hessian. The others store no dense matrix, and use Gauss-Newton curvature: its
    * `"diagonal"`, a `"sampled"` estimate of that, or a `"kronecker"` product for each layer of a network.
@@ -79,7 +79,7 @@ export function laplace<Data, Yielded extends Effect>(
 export function laplace(density: Density, options?: LaplaceOptions): Promise<Fit>;
 export function laplace(density: Density, data: unknown, options: LaplaceOptions): Promise<Fit>;
 export async function laplace(source: Source, data?: unknown, given?: LaplaceOptions): Promise<Fit> {
-  const call = await readSearchCall("laplace", ["draws", "staging", "curvature"], [source, data, given]);
+  const call = await readSearchCall("laplace", ["draws", "staging", "curvature", "ties"], [source, data, given]);
   const { options, seed, key } = call;
   const { draws, staging } = readDrawOptions(options);
   const kind = checkChoice('The option "curvature"', options.curvature ?? "exact", curvatures);

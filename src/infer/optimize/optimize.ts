@@ -9,12 +9,12 @@ import { readInit } from "../starts.js";
 import type { Target } from "../target.js";
 import { isModelTarget } from "../model/target.js";
 import { sitesAt, type Source } from "../call.js";
-import { readSearchCall, type SearchOptions } from "./options.js";
+import { type ModeOptions, readSearchCall, type SearchOptions } from "./options.js";
 import { Mode } from "./mode.js";
 import { searchForMode } from "./search.js";
 
 /** The options of `optimize`. */
-export interface OptimizeOptions<Name extends string = string> extends SearchOptions<Name> {
+export interface OptimizeOptions<Name extends string = string> extends ModeOptions<Name> {
   /** True finds the mode in unconstrained space, where `laplace` is centered. Default false. */
   readonly jacobian?: boolean;
 }
@@ -46,14 +46,14 @@ export function optimize<Data, Yielded extends Effect>(
 export function optimize(density: Density, options?: SearchOptions): Promise<Mode>;
 export function optimize(density: Density, data: unknown, options: SearchOptions): Promise<Mode>;
 export async function optimize(source: Source, data?: unknown, given?: OptimizeOptions): Promise<Mode> {
-  const call = await readSearchCall("optimize", ["jacobian"], [source, data, given]);
+  const call = await readSearchCall("optimize", ["jacobian", "ties"], [source, data, given]);
   const { jacobian = call.isDensity, init } = call.options;
   checkBoolean('The option "jacobian"', jacobian);
   const starts = readInit(init, 1, "search");
   const target = await call.target({ staging: false, jacobian }, starts);
   const { dim } = target.density;
   const hessian = dim > 0 && dim <= mostForHessian;
-  const { summit, doubt } = await searchForMode(call, target, starts, { jacobian, hessian });
+  const { summit, doubt } = await searchForMode(call, target, starts, { jacobian, hessian, mayBeKink: true });
   const missing = sitesWithoutValue(target);
   const sites = await sitesAt(target, [summit.position], 1, call.key);
   return new Mode(

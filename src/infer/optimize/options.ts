@@ -1,5 +1,5 @@
 // The options of optimize, laplace and pathfinder.
-import { checkBoolean, checkInteger } from "../../common/options.js";
+import { checkBoolean, checkChoice, checkInteger } from "../../common/options.js";
 import { refuseDevice } from "../backend-option.js";
 import { type Call, type CallOptions, readCall, type Source } from "../call.js";
 import type { Init } from "../starts.js";
@@ -12,6 +12,12 @@ export interface SearchOptions<Name extends string = string> extends CallOptions
   readonly maxIterations?: number;
 }
 
+/** The options of the methods that need a mode. */
+export interface ModeOptions<Name extends string = string> extends SearchOptions<Name> {
+  /** `"clarke"` finds a mode even where it lies on kinks, as under a Laplace prior or likelihood. */
+  readonly ties?: "clarke";
+}
+
 export interface DrawOptions {
   /** The number of draws. Default 1000. */
   readonly draws?: number;
@@ -19,13 +25,14 @@ export interface DrawOptions {
   readonly staging?: boolean;
 }
 
-export async function readSearchCall<Options extends SearchOptions>(
+export async function readSearchCall<Options extends ModeOptions>(
   method: string,
   ownNames: readonly string[],
   args: readonly [Source, unknown, Options | undefined],
 ): Promise<Call<Options>> {
   const call = await readCall(method, [...ownNames, "maxIterations"], args);
   checkInteger('The option "maxIterations"', call.options.maxIterations ?? 1, 1);
+  checkChoice('The option "ties"', call.options.ties ?? "clarke", ["clarke"]);
   refuseDevice(method, call.options);
   return call;
 }

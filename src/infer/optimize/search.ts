@@ -1,15 +1,18 @@
 // From a call to the end of its search for a mode, which optimize and laplace share.
+import { EffigyError } from "../../common/errors.js";
 import type { Warning } from "../../common/warning.js";
 import { foldKey } from "../../tensor/random/key.js";
+import { Rng } from "../../tensor/random/rng.js";
 import { findStarts, type StartRequest } from "../starts.js";
 import type { Target } from "../target.js";
-import { isModelTarget } from "../model/target.js";
+import { isModelTarget, type ModelTarget } from "../model/target.js";
 import { axesOf } from "./axes.js";
 import type { Call } from "../call.js";
-import type { SearchOptions } from "./options.js";
+import type { ModeOptions } from "./options.js";
 import { findMode, type Summit } from "./find-mode.js";
 import { differencedHessian, exactHessian, type NegatedHessian } from "./hessian.js";
-import { doubtAbout } from "./verdict.js";
+import { coordinatesOnKinks, findKinkedMode, roundedDensity } from "./kinked-mode.js";
+import { doubtAbout, doubtAboutKinks } from "./verdict.js";
 import { CountedDensity, finish } from "./work.js";
 
 export interface Search {
@@ -28,14 +31,32 @@ async function hessianOf(target: Target, density: CountedDensity, jacobian: bool
   };
 }
 
+function withGraph(target: Target): ModelTarget {
+  if (isModelTarget(target)) return target;
+  throw new EffigyError(
+    'The option "ties" finds the kinks in the graph of a model, which a density of your own and a model that reads its ' +
+      "latents in JavaScript do not have. Pass a model that branches with where or cond.",
+  );
+}
+
 export async function searchForMode(
-  { options: { maxIterations = 10_000, signal }, key }: Call<SearchOptions>,
+  { options: { maxIterations = 10_000, signal, ties }, key }: Call<ModeOptions>,
   target: Target,
   starts: readonly StartRequest[],
-  { jacobian, hessian }: { jacobian: boolean; hessian: boolean },
+  { jacobian, hessian, mayBeKink }: { jacobian: boolean; hessian: boolean; mayBeKink?: boolean },
 ): Promise<Search> {
   const density = new CountedDensity(target.density);
   const { positions, gradients } = findStarts(target, starts, foldKey(key, "starts"));
+  const rounded = ties && (await roundedDensity(withGraph(target), { jacobian, hessian }));
+  if (rounded) {
+    const rng = Rng.from(foldKey(key, "ties").words);
+    const found = await finish(findKinkedMode(density, rounded, positions[0], maxIterations, rng), signal);
+    const doubt =
+      (await finish(doubtAbout(rounded.density, found, axesOf(target)), signal)) ??
+      doubtAboutKinks(found, coordinatesOnKinks(rounded, found), axesOf(target), mayBeKink);
+    const summit = { ...found, value: density.value(found.position) };
+    return { summit, doubt, gradients: gradients + density.gradients + rounded.density.gradients };
+  }
   const hessianAt = hessian ? await hessianOf(target, density, jacobian) : undefined;
   const summit = await finish(findMode(density, hessianAt, positions[0], maxIterations), signal);
   const doubt = await finish(doubtAbout(density, summit, axesOf(target)), signal);

@@ -3,6 +3,7 @@ import type { Warning } from "../../common/warning.js";
 import { count, listWorst } from "../fit/phrases.js";
 import type { Axes } from "./axes.js";
 import type { Summit } from "./find-mode.js";
+import type { KinkedSummit } from "./kinked-mode.js";
 import { roundingOf } from "./line-search.js";
 import { dot } from "./vectors.js";
 import type { CountedDensity, Work } from "./work.js";
@@ -55,13 +56,41 @@ function* runaways(density: CountedDensity, summit: Summit): Work<number[]> {
   return isOneSided(density, summit, outwards) ? chiefAmong(outwards.map(Math.abs)) : [];
 }
 
+function warningAlong(axes: Axes) {
+  return (code: string, coordinates: readonly number[], message: (names: string) => string): Warning => {
+    const variables = [...new Set(coordinates.map(axes.name))];
+    return { code, message: message(listWorst(variables.map((name) => ({ name })))), variables };
+  };
+}
+
+/** For a mode of the density with its kinks rounded: undefined if it is one of the true density, and will serve. */
+export function doubtAboutKinks(
+  { gap, ranOut, value }: KinkedSummit,
+  onKinks: readonly number[],
+  axes: Axes,
+  mayBeKink: boolean = false,
+): Warning | undefined {
+  if (!(gap < 1e-6 + roundingOf(value))) {
+    const advice = ranOut ? "Raise maxIterations." : "Look for a jump in the density.";
+    return warningAlong(axes)(
+      "not-converged",
+      onKinks,
+      (names) => `The search did not settle at the kinks${names && ` in ${names}`}. ${advice}`,
+    );
+  }
+  if (mayBeKink || onKinks.length === 0) return undefined;
+  return warningAlong(axes)(
+    "mode-at-kink",
+    onKinks,
+    (names) =>
+      `The mode lies on a kink in ${names}, where the density has no curvature to measure. Use optimize or nuts.`,
+  );
+}
+
 /** Undefined at a mode. */
 export function* doubtAbout(density: CountedDensity, summit: Summit, axes: Axes): Work<Warning | undefined> {
   const { position, gradient, widths, curvature, iterations, ranOut } = summit;
-  function warning(code: string, coordinates: readonly number[], message: (names: string) => string): Warning {
-    const variables = [...new Set(coordinates.map(axes.name))];
-    return { code, message: message(listWorst(variables.map((name) => ({ name })))), variables };
-  }
+  const warning = warningAlong(axes);
 
   if (!isLevel(summit)) {
     const escaping = largestFirst(position.map(Math.abs), farOut).filter(
@@ -79,7 +108,7 @@ export function* doubtAbout(density: CountedDensity, summit: Summit, axes: Axes)
     const advice =
       (ranOut
         ? "Raise maxIterations. "
-        : "Look for a kink (abs, a Laplace prior), a jump or a hard bound in the density. ") +
+        : 'Look for a jump or a hard bound in the density, or for a kink (abs, a Laplace prior), which needs ties: "clarke". ') +
       "If the scale of some latents is shrinking to 0, there may be no mode: write them non-centered, or use nuts.";
     return warning(
       "not-converged",
