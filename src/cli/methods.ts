@@ -156,6 +156,7 @@ export const methods: Readonly<Record<string, Method>> = {
     flags: [
       maxIterations,
       new Option("--curvature <kind>", "laplace: exact (the default), diagonal, sampled or kronecker"),
+      new Option("--ties <rule>", "laplace: clarke searches across the kinks of a density"),
     ],
     reportsProgress: false,
   },

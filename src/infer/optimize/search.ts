@@ -12,7 +12,7 @@ import type { ModeOptions } from "./options.js";
 import { findMode, type Summit } from "./find-mode.js";
 import { differencedHessian, exactHessian, type NegatedHessian } from "./hessian.js";
 import { coordinatesOnKinks, findKinkedMode, roundedDensity } from "./kinked-mode.js";
-import { doubtAbout, doubtAboutKinks } from "./verdict.js";
+import { doubtAbout, doubtAboutCurvature, doubtAboutGap } from "./verdict.js";
 import { CountedDensity, finish } from "./work.js";
 
 export interface Search {
@@ -51,9 +51,11 @@ export async function searchForMode(
   if (rounded) {
     const rng = Rng.from(foldKey(key, "ties").words);
     const found = await finish(findKinkedMode(density, rounded, positions[0], maxIterations, rng), signal);
+    const [onKinks, axes] = [coordinatesOnKinks(rounded, found), axesOf(target)];
     const doubt =
-      (await finish(doubtAbout(rounded.density, found, axesOf(target)), signal)) ??
-      doubtAboutKinks(found, coordinatesOnKinks(rounded, found), axesOf(target), mayBeKink);
+      (mayBeKink ? undefined : doubtAboutCurvature(onKinks, axes)) ??
+      (await finish(doubtAbout(rounded.density, found, axes), signal)) ??
+      doubtAboutGap(found, onKinks, axes);
     const summit = { ...found, value: density.value(found.position) };
     return { summit, doubt, gradients: gradients + density.gradients + rounded.density.gradients };
   }

@@ -63,28 +63,24 @@ function warningAlong(axes: Axes) {
   };
 }
 
-/** For a mode of the density with its kinks rounded: undefined if it is one of the true density, and will serve. */
-export function doubtAboutKinks(
+/** For a mode of the density with its kinks rounded: undefined if it is one of the true density. */
+export function doubtAboutGap(
   { gap, ranOut, value }: KinkedSummit,
   onKinks: readonly number[],
   axes: Axes,
-  mayBeKink: boolean = false,
 ): Warning | undefined {
-  if (!(gap < 1e-6 + roundingOf(value))) {
-    const advice = ranOut ? "Raise maxIterations." : "Look for a jump in the density.";
-    return warningAlong(axes)(
-      "not-converged",
-      onKinks,
-      (names) => `The search did not settle at the kinks${names && ` in ${names}`}. ${advice}`,
-    );
-  }
-  if (mayBeKink || onKinks.length === 0) return undefined;
-  return warningAlong(axes)(
-    "mode-at-kink",
-    onKinks,
-    (names) =>
-      `The mode lies on a kink in ${names}, where the density has no curvature to measure. Use optimize or nuts.`,
-  );
+  if (gap < 1e-6 + roundingOf(value)) return undefined;
+  const advice = ranOut ? "Raise maxIterations." : "Look for a jump in the density.";
+  const message = (names: string): string =>
+    `The search did not settle at the kinks${names && ` in ${names}`}. ${advice}`;
+  return warningAlong(axes)("not-converged", onKinks, message);
+}
+
+/** For a method that needs the Hessian. That of a rounded kink would tell only of the rounding. */
+export function doubtAboutCurvature(onKinks: readonly number[], axes: Axes): Warning | undefined {
+  const message = (names: string): string =>
+    `The search ended on a kink in ${names}, where the density has no curvature to measure. Use optimize or nuts.`;
+  return onKinks.length > 0 ? warningAlong(axes)("mode-at-kink", onKinks, message) : undefined;
 }
 
 /** Undefined at a mode. */
