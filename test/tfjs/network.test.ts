@@ -324,3 +324,17 @@ describe("a tf.Tensor", () => {
     expect(tensor(tf.tensor([true, false])).toArray()).toEqual([1, 0]);
   });
 });
+
+test("a Kronecker Laplace posterior is exact for a convolution that is a linear regression", async () => {
+  const model = tf.sequential({
+    layers: [layers.conv1d({ filters: 2, kernelSize: 2, inputShape: [5, 2] }), layers.flatten()],
+  });
+  const [x, y] = [random([6, 5, 2]).add(1), random([6, 8])];
+  function* regression() {
+    const net = yield* network("net", model, { prior: ({ role }) => Normal(0, role === "kernel" ? 0.5 : 2) });
+    yield* observe("y", Normal(net(x), 0.3), y);
+  }
+  const exact = await effigy.laplace(regression, undefined, { seed: 1 });
+  const factored = await effigy.laplace(regression, undefined, { seed: 1, curvature: "kronecker" });
+  expect(factored.logEvidence).toBeCloseTo(exact.logEvidence, 6);
+});

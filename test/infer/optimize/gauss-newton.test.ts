@@ -2,6 +2,7 @@ import { describe, expect, test } from "vitest";
 import {
   Bernoulli,
   Categorical,
+  Cauchy,
   GaussianRandomWalk,
   HalfNormal,
   ImproperUniform,
@@ -20,6 +21,7 @@ import {
   randomKey,
   range,
   sample,
+  smc,
   type Tensor,
   tensor,
 } from "../../../src/index.js";
@@ -163,6 +165,14 @@ describe("influential observations", () => {
     expect(found.rows[0].name).toBe("y[town7]");
     expect(found.warnings).toEqual([]);
     expect(String(found)).toMatch(/without.*\n *y\[town7\]/);
+  });
+
+  test("a posterior with two modes gets a warning", async () => {
+    function* split() {
+      yield* observe("y", Cauchy(yield* sample("m", Normal(0, 5)), 0.1), [-3, 3]);
+    }
+    const { warnings } = await influentialObservations(split, await smc(split, undefined, { seed: 1, particles: 500 }));
+    expect(warnings.map(({ code }) => code)).toEqual(["non-gaussian-influence"]);
   });
 
   test("a likelihood that reads a discrete latent is refused", async () => {
