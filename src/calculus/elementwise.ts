@@ -7,7 +7,7 @@ import { rowsOf } from "../compiler/batch-rules.js";
 import { apply } from "../tensor/apply.js";
 import { tensor, type TensorLike, zeros } from "../tensor/convert.js";
 import { defineFamily, type Formula, isSameBody, isScalarBody } from "../tensor/formula.js";
-import { type Graph, traceGraph } from "../tensor/graph.js";
+import { type Graph, sortNodes, traceGraph } from "../tensor/graph.js";
 import { closeBody } from "../tensor/loop.js";
 import { broadcastShapes, formatShape, type Shape, sizeOf } from "../tensor/shape.js";
 import type { Tensor } from "../tensor/tensor.js";
@@ -21,6 +21,15 @@ function checkResult({ leaves }: FlatTree<unknown>): void {
   throw new EffigyError(
     `The function given to elementwise sees one element of each argument and must return scalars, not shape ` +
       `${formatShape(wide.shape)}. Pass an array that it closes over as an argument, and return several results in a record.`,
+  );
+}
+
+/** An argument beyond those that the function declares would change the shape of the result, and nothing else. */
+function checkAllTaken({ inputs, outputs }: Graph, declared: number): void {
+  if (declared === 0 || inputs.length === declared || sortNodes(outputs).includes(inputs.at(-1)!)) return;
+  throw new EffigyError(
+    `The function given to elementwise got ${inputs.length} arguments, but takes ${declared}. ` +
+      "It maps over an array by itself: write f(xs), not xs.map(f).",
   );
 }
 
@@ -59,6 +68,7 @@ export function elementwise<Out extends Tree, Args extends Tensor[] = Tensor[]>(
       checkResult((result = flattenResult("elementwise", f(...(inputs as Args)))));
       return result.leaves;
     });
+    checkAllTaken(graph, f.length);
     const { body, captured } = closeBody(graph);
     if (!isScalarBody(body)) return result.rebuild(batched(graph, args, shape)) as Tensors<Out>;
     // Calls that share their formulas are differentiated once, and can be merged or vectorized.

@@ -155,6 +155,7 @@ describe("elementwise", () => {
     const product = elementwise((a, b) => a.mul(b));
     expect(() => product([1, 2])).toThrow(/needs 2 arguments, but got 1/);
     expect(() => product([1, 2], [1, 2, 3])).toThrow(/arguments of elementwise.*\[2\].*\[3\]/);
+    expect(() => [1, 2].map(product)).toThrow(/got 3 arguments, but takes 2/);
     expect(() => product([1, 2], undefined)).toThrow(/Argument 2 of elementwise/);
     expect(() => elementwise((a) => a.mul(range(3)))(1)).toThrow(/must return scalars, not shape \[3\]/);
     expect(() => elementwise((a) => (a.item() > 0 ? a : 0))(1)).toThrow(/argument of elementwise.*Branch with cond/);
