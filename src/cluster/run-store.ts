@@ -172,7 +172,7 @@ export class RunStore {
   async readChain(index: number, settings: ChainSettings, dim: number, earlier?: Chain): Promise<Chain | undefined> {
     const stored = await this.read(`state:${index}`, "chain");
     if (stored === undefined) return undefined;
-    const state = chainSchema(dim, iterationsPerChain(settings))(stored, "the chain");
+    const state = chainSchema(dim, iterationsPerChain(settings)).read(stored, "the chain");
     const { positions, statistics } = earlier ?? allocateDraws(settings.draws, dim);
     const chain = { ...state, positions, statistics };
     const kept = drawsMade(state, settings);

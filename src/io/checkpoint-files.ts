@@ -27,8 +27,8 @@ interface Index {
 
 const indexSchema = s.record<Index>({
   run: s.text,
-  blocks: s.list(s.whole),
-  notes: s.byName(s.text),
+  blocks: s.list(s.count),
+  notes: s.map(s.text),
   state: s.anything,
 });
 const blockSchema = s.record({ run: s.text, block: s.anything });
@@ -36,7 +36,7 @@ const blockSchema = s.record({ run: s.text, block: s.anything });
 const total = (sizes: readonly number[]): number => sizes.reduce((sum, size) => sum + size, 0);
 
 async function readIndex(path: string): Promise<Index> {
-  return indexSchema(decodeArchive(await readFile(path), kinds.state, formatVersion).value, "the checkpoint");
+  return indexSchema.read(decodeArchive(await readFile(path), kinds.state, formatVersion).value, "the checkpoint");
 }
 
 /** Needs no lock, since the file is replaced whole. */
@@ -173,7 +173,7 @@ async function readBlocks(path: string, run: string, sizes: readonly number[]): 
     const blocks: unknown[] = [];
     for (const length of sizes) {
       const { buffer } = await file.read(new Uint8Array(length), 0, length, null);
-      const found = blockSchema(decodeArchive(buffer, kinds.block, formatVersion).value, "a block");
+      const found = blockSchema.read(decodeArchive(buffer, kinds.block, formatVersion).value, "a block");
       if (found.run !== run) throw new EffigyError("It holds the draws of another run.");
       blocks.push(found.block);
     }

@@ -202,7 +202,7 @@ describe("refusals", () => {
   test("of a state with the wrong shape, or with draws missing", async () => {
     const shorten = (each) => ((each.state.parts.get("chains/0").tuning.scale = new Float64Array(3)), each);
     await expect(resume(schools, data, {}, nuts, shorten)).rejects.toThrow(
-      /damaged: chains\/0.tuning.scale should be a Float64Array of length 10/,
+      /format: chains\/0.tuning.scale has length \d+, not 10/,
     );
     const drop = ({ state, blocks }) => ({ state, blocks: blocks.slice(1) });
     await expect(resume(schools, data, {}, nuts, drop)).rejects.toThrow(/damaged: .* of its \d+ values/);

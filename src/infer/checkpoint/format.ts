@@ -26,9 +26,9 @@ export interface RunState {
 
 export const runSchema: s.Schema<RunState> = s.record<RunState>({
   method: s.text,
-  options: s.byName(s.anything),
-  data: s.byName(s.text),
-  parts: s.byName(s.anything),
+  options: s.map(s.anything),
+  data: s.map(s.text),
+  parts: s.map(s.anything),
 });
 
 /** The next stretch of one of the arrays that a run fills from the front. */
@@ -39,11 +39,11 @@ export interface Stretch {
 }
 
 export const blockSchema: s.Schema<Stretch[]> = s.list(
-  s.record<Stretch>({ series: s.text, from: s.whole, values: s.matching("a typed array", ArrayBuffer.isView) }),
+  s.record<Stretch>({ series: s.text, from: s.count, values: s.matching("a typed array", ArrayBuffer.isView) }),
 );
 
-export const modelSchema: s.Schema<Map<string, SitePrint>> = s.byName(
-  s.record<SitePrint>({ kind: s.text, shape: s.list(s.whole), probes: s.floats(4) }),
+export const modelSchema: s.Schema<Map<string, SitePrint>> = s.map(
+  s.record<SitePrint>({ kind: s.text, shape: s.list(s.count), probes: s.floats(4) }),
 );
 
 export const warningsSchema: s.Schema<Warning[]> = s.list(
@@ -60,44 +60,44 @@ export function pointSchema(dim: number): s.Schema<Point> {
 
 function estimatorSchema(dim: number): s.Schema<Tuning["estimator"]> {
   const vector = s.floats(dim);
-  const moments = s.record<Moments>({ count: s.whole, mean: vector, squares: vector });
+  const moments = s.record<Moments>({ count: s.count, mean: vector, squares: vector });
   const window = s.record<FisherState["older"]>({ positions: moments, gradients: moments });
   const fisher = s.record<FisherState>({ kind: s.oneOf("fisher"), older: window, newer: window });
   const windowed = s.record<WindowedState>({
-    ...{ kind: s.oneOf("windowed"), boundaries: s.list(s.whole) },
+    ...{ kind: s.oneOf("windowed"), boundaries: s.list(s.count) },
     ...{ positions: moments, opening: fisher },
   });
   const growing = s.record<GrowingState>({
     kind: s.oneOf("growing"),
     diagonal: fisher,
     latestScale: vector,
-    draws: s.list(s.record({ iteration: s.whole, position: vector, gradient: vector })),
+    draws: s.list(s.record({ iteration: s.count, position: vector, gradient: vector })),
     axes: s.list(s.record({ direction: vector, variance: s.number })),
     isCurved: s.flag,
-    windowStart: s.whole,
-    windowEnd: s.whole,
-    window: s.record({ steps: s.whole, cutShort: s.whole, divergences: s.whole, levels: s.list(s.number) }),
+    windowStart: s.count,
+    windowEnd: s.count,
+    window: s.record({ steps: s.count, cutShort: s.count, divergences: s.count, levels: s.list(s.number) }),
   });
-  return s.optional(s.variants<FisherState | WindowedState | GrowingState>({ fisher, windowed, growing }));
+  return s.optional(s.variants<FisherState | WindowedState | GrowingState, "kind">("kind", { fisher, windowed, growing }));
 }
 
 function tuningSchema(dim: number): s.Schema<Tuning> {
   return s.record<Tuning>({
     scale: s.floats(dim),
     correction: s.optional(
-      s.record<Correction>({ rank: s.wholeUpTo(dim), rows: s.list(s.floats(dim)), stretches: s.optional(s.floats()) }),
+      s.record<Correction>({ rank: s.countUpTo(dim), rows: s.list(s.floats(dim)), stretches: s.optional(s.floats()) }),
     ),
     stepSize: s.number,
     targetAccept: s.number,
     searchDue: s.flag,
     averaging: s.record<DualAveraging>({
-      ...{ center: s.number, count: s.whole, shortfall: s.number },
+      ...{ center: s.number, count: s.count, shortfall: s.number },
       ...{ logStepSize: s.number, logAverage: s.number },
     }),
     estimator: estimatorSchema(dim),
-    settling: s.optional(s.whole),
-    lastDivergence: s.whole,
-    skipped: s.whole,
+    settling: s.optional(s.count),
+    lastDivergence: s.count,
+    skipped: s.count,
   });
 }
 
@@ -108,13 +108,13 @@ export function chainSchema(dim: number, iterations: number): s.Schema<ChainStat
   const tuning = s.optional(tuningSchema(dim));
   return s.record<ChainState>({
     start: startSchema(dim),
-    iteration: s.wholeUpTo(iterations),
+    iteration: s.countUpTo(iterations),
     current: pointSchema(dim),
     rngState: s.integers(4),
     tuning,
     secondTuning: tuning,
-    divergences: s.whole,
-    maxDepthHits: s.whole,
-    gradients: s.record({ warmup: s.whole, sampling: s.whole }),
+    divergences: s.count,
+    maxDepthHits: s.count,
+    gradients: s.record({ warmup: s.count, sampling: s.count }),
   });
 }

@@ -12,7 +12,7 @@ export function cannotResume({ place, anew }: Checkpoint, reason: string, mend: 
 
 /** Reads part of a checkpoint with its schema. */
 export function readPart<T>({ place }: Checkpoint, schema: Schema<T>, value: unknown, name: string): T {
-  return withContext(`Cannot read the checkpoint in ${place}`, () => schema(value, name));
+  return withContext(`Cannot read the checkpoint in ${place}`, () => schema.read(value, name));
 }
 
 export class Journal {
@@ -48,7 +48,10 @@ export class Journal {
   }
 
   note<T>(part: string, schema: Schema<T>, value: T): void {
-    this.state.parts.set(part, schema(value, part));
+    const stored = schema.write(value);
+    // A state that would not open must not replace one that does.
+    schema.read(stored, part);
+    this.state.parts.set(part, stored);
     this.isStale = true;
   }
 

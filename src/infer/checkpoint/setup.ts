@@ -29,7 +29,7 @@ function setupSchema(dim: number, chains: number): s.Schema<SavedSetup> {
     levels: s.floats(chains),
     elbo: s.optional(s.number),
     tuningGradients: s.number,
-    searchGradients: s.whole,
+    searchGradients: s.count,
     warnings: warningsSchema,
   });
 }
@@ -45,7 +45,7 @@ const changed = (journal: Journal, change: string): Error =>
 async function checkSameModel(journal: Journal, plain: Target): Promise<void> {
   const now = isModelTarget(plain) ? await fingerprintModel(plain.written, plain.backend) : new Map();
   const { dim } = plain.density;
-  const schema = s.record({ sites: modelSchema, dim: s.whole });
+  const schema = s.record({ sites: modelSchema, dim: s.count });
   const then = journal.recall("model", schema);
   if (!then) {
     journal.note("model", schema, { sites: now, dim });

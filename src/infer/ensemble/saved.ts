@@ -29,8 +29,8 @@ export interface SavedEnsemble {
 export function scoutedSchema(dim: number, superchains: number): s.Schema<Scouted> {
   return s.record<Scouted>({
     positions: s.list(s.floats(dim), superchains),
-    geometry: s.record<Geometry>({ chains: s.whole, scale: s.floats(dim), stepSize: s.number }),
-    gradients: s.whole,
+    geometry: s.record<Geometry>({ chains: s.count, scale: s.floats(dim), stepSize: s.number }),
+    gradients: s.count,
   });
 }
 
@@ -42,15 +42,15 @@ export function ensembleSchema(like: SavedEnsemble, mostDraws: number): s.Schema
     s.record(mapNamed(arrays, ({ length }) => s.floats(length)));
   return s.record<SavedEnsemble>({
     course: s.record<Course>({
-      iteration: s.whole,
-      schedule: s.record({ warmup: s.whole, thin: s.whole }),
-      stops: s.whole,
-      lastStop: s.whole,
+      iteration: s.count,
+      schedule: s.record({ warmup: s.count, thin: s.count }),
+      stops: s.count,
+      lastStop: s.count,
       points: s.list(pointSchema(dim), points.length),
       tuned: s.record<Tuned>({ scale: s.floats(dim), stepSize: s.number, crossingTime: s.number }),
       gradients: s.record({ warmup: s.number, sampling: s.number }),
-      draws: s.wholeUpTo(mostDraws),
-      maxDepthHits: s.whole,
+      draws: s.countUpTo(mostDraws),
+      maxDepthHits: s.count,
     }),
     rngState: s.integers(4),
     state: sameLengths(like.state),

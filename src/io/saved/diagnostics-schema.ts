@@ -1,7 +1,7 @@
 // How diagnostics are stored. The names in quotes are fixed for good: see the note in fit-schema.ts.
 import type { Warning } from "../../common/warning.js";
 import type * as Own from "../../infer/fit/contents.js";
-import { byMethod, type Codec, type Fields, flag, list, number, oneOf, optional, record, text } from "./codec.js";
+import { type Schema, type Fields, flag, list, number, oneOf, optional, record, text, variants } from "../../common/schema.js";
 
 export const warnings = list(
   record<Warning>({ code: ["code", text], message: ["message", text], variables: ["variables", list(text)] }),
@@ -67,7 +67,7 @@ const simulated = record<Stored<Own.PredictDiagnostics>>({
 
 const ofParticles = { ...common, particles: ["particles", number], compiled: ["compiled", flag] } as const;
 
-export const diagnostics: Codec<Own.Diagnostics> = byMethod<Stored<Own.Diagnostics>>({
+export const diagnostics: Schema<Own.Diagnostics> = variants<Stored<Own.Diagnostics>, "method">("method", {
   ...{ nuts: hamiltonian, hmc: hamiltonian, gist: hamiltonian, meads: hamiltonian, chees: hamiltonian },
   ...{ svi: approximation, laplace: approximation, pathfinder: approximation },
   ...{ predict: simulated, priorPredict: simulated, logLikelihood: simulated },

@@ -13,8 +13,8 @@ import type { Trained } from "../../infer/vi/svi-fit.js";
 import { constant } from "../../tensor/apply.js";
 import { type Shape, sizeOf } from "../../tensor/shape.js";
 import type { Tensor } from "../../tensor/tensor.js";
-import { bytes, type Codec, converted, count, flag, float64s, int32s, list, number } from "./codec.js";
-import { oneOf, optional, record, refuse, text } from "./codec.js";
+import { bytes, converted, count, flag, float64s, int32s, list, number, type Schema } from "../../common/schema.js";
+import { checkLength, oneOf, optional, record, text } from "../../common/schema.js";
 import { diagnostics, warnings } from "./diagnostics-schema.js";
 
 /** `exact` follows from `probabilities`. */
@@ -22,10 +22,6 @@ export interface WholeFit extends Omit<FitContents, "exact"> {
   readonly training?: Trained;
   readonly probabilities?: readonly Probabilities[];
   readonly filtered?: readonly SiteMoments[];
-}
-
-export function checkLength(where: string, { length }: { readonly length: number }, expected: number): void {
-  if (length !== expected) refuse(where, `has length ${length}, not ${expected}`);
 }
 
 const shape = list(count);
@@ -40,9 +36,9 @@ const tensor = converted(
   },
 );
 
-function byName<T>(codec: Codec<T>): Codec<ReadonlyMap<string, T>> {
+function byName<T>(schema: Schema<T>): Schema<ReadonlyMap<string, T>> {
   return converted(
-    list(record<{ name: string; value: T }>({ name: ["name", text], value: ["value", codec] })),
+    list(record<{ name: string; value: T }>({ name: ["name", text], value: ["value", schema] })),
     (map) => [...map].map(([name, value]) => ({ name, value })),
     (entries) => new Map(entries.map(({ name, value }) => [name, value])),
   );
@@ -66,7 +62,7 @@ function withOwnLabels<Site extends Pick<SiteDraws, "shape" | "labels">>(site: S
   return { ...site, labels: site.labels?.map((names, axis) => names?.slice(0, site.shape[axis])) };
 }
 
-const sites: Codec<readonly SiteDraws[]> = list(converted(site, withOwnLabels, (stored) => stored));
+const sites: Schema<readonly SiteDraws[]> = list(converted(site, withOwnLabels, (stored) => stored));
 
 const statistics = record<DrawStatistics>({
   logDensity: ["log_density", float64s],

@@ -1,5 +1,6 @@
 // From a Fit of any class to the plain data of the current format, and back from that of any version.
 import { EffigyError } from "../../common/errors.js";
+import { checkLength, refuse } from "../../common/schema.js";
 import { wholeName } from "../../handlers/step-names.js";
 import type { Assessment } from "../../infer/checking/assessment.js";
 import { ExactFit } from "../../infer/exact/exact-fit.js";
@@ -9,8 +10,7 @@ import { FilterFit } from "../../infer/particles/filter.js";
 import { SviFit } from "../../infer/vi/svi-fit.js";
 import { sizeOf } from "../../tensor/shape.js";
 import type { Archive } from "../archive.js";
-import { refuse } from "./codec.js";
-import { checkLength, type WholeFit, wholeFit } from "./fit-schema.js";
+import { type WholeFit, wholeFit } from "./fit-schema.js";
 
 /**
  * Entry i turns the stored data of version i + 1 into those of version i + 2, so adding one raises the version. Then
