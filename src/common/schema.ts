@@ -164,6 +164,7 @@ export function variants<T extends { readonly [Key in Tag]: string }, Tag extend
   const word = oneOf(...Object.keys(known));
   return {
     write: (value) => known[word.read(value[tag], tag)].write(value),
-    read: (stored, where) => known[word.read(anyRecord.read(stored, where)[tag], `${where}.${tag}`)].read(stored, where),
+    read: (stored, where) =>
+      known[word.read(anyRecord.read(stored, where)[tag], `${where}.${tag}`)].read(stored, where),
   };
 }

@@ -46,7 +46,7 @@ export const modelSchema: s.Schema<Map<string, SitePrint>> = s.map(
   s.record<SitePrint>({ kind: s.text, shape: s.list(s.count), probes: s.floats(4) }),
 );
 
-export const warningsSchema: s.Schema<Warning[]> = s.list(
+export const warningsSchema: s.Schema<readonly Warning[]> = s.list(
   s.record<Warning>({ code: s.text, message: s.text, variables: s.list(s.text) }),
 );
 
@@ -78,7 +78,9 @@ function estimatorSchema(dim: number): s.Schema<Tuning["estimator"]> {
     windowEnd: s.count,
     window: s.record({ steps: s.count, cutShort: s.count, divergences: s.count, levels: s.list(s.number) }),
   });
-  return s.optional(s.variants<FisherState | WindowedState | GrowingState, "kind">("kind", { fisher, windowed, growing }));
+  return s.optional(
+    s.variants<FisherState | WindowedState | GrowingState, "kind">("kind", { fisher, windowed, growing }),
+  );
 }
 
 function tuningSchema(dim: number): s.Schema<Tuning> {

@@ -1,7 +1,18 @@
 // How diagnostics are stored. The names in quotes are fixed for good: see the note in fit-schema.ts.
 import type { Warning } from "../../common/warning.js";
 import type * as Own from "../../infer/fit/contents.js";
-import { type Schema, type Fields, flag, list, number, oneOf, optional, record, text, variants } from "../../common/schema.js";
+import {
+  type Schema,
+  type Fields,
+  flag,
+  list,
+  number,
+  oneOf,
+  optional,
+  record,
+  text,
+  variants,
+} from "../../common/schema.js";
 
 export const warnings = list(
   record<Warning>({ code: ["code", text], message: ["message", text], variables: ["variables", list(text)] }),
@@ -72,20 +83,20 @@ export const diagnostics: Schema<Own.Diagnostics> = variants<Stored<Own.Diagnost
   ...{ svi: approximation, laplace: approximation, pathfinder: approximation },
   ...{ predict: simulated, priorPredict: simulated, logLikelihood: simulated },
   enumerate: record({ ...common, method: ["method", oneOf("enumerate")] }),
-  metropolis: record({
+  metropolis: record<Stored<Own.MetropolisDiagnostics>>({
     ...common,
     method: ["method", oneOf("metropolis")],
     moves: ["moves", number],
     chains: ["chains", list(record({ meanAcceptance: ["mean_acceptance", number] }))],
   }),
-  smc: record({
+  smc: record<Stored<Own.SmcDiagnostics>>({
     ...common,
     method: ["method", oneOf("smc")],
     particles: ["particles", number],
     stages: ["stages", list(list(smcStage))],
     standIns: ["stand_ins", list(text)],
   }),
-  sgdEnsemble: record({
+  sgdEnsemble: record<Stored<Own.SgdDiagnostics>>({
     ...common,
     method: ["method", oneOf("sgdEnsemble")],
     bestStep: ["best_step", number],
@@ -95,7 +106,7 @@ export const diagnostics: Schema<Own.Diagnostics> = variants<Stored<Own.Diagnost
     entropyMethod: ["entropy_method", oneOf("exact", "estimate")],
     stepSizes: ["step_sizes", list(number)],
   }),
-  firefly: record({
+  firefly: record<Stored<Own.FireflyDiagnostics>>({
     ...common,
     method: ["method", oneOf("firefly")],
     chains: [
@@ -104,19 +115,19 @@ export const diagnostics: Schema<Own.Diagnostics> = variants<Stored<Own.Diagnost
     ],
     likelihoodTerms: ["likelihood_terms", record({ tuning: ["tuning", number], sampling: ["sampling", number] })],
   }),
-  gibbs: record({
+  gibbs: record<Stored<Own.GibbsDiagnostics>>({
     ...common,
     method: ["method", oneOf("gibbs")],
     updates: ["updates", list(gibbsUpdate)],
     chains: ["chains", hamiltonianChains],
   }),
-  importance: record({
+  importance: record<Stored<Own.ImportanceDiagnostics>>({
     ...ofParticles,
     method: ["method", oneOf("importance")],
     paretoK: ["pareto_k", number],
     ess: ["ess", number],
   }),
-  particleFilter: record({
+  particleFilter: record<Stored<Own.FilterDiagnostics>>({
     ...ofParticles,
     method: ["method", oneOf("particleFilter")],
     ess: ["ess", list(number)],
