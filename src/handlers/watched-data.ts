@@ -4,7 +4,7 @@ import { columnSources, type DataSource, dataSources, describeFlaw } from "../co
 import { foldName, matchName, sourceOf } from "../common/data-source.js";
 import { EffigyError } from "../common/errors.js";
 import { listNames, nearestName } from "../common/names.js";
-import { computesWith } from "./field-use.js";
+import { isOnlyComputedWith } from "./field-use.js";
 
 type Fields = Record<string, unknown>;
 
@@ -67,17 +67,20 @@ export class Watch {
     return guarded(this.data[key]);
   }
 
-  private miss(name: string): undefined {
+  private miss(name: string): unknown {
     const alike = this.source.isTable ? Object.keys(this.data).filter((key) => foldName(key) === foldName(name)) : [];
     if (alike.length > 1) {
       throw new EffigyError(`"${name}" could be any of the columns ${listNames(alike)}. Spell it as one of them.`);
     }
-    if (!this.reader || !computesWith(this.reader, name)) return void this.absent.add(name);
-    const error = new EffigyError(
-      `${this.describeAbsent("computes with", [name])} If it is optional, give it a default.`,
-    );
-    explained.add(error);
-    throw error;
+    if (!this.reader || !isOnlyComputedWith(this.reader, name)) return void this.absent.add(name);
+    const refuse = (): never => {
+      const error = new EffigyError(
+        `${this.describeAbsent("computes with", [name])} If it is optional, give it a default.`,
+      );
+      explained.add(error);
+      throw error;
+    };
+    return { [Symbol.toPrimitive]: refuse };
   }
 
   private describeAbsent(verb: string, absent: readonly string[]): string {

@@ -106,6 +106,25 @@ describe("columns", () => {
     await expect(nuts(model, parseData("a,b\n1,2"), quick)).rejects.toThrow(message);
   });
 
+  test("an absent field is no error on a branch that is not taken, or where it is tested out of sight", () => {
+    const isGiven = (value) => value !== undefined;
+    const isScaled = (data) => data.k !== undefined;
+    const site = (sd) => observe("b", Normal(0, sd), 2);
+    const models = [
+      ({ a, k }) => site(a.length > 1 ? 2 * k : 1),
+      (data) => site(data.a.length > 1 ? 2 * data.k : 1),
+      ({ k }) => site(isGiven(k) ? 2 * k : 1),
+      (data) => site(isScaled(data) ? 2 * data.k : 1),
+      (data) => site("k" in data ? 2 * data.k : 1),
+      ({ k = 0.5 }) => site(2 * k),
+      ({ k }) => site(1 * (k ?? 1)),
+      ({ k }) => site(1 * k?.[0] || 1),
+      ({ k }) => site(`${k}` === "undefined" ? 1 : 2 * k),
+    ];
+    const densities = models.map((model) => run(logProb(model, {}), parseData("a,b\n1,2")).item());
+    expect(densities).toEqual(models.map(() => Normal(0, 1).logProb(2).item()));
+  });
+
   test.each([
     ["logDose,y\n1,3\n2,n.d.\n3,4", 'row 3, column B ("y") holds "n.d.", which is not a number'],
     ["logDose,y\n1,3\n2 mg,1\n3,4", 'row 3, column A ("logDose") holds "2 mg"'],
