@@ -40,11 +40,45 @@ export function evenOut(
       ? ""
       : ` ${behind.length > 1 ? "Chains" : "Chain"} ${joinWords(behind)} had too few and ${behind.length > 1 ? "are" : "is"} ` +
         "left out, and a slow chain may be in a part of the posterior that the others miss.";
-  const message =
-    `The run ${signal?.aborted ? "was stopped early" : "has not ended"}: this fit has ${count(length, "draw")} of ${draws.toLocaleString("en-US")} from ` +
-    `${kept.length > 1 ? "each of " : ""}${count(kept.length, "chain")}.${leftOut} Finish the run before relying on it.`;
   return {
     chains: kept.map((chain) => ({ ...chain, ...firstDraws(chain, length) })),
-    warnings: [{ code: interruptedCode, message, variables: [] }],
+    warnings: [partialWarning(length, { chains: kept.length, draws, signal }, leftOut)],
   };
+}
+
+interface Plan {
+  readonly chains: number;
+  readonly draws: number;
+  readonly signal?: AbortSignal;
+}
+
+function partialWarning(length: number, { chains, draws, signal }: Plan, remark: string = ""): Warning {
+  const message =
+    `The run ${signal?.aborted ? "was stopped early" : "has not ended"}: this fit has ${count(length, "draw")} of ${draws.toLocaleString("en-US")} from ` +
+    `${chains > 1 ? "each of " : ""}${count(chains, "chain")}.${remark} Finish the run before relying on it.`;
+  return { code: interruptedCode, message, variables: [] };
+}
+
+/** For chains that keep in step: `makeDraw` gives each its next draw. Returns how many each has when the run ends. */
+export async function drawInStep(
+  plan: Plan & { readonly keepPartial?: boolean },
+  makeDraw: (draw: number) => Promise<void>,
+): Promise<{ draws: number; warnings: Warning[] }> {
+  let made = 0;
+  try {
+    for (; made < plan.draws; made++) await makeDraw(made);
+    return { draws: made, warnings: [] };
+  } catch (error) {
+    if (!plan.keepPartial || !isAbort(error, plan.signal) || made < fewestDraws) throw error;
+    return { draws: made, warnings: [partialWarning(made, plan)] };
+  }
+}
+
+/** `[chains, draws, ...]` cut to each chain's first `kept` draws. */
+export function frontsOf(values: Float64Array, { chains, draws }: Plan, kept: number): Float64Array {
+  if (kept === draws) return values;
+  const [whole, front] = [values.length / chains, (values.length / chains / draws) * kept];
+  const fronts = new Float64Array(chains * front);
+  for (let i = 0; i < chains; i++) fronts.set(values.subarray(i * whole, i * whole + front), i * front);
+  return fronts;
 }

@@ -1,13 +1,15 @@
 // `metropolis`: chains of single-site moves, from any model to a Fit.
 import { wasmBackend } from "../../backends/wasm/index.js";
 import { EffigyError } from "../../common/errors.js";
-import { checkFunction, checkInteger, checkSignal } from "../../common/options.js";
+import { checkBoolean, checkFunction, checkInteger, checkSignal } from "../../common/options.js";
 import type { Effect, Model, SiteName } from "../../handlers/effect.js";
 import { checkCall } from "../../handlers/run.js";
 import type { TensorLike } from "../../tensor/convert.js";
 import { fetchForeign } from "../../tensor/foreign.js";
 import { foldKey, randomKey, resolveSeed } from "../../tensor/random/key.js";
 import { Rng } from "../../tensor/random/rng.js";
+import { drawInStep, frontsOf } from "../checkpoint/partial.js";
+import type { ResumeOptions } from "../checkpoint/store.js";
 import { refuseEmpty, withoutGradients } from "../fit/contents.js";
 import { Fit } from "../fit/fit.js";
 import { DrawCollector } from "../fit/varying-draws.js";
@@ -26,10 +28,8 @@ import { Tuning } from "./tuning.js";
 type Values<Name extends string> = { readonly [Site in Name]?: TensorLike };
 
 /** The options of `metropolis`. */
-export interface MetropolisOptions<Name extends string = string> extends Pick<
-  McmcOptions,
-  "chains" | "draws" | "thin" | "signal" | "onProgress"
-> {
+export interface MetropolisOptions<Name extends string = string>
+  extends Pick<McmcOptions, "chains" | "draws" | "thin" | "signal" | "onProgress">, Pick<ResumeOptions, "keepPartial"> {
   /** Iterations for each chain that tune the proposals and are then dropped. Default 500. */
   readonly warmup?: number;
   /** The moves in one iteration. By default three for each latent value, as counted in warm-up. */
@@ -40,7 +40,18 @@ export interface MetropolisOptions<Name extends string = string> extends Pick<
   readonly seed?: number;
 }
 
-const optionNames = ["chains", "warmup", "draws", "thin", "moves", "init", "seed", "signal", "onProgress"];
+const optionNames = [
+  "chains",
+  "warmup",
+  "draws",
+  "thin",
+  "moves",
+  "init",
+  "seed",
+  "signal",
+  "onProgress",
+  "keepPartial",
+];
 const movesPerValue = 3;
 
 /**
@@ -57,6 +68,7 @@ export async function metropolis<Data, Yielded extends Effect>(
   const { chains, warmup, draws, thin } = resolveLengths(options, 500);
   if (options.moves !== undefined) checkInteger('The option "moves"', options.moves, 1);
   checkFunction("onProgress", options.onProgress);
+  const keepPartial = checkBoolean('The option "keepPartial"', options.keepPartial ?? false);
   checkSignal(options.signal)?.throwIfAborted();
   await fetchForeign(data, options);
   const seed = resolveSeed(options.seed);
@@ -103,27 +115,35 @@ export async function metropolis<Data, Yielded extends Effect>(
   const moves = movesFor(meanWeight);
   const collector = new DrawCollector(chains * draws);
   const afterWarmup = new EvidenceOrder();
-  for (const [index, chain] of running.entries()) {
-    for (let draw = 0; draw < draws; draw++) {
-      for (let i = 0; i < thin; i++) await iterate(chain, moves, false);
-      afterWarmup.note(chain.state);
-      collector.set(index * draws + draw, recordedSites(chain.state));
+  const plan = { chains, draws, keepPartial, signal: options.signal };
+  const made = await drawInStep(plan, async (draw) => {
+    for (const chain of running) for (let i = 0; i < thin; i++) await iterate(chain, moves, false);
+    for (const [index, { state }] of running.entries()) {
+      afterWarmup.note(state);
+      collector.set(index * draws + draw, recordedSites(state));
     }
-  }
+  });
+  const count = chains * made.draws;
   pacer.report();
 
   const isInformed = (name: string): boolean => order.informed.has(name) || afterWarmup.informed.has(name);
-  const recorded = collector.sites().map((site) => ({ ...site, held: site.held && isInformed(site.name) }));
-  const simulation = { model, data: data as Data, count: chains * draws, key: randomKey(seed), backend: wasmBackend };
+  const recorded = collector
+    .sites(count)
+    .map((site) => ({
+      ...site,
+      values: frontsOf(site.values, plan, made.draws),
+      held: site.held && isInformed(site.name),
+    }));
+  const simulation = { model, data: data as Data, count, key: randomKey(seed), backend: wasmBackend };
   const sites = await withDeferred(recorded, simulation);
   refuseEmpty(sites);
   const records = running.map(({ record }) => record);
   return new Fit({
-    ...{ seed, chains, sites, drawsPerChain: draws },
+    ...{ seed, chains, sites, drawsPerChain: made.draws },
     diagnostics: {
       ...{ method: "metropolis", moves, ...withoutGradients },
       chains: records.map(({ accepted, moves }) => ({ meanAcceptance: accepted / moves })),
-      warnings: recordWarnings(records),
+      warnings: [...made.warnings, ...recordWarnings(records)],
     },
   });
 }

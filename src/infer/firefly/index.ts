@@ -1,11 +1,13 @@
 // Firefly Monte Carlo (Maclaurin and Adams 2014): exact MCMC that reads few of the observations at each step.
 import { EffigyError } from "../../common/errors.js";
-import { checkFunction } from "../../common/options.js";
+import { checkBoolean, checkFunction } from "../../common/options.js";
 import type { Warning } from "../../common/warning.js";
 import type { Effect, Model, SiteName } from "../../handlers/effect.js";
 import { foldKey } from "../../tensor/random/key.js";
 import { Rng } from "../../tensor/random/rng.js";
 import { sitesAt } from "../call.js";
+import { drawInStep } from "../checkpoint/partial.js";
+import type { ResumeOptions } from "../checkpoint/store.js";
 import type { FireflyDiagnostics } from "../fit/contents.js";
 import { Fit } from "../fit/fit.js";
 import { allocateDraws } from "../mcmc/chain.js";
@@ -24,7 +26,7 @@ import { tallSiteOf } from "./tall-site.js";
 
 /** The options of `firefly`. */
 export interface FireflyOptions<Name extends string = string>
-  extends ModeOptions<Name>, Pick<McmcOptions, "chains" | "draws" | "onProgress"> {
+  extends ModeOptions<Name>, Pick<McmcOptions, "chains" | "draws" | "onProgress">, Pick<ResumeOptions, "keepPartial"> {
   /** Sweeps for each chain that tune the walk and are then dropped. By default those of 100 draws, and at least 2000. */
   readonly warmup?: number;
   /** Sweeps for each kept draw. A random walk needs many: by default 10, and 4 more for each dimension. */
@@ -73,10 +75,11 @@ export async function firefly<Data, Yielded extends Effect>(
   data?: Data,
   given?: FireflyOptions<NoInfer<SiteName<Yielded, "sample">>>,
 ): Promise<Fit<FitName<Yielded>>> {
-  const names = ["chains", "draws", "warmup", "thin", "staging", "ties", "onProgress"];
+  const names = ["chains", "draws", "warmup", "thin", "staging", "ties", "onProgress", "keepPartial"];
   const call = await readSearchCall<FireflyOptions>("firefly", names, [model as Model<unknown>, data, given]);
   const { options, seed, key } = call;
   checkFunction("onProgress", options.onProgress);
+  const keepPartial = checkBoolean('The option "keepPartial"', options.keepPartial ?? false);
   const { chains: count, draws } = resolveLengths(options);
   const starts = readInit(options.init, 1, "search");
   const target = await call.target({ staging: readDrawOptions(options).staging }, starts);
@@ -115,12 +118,13 @@ export async function firefly<Data, Yielded extends Effect>(
     chains.push(chain);
   }
   const positions = chains.map(() => allocateDraws(draws, dim).positions);
-  for (const [index, chain] of chains.entries()) {
-    for (let draw = 0; draw < draws; draw++) {
+  const made = await drawInStep({ chains: count, draws, keepPartial, signal: options.signal }, async (draw) => {
+    for (const [index, chain] of chains.entries()) {
       await advance(chain, thin, false);
       positions[index].set(chain.current.position, draw * dim);
     }
-  }
+  });
+  const fronts = positions.map((all) => all.subarray(0, made.draws * dim));
   pacer.report();
 
   const reports = chains.map(({ counts: { sweeps, accepted, bright } }) => ({
@@ -128,13 +132,13 @@ export async function firefly<Data, Yielded extends Effect>(
     brightShare: bright / sweeps / posterior.rows,
   }));
   return new Fit({
-    ...{ seed, chains: count, drawsPerChain: draws },
-    sites: await sitesAt(target, positions, count * draws, key),
+    ...{ seed, chains: count, drawsPerChain: made.draws },
+    sites: await sitesAt(target, fronts, count * made.draws, key),
     diagnostics: {
       ...{ method: "firefly", divergences: 0, chains: reports },
       gradients: { tuning: gradients, warmup: 0, sampling: 0 },
       likelihoodTerms: { tuning: tuningTerms, sampling: chains.reduce((sum, { counts }) => sum + counts.terms, 0) },
-      warnings: [...target.warnings, ...looseBound(reports, site.name)],
+      warnings: [...made.warnings, ...target.warnings, ...looseBound(reports, site.name)],
     },
   });
 }

@@ -72,10 +72,11 @@ export class DrawCollector {
     }
   }
 
-  sites(): SiteDraws[] {
+  /** `recorded` is the number of draws that were set. */
+  sites(recorded: number = this.count): SiteDraws[] {
     return this.order.map(({ header, shape, values, filled }) => ({
       ...{ ...header, shape, values },
-      varies: filled < values.length,
+      varies: filled < recorded * sizeOf(shape),
     }));
   }
 

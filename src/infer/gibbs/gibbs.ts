@@ -8,6 +8,7 @@ import type { TensorLike } from "../../tensor/convert.js";
 import { foldKey } from "../../tensor/random/key.js";
 import { refuseDevice, resolveBackend } from "../backend-option.js";
 import { type CallOptions, readCall, type Source } from "../call.js";
+import type { ResumeOptions } from "../checkpoint/store.js";
 import { readersOf } from "../conjugate/conjugacy.js";
 import { refuseEmpty } from "../fit/contents.js";
 import { Fit } from "../fit/fit.js";
@@ -29,7 +30,8 @@ import { trapWarnings } from "./traps.js";
 type Values<Name extends string> = { readonly [Site in Name]?: TensorLike };
 
 /** `targetAccept`, `maxTreeDepth`, `metric` and `stepSize` are for the NUTS updates. */
-export interface GibbsOptions<Name extends string = string> extends NutsOptions, CallOptions {
+export interface GibbsOptions<Name extends string = string>
+  extends NutsOptions, CallOptions, Pick<ResumeOptions, "keepPartial"> {
   /** The steps of one sweep, in order. Every latent needs one. By default they are chosen from the model. */
   readonly updates?: readonly GibbsUpdate<Name>[];
   /** Sweeps for each chain that tune the updates and are then dropped. Default 1000. */
@@ -50,7 +52,7 @@ export async function gibbs<Data, Yielded extends Effect>(
   data?: Data,
   options?: GibbsOptions<NoInfer<SiteName<Yielded, "sample">>>,
 ): Promise<Fit<FitName<Yielded>>> {
-  const names = [...mcmcOptionNames.nuts, "updates", "staging"];
+  const names = [...mcmcOptionNames.nuts, "updates", "staging", "keepPartial"];
   const call = await readCall("gibbs", names, [model as Source, data, options as GibbsOptions | undefined]);
   if (call.isDensity)
     throw new EffigyError("gibbs needs the model, since a density has no sites to update. For a density, use nuts.");
@@ -61,7 +63,8 @@ export async function gibbs<Data, Yielded extends Effect>(
     "the sweeps of gibbs are JavaScript, which is never sent",
   );
   const backend = resolveBackend(call.options);
-  const settings = { ...resolveSettings("nuts", call.options), raiseTarget: targetAccept === undefined };
+  const keepPartial = checkBoolean('The option "keepPartial"', call.options.keepPartial ?? false);
+  const settings = { ...resolveSettings("nuts", call.options), keepPartial, raiseTarget: targetAccept === undefined };
   const starts = readInit(init, settings.chains);
 
   const traced = traceModel(model, data as Data);
@@ -90,13 +93,13 @@ export async function gibbs<Data, Yielded extends Effect>(
     const header = { name: effect.name, shape, ...axesOf(effect, shape), discrete: isDiscrete(support) };
     return { ...header, role: "sampled", held: stages.held.has(latent), values: sweeps.columns[i] };
   });
-  const count = settings.chains * settings.draws;
+  const count = settings.chains * sweeps.draws;
   const key = foldKey(call.key, "afterwards");
   const all = await simulate({ model, data: data as Data, given, count, predicting: false, key, backend });
   refuseEmpty(all.sites);
   return new Fit({
-    ...{ seed: call.seed, chains: settings.chains, drawsPerChain: settings.draws },
+    ...{ seed: call.seed, chains: settings.chains, drawsPerChain: sweeps.draws },
     sites: all.sites.map((site) => (stages.heldValues.has(site.name) ? { ...site, held: true } : site)),
-    ...recordOf(plan.sweep, sweeps, settings, [...traced.warnings, ...warnings, ...traps]),
+    ...recordOf(plan.sweep, sweeps, settings, [...sweeps.warnings, ...traced.warnings, ...warnings, ...traps]),
   });
 }

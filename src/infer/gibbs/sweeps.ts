@@ -1,9 +1,11 @@
 // Runs the chains. They take turns, a sweep each, on one set of compiled updates.
 import { EffigyError } from "../../common/errors.js";
+import type { Warning } from "../../common/warning.js";
 import { foldKey, type Key } from "../../tensor/random/key.js";
 import { Rng } from "../../tensor/random/rng.js";
+import { drawInStep, frontsOf } from "../checkpoint/partial.js";
 import { count } from "../fit/phrases.js";
-import { iterationsPerChain } from "../mcmc/chain.js";
+import { firstDraws, iterationsPerChain } from "../mcmc/chain.js";
 import type { ChainResult } from "../mcmc/chain-result.js";
 import { Pacer } from "../mcmc/pacer.js";
 import type { McmcSettings } from "../mcmc/settings.js";
@@ -11,6 +13,9 @@ import type { Latent } from "../model/traced-model.js";
 import type { State, Update } from "./update.js";
 
 export interface Sweeps {
+  /** In each chain. If the run was stopped, they are fewer than were asked for, and a warning says so. */
+  readonly draws: number;
+  readonly warnings: readonly Warning[];
   /** For each latent, `[chains, draws, ...shape]`. */
   readonly columns: readonly Float64Array[];
   /** For each update, the mean share of its proposals accepted after warm-up. NaN if it makes none. */
@@ -32,7 +37,7 @@ export async function runSweeps(
   sweep: readonly Update[],
   latents: readonly Latent[],
   states: readonly State[],
-  settings: McmcSettings,
+  settings: McmcSettings & { readonly keepPartial?: boolean },
   key: Key,
 ): Promise<Sweeps> {
   const { chains, warmup, draws, thin } = settings;
@@ -49,22 +54,28 @@ export async function runSweeps(
     divergences: movers.flat().reduce((sum, mover) => sum + (mover.divergences?.() ?? 0), 0),
   }));
 
-  while (completed < total) {
-    const [chain, sampled] = [completed % chains, Math.floor(completed / chains) + 1 - warmup];
-    movers[chain].forEach((mover, i) => {
-      const share = mover.move(sampled <= 0) ?? NaN;
-      if (sampled > 0) accepted[i] += share;
-    });
-    if (sampled > 0 && sampled % thin === 0) {
-      const row = chain * draws + sampled / thin - 1;
-      latents.forEach(({ value }, i) => columns[i].set(states[chain].get(value)!, row * value.size));
+  async function sweepAll(isWarmup: boolean): Promise<void> {
+    for (const own of movers) {
+      own.forEach((mover, i) => {
+        const share = mover.move(isWarmup) ?? NaN;
+        if (!isWarmup) accepted[i] += share;
+      });
+      if (++completed < total) await pacer.pauseIfDue();
     }
-    if (++completed < total) await pacer.pauseIfDue();
   }
+
+  for (let i = 0; i < warmup; i++) await sweepAll(true);
+  const made = await drawInStep(settings, async (draw) => {
+    for (let i = 0; i < thin; i++) await sweepAll(false);
+    for (const [chain, state] of states.entries())
+      latents.forEach(({ value }, i) => columns[i].set(state.get(value)!, (chain * draws + draw) * value.size));
+  });
   pacer.report();
+  const cut = (result: ChainResult): ChainResult => ({ ...result, ...firstDraws(result, made.draws) });
   return {
-    columns,
-    acceptance: accepted.map((sum) => sum / (chains * draws * thin)),
-    hamiltonian: movers.map((own) => own.flatMap((mover) => mover.result?.() ?? [])),
+    ...made,
+    columns: columns.map((column) => frontsOf(column, settings, made.draws)),
+    acceptance: accepted.map((sum) => sum / (completed - chains * warmup)),
+    hamiltonian: movers.map((own) => own.flatMap((mover) => mover.result?.() ?? []).map(cut)),
   };
 }
