@@ -28,4 +28,7 @@ model {
 generated quantities {
   // Of 20 seeds from a new lot, at 18 degrees.
   int next_tray = binomial_rng(20, inv_logit(normal_rng(mu, tau)));
+  // For leave-one-out cross-validation, in --report and effigy compare.
+  vector[N] log_lik;
+  for (n in 1:N) log_lik[n] = binomial_logit_lpmf(sprouted[n] | sown[n], quality[lot[n]] + slope * warmth[n]);
 }
