@@ -18,31 +18,40 @@ function chainsOf(fit: Fit, name: string): number[][] {
   return fit.draws(name).toArray() as number[][];
 }
 
+/** Progress comes by the clock, so the run is made longer until a fit is caught on the way. */
+async function watch(data: Parameters<typeof hierarchy>[0], options: { seed: number; chains: number; draws: number }) {
+  const partial: Fit[] = [];
+  let pending: Promise<unknown> | undefined;
+  const watched = await nuts(hierarchy, data, {
+    ...{ ...options, keepPartial: true },
+    onProgress({ phase, fitSoFar }) {
+      if (phase !== "sampling" || partial.length === 3) return;
+      pending ??= fitSoFar!().then((fit) => ((pending = undefined), fit && partial.push(fit)));
+    },
+  });
+  await pending;
+  if (partial.some((fit) => fit.drawsPerChain < options.draws)) return { options, watched, partial };
+  expect(options.draws, "no fit came before the end").toBeLessThan(1e5);
+  return watch(data, { ...options, draws: 2 * options.draws });
+}
+
 describe("the fit so far", () => {
   it.each([
     ["on one thread", { size: 100, isDynamic: false }, { draws: 4000, workers: 1 }],
     ["while long chains move between threads", { size: 100, isDynamic: false }, { draws: 4000, workers: 2 }],
     ["of a dynamic model", { size: 2, isDynamic: true }, { draws: 400, warmup: 50 }],
   ])("is the front of the final fit, which it does not change, %s", async (_, data, own) => {
-    const options = { seed: 1, chains: 2, ...own };
-    const pending: Promise<Fit | undefined>[] = [];
-    const watched = await nuts(hierarchy, data, {
-      ...{ ...options, keepPartial: true },
-      onProgress: ({ phase, fitSoFar }) =>
-        void (phase === "sampling" && pending.length < 3 && pending.push(fitSoFar!())),
-    });
+    const { options, watched, partial } = await watch(data, { seed: 1, chains: 2, ...own });
     const plain = await nuts(hierarchy, data, options);
     for (const name of ["tau", "next"]) expect(chainsOf(watched, name)).toEqual(chainsOf(plain, name));
     expect(watched.diagnostics.gradients).toEqual(plain.diagnostics.gradients);
 
-    const partial = (await Promise.all(pending)).filter((fit) => fit !== undefined);
-    expect(partial.some((fit) => fit.drawsPerChain < own.draws)).toBe(true);
     for (const fit of partial) {
       expect(fit.names).toEqual(plain.names);
       const fronts = chainsOf(plain, "logTau").map((chain) => chain.slice(0, fit.drawsPerChain));
       for (const chain of chainsOf(fit, "logTau")) expect(fronts).toContainEqual(chain);
       const isFlagged = fit.diagnostics.warnings.some(({ message }) => message.includes("has not ended"));
-      expect(isFlagged).toBe(fit.drawsPerChain < own.draws || fit.chains < 2);
+      expect(isFlagged).toBe(fit.drawsPerChain < options.draws || fit.chains < 2);
     }
   });
 
