@@ -5,6 +5,7 @@ import type { Warning } from "../common/warning.js";
 import { collectComparisons } from "../tensor/conditions.js";
 import type { Key } from "../tensor/random/key.js";
 import { Tensor } from "../tensor/tensor.js";
+import { BlankSites } from "./blank-sites.js";
 import { type Boundary, type Course, isBoundary } from "./boundary.js";
 import type { Effect, Model, Program } from "./effect.js";
 import { isKeyRequest } from "./handle.js";
@@ -100,6 +101,7 @@ export function* driveInTurns<Data, Result>(
   const unstarted = new Map<Program<Effect, unknown>, string>();
   const comparisons: Tensor[] = [];
   const switches = new Map<string, Tensor>();
+  const blanks = new BlankSites();
   const reading: { watch?: Watch } = {};
   let last: Effect | undefined;
 
@@ -128,6 +130,7 @@ export function* driveInTurns<Data, Result>(
     try {
       names.add((last = effect));
       if (effect.value) effect.value.used = true;
+      if (effect.kind === "observe" && !respond.simulates) blanks.note(effect);
       return withContext(describeEffect(effect), () => respond.value(effect));
     } catch (error) {
       throw placeInModel(error, program);
@@ -161,7 +164,7 @@ export function* driveInTurns<Data, Result>(
   }
   if (unstarted.size > 0) throw new EffigyError(neverYielded(unstarted.values()));
   if (comparisons.length + switches.size > 0) markUsed(step.value);
-  return { result: step.value, names, warnings: unusedWarnings(comparisons, switches) };
+  return { result: step.value, names, warnings: [...unusedWarnings(comparisons, switches), ...blanks.warnings()] };
 }
 
 export function drive<Data, Result>(model: Model<Data, Effect, Result>, data: Data, respond: Responder): Run<Result> {

@@ -51,7 +51,12 @@ export interface SampleEffect<Name extends string = string> extends Named<"sampl
   /** @internal `collapse` has integrated it out, and its distribution is its conditional given all other sites. */
   readonly collapsed?: boolean;
   /** @internal It stands for an observed site's missing values. They are picked from the whole batch, so it is in no plate. */
-  readonly fillsGaps?: boolean;
+  readonly fillsGaps?: {
+    /** The site's data, with NaN in the gaps. */
+    readonly data: Tensor;
+    /** The gaps of the answer that the site got. */
+    answered(): Tensor;
+  };
   /** @internal The distribution that a collapsed site was written with. */
   readonly prior?: Distribution;
 }

@@ -65,7 +65,7 @@ export function* observeWithGaps(site: ObserveEffect, imputes: boolean): Program
     shape: [gaps.length],
     plates: [],
     joinedPlates: [{ name, size: gaps.length, labels }],
-    fillsGaps: true,
+    fillsGaps: { data: value, answered: () => seen.reshape([sizeOf(batch), ...dist.eventShape]).gather(gaps) },
   });
   return where(isThere.reshape([...batch, ...dist.eventShape.map(() => 1)]), seen, imputed.gather(slotOf));
 }

@@ -14,6 +14,7 @@ import { Observations } from "./elpd.js";
 import { modelGraph } from "./model-graph.js";
 import { describeObserved, isObservation, type ObservedSite } from "./observations.js";
 import { replayOf } from "./pointwise.js";
+import { NotAsFitted } from "./same-data.js";
 import { checkSameFit, runAt } from "./same-fit.js";
 
 /** The most observations times draws to score: `quick` takes about two seconds, and is for when nobody asked. */
@@ -76,7 +77,7 @@ async function estimates<Data>(
   );
 }
 
-/** It does not throw: a part that cannot be made is left out, with the reason. */
+/** A part that cannot be made is left out, with the reason. It throws only if a saved fit is of another model or data. */
 export async function assess<Data>(
   model: Model<Data>,
   fit: Fit,
@@ -89,11 +90,13 @@ export async function assess<Data>(
     try {
       return await make();
     } catch (error) {
+      if (error instanceof NotAsFitted && fit.contents.assessment) throw error;
       omitted.push(`${subject} left out. ${error instanceof Error ? error.message : String(error)}`);
       return undefined;
     }
   }
   const simulation = replayOf(model, fit, data, resolveBackend({}));
+  if (fit.contents.assessment?.predictive.length) checkSameFit(fit, simulation);
   const graph = await attempt("The graph is", () => modelGraph(model, data));
   const predictive = await attempt("The predictive check is", async () => {
     checkSameFit(fit, simulation);

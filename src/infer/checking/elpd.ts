@@ -16,6 +16,7 @@ import { evidenceOf } from "./evidence.js";
 import { type LikelihoodOptions, openCall } from "./log-likelihood.js";
 import { recordedName } from "./observations.js";
 import { type Pointwise, pointwiseLikelihood } from "./pointwise.js";
+import { checkSameScores } from "./same-data.js";
 import { checkSameFit } from "./same-fit.js";
 
 /** The most tail weights held at once, in 128 MB. More observations take more passes over the draws. */
@@ -113,7 +114,10 @@ export class Observations {
 
   private waicFrom(fitted: Float64Array, variances: Float64Array): ElpdEstimate {
     const pointwise = fitted.map((value, i) => value - variances[i]);
-    return this.conclude({ method: "waic", pointwise, warnings: varianceWarnings(variances, this.nameOf) }, fitted);
+    const warnings = varianceWarnings(variances, this.nameOf);
+    const estimate = this.conclude({ method: "waic", pointwise, warnings }, fitted);
+    checkSameScores(this.fit, estimate, this.nameOf);
+    return estimate;
   }
 
   waic(): ElpdEstimate {

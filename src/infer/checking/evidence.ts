@@ -1,16 +1,10 @@
 // What tells one set of observations from another, so that models of different data are not compared.
 import { sizeOf } from "../../tensor/shape.js";
 import { Tensor } from "../../tensor/tensor.js";
+import { differ, digest } from "../model/digest.js";
 import type { ElpdEstimate, Evidence } from "./assessment.js";
 import { describeObserved, isObservation, type ObservedSite } from "./observations.js";
 import type { Pointwise } from "./pointwise.js";
-
-/** A sum with a different weight at each place. Unlike a hash, it moves little if the values are only rounded. */
-function digest(values: ArrayLike<number>): number {
-  let sum = 0;
-  for (let i = 0; i < values.length; i++) sum += values[i] * (1 + ((i * Math.SQRT2) % 1));
-  return sum;
-}
 
 function digestsOf({ shape, elements, values, weights }: ObservedSite): number[] {
   const width = values ? values.length / sizeOf(shape) : 0;
@@ -43,11 +37,6 @@ export function evidenceOf({ sites, visits }: Pointwise, data: unknown): Evidenc
     return numbers?.length === values.length ? { name, digest: digest(numbers) } : [];
   });
   return { values: Float64Array.from(values), columns };
-}
-
-/** False if either is NaN. */
-function differ(a: number, b: number): boolean {
-  return Math.abs(a - b) > 1e-12 * Math.max(Math.abs(a), Math.abs(b));
 }
 
 export function isHidden({ evidence }: ElpdEstimate): boolean {

@@ -31,7 +31,8 @@ function refuse({ name }: SampleEffect, reason: string, mend: string): never {
 function madeProper(effect: SampleEffect): SampleEffect {
   const { name, support, eventShape } = effect.dist;
   const { low, high } = support;
-  const isFixed = (bound?: Tensor): bound is Tensor => bound?.isConcrete === true && bound.values.every(Number.isFinite);
+  const isFixed = (bound?: Tensor): bound is Tensor =>
+    bound?.isConcrete === true && bound.values.every(Number.isFinite);
   const isBox = name === "ImproperUniform" && eventShape.length === 0 && !isDiscrete(support);
   if (!isBox || !isFixed(low) || !isFixed(high)) return effect;
   return { ...effect, dist: Uniform(low, high), shape: batchShapeOf(effect) };
@@ -101,6 +102,8 @@ export async function priorPredict<Data, Yielded extends Effect>(
   const unobserved = handle(model as Model<Data>, {
     observe: (site) => perform({ ...site, shape: batchShapeOf(site), value: undefined }),
     sample(written) {
+      // The observed site was drawn whole, gaps and all.
+      if (written.fillsGaps && !written.value) return perform({ ...written, value: written.fillsGaps.answered() });
       const site = madeProper(written);
       checkDrawable(site);
       if (!site.value && (first ??= site.name) !== site.name && site.constraint && !isTraced)

@@ -7,8 +7,9 @@ import { formatShape, sameShape } from "../../tensor/shape.js";
 import { Fit } from "../fit/fit.js";
 import type { SiteDraws } from "../fit/site-draws.js";
 import { drawOf } from "../fit/varying-draws.js";
-import { forwardPass, type Simulation, type Visit } from "../model/simulate.js";
+import { fillsOtherGaps, forwardPass, type Simulation, type Visit } from "../model/simulate.js";
 import { recordedName } from "./observations.js";
+import { checkSameObservations, NotAsFitted } from "./same-data.js";
 
 const mend = "Give the model and data that were fitted.";
 /** A fit on a device computed its sites in float32. */
@@ -67,6 +68,9 @@ export function checkSameFit<Data>(fit: Fit, simulation: Simulation<Data>): void
   const stored = new Map<string, SiteDraws>(fit.modelSites.map((site) => [site.name, site]));
   const whole = { ...simulation, given: fit.modelSites };
   const visits = runAt(whole, 0);
+  checkSameObservations(fit, visits);
+  const refilled = visits.find(({ effect }) => fillsOtherGaps(effect, stored.get(effect.name)));
+  if (refilled) throw new NotAsFitted(`The fit's "${refilled.effect.name}" fills the gaps of other data than these.`);
   const unknown = visits.filter((visit) => isLatent(visit) && !stored.has(visit.effect.name));
   if (unknown.length > 0) {
     const names = new Set(unknown.map(({ effect }) => wholeName(effect.name)));

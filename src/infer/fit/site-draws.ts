@@ -8,6 +8,8 @@ export interface SiteDraws {
   readonly labels?: readonly (readonly string[] | undefined)[];
   /** For each axis, the name of the plate that it runs over, if any. */
   readonly plates?: readonly (string | undefined)[];
+  /** For imputed values, a digest of the values that were there beside them. */
+  readonly beside?: number;
   /** A sampled site was moved by the sampler; a drawn one was simulated afterwards. */
   readonly role: "sampled" | "drawn" | "deterministic";
   readonly discrete: boolean;

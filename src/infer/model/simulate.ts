@@ -18,6 +18,7 @@ import { formatShape, sameShape, type Shape } from "../../tensor/shape.js";
 import type { Tensor } from "../../tensor/tensor.js";
 import type { SiteDraws } from "../fit/site-draws.js";
 import { DrawCollector, drawOf, type SiteHeader } from "../fit/varying-draws.js";
+import { differ, digest } from "./digest.js";
 import { mapDraws } from "./map-draws.js";
 import { byLabel, labelsDiffer } from "./match-labels.js";
 import type { TracedSite } from "./traced-model.js";
@@ -62,8 +63,8 @@ function countTo(length: number): readonly string[] {
   return numerals;
 }
 
-/** The plates that the site's leading axes run over, and their labels or Stan's indices. */
-export function axesOf(effect: Effect, shape: Shape): Pick<SiteDraws, "labels" | "plates"> {
+/** The plates that the site's leading axes run over, and their labels or Stan's indices; or whose gaps it fills. */
+export function axesOf(effect: Effect, shape: Shape): Pick<SiteDraws, "labels" | "plates" | "beside"> {
   const plates = ("dist" in effect && effect.joinedPlates) || effect.plates;
   const lined = plates.length > 0 && sameShape(shape.slice(0, plates.length), plateShape(plates));
   const names = lined ? plates.map(({ name }) => name) : undefined;
@@ -74,7 +75,16 @@ export function axesOf(effect: Effect, shape: Shape): Pick<SiteDraws, "labels" |
     return { labels, plates: names };
   }
   const isLabelled = lined && plates.some(({ labels }) => labels);
-  return { labels: isLabelled ? plates.map(({ labels }) => labels) : undefined, plates: names };
+  const axes = { labels: isLabelled ? plates.map(({ labels }) => labels) : undefined, plates: names };
+  const gaps = effect.kind === "sample" && effect.fillsGaps;
+  return gaps ? { ...axes, beside: digest(gaps.data.values.filter(Number.isFinite)) } : axes;
+}
+
+/** What was imputed for the fitted rows says nothing of other rows, even if their gaps lie in the same places. */
+export function fillsOtherGaps(effect: Effect, held: SiteDraws | undefined): boolean {
+  if (!held || effect.kind !== "sample" || !effect.fillsGaps) return false;
+  const { labels, beside } = axesOf(effect, valueShapeOf(effect));
+  return labelsDiffer(held.labels, labels) || differ(held.beside ?? NaN, beside!);
 }
 
 /** One run of the model. It traces a graph if the given values and `index` are unknown, and else computes one draw. */
@@ -116,11 +126,7 @@ export function forwardPass<Data>(
 
   function answerSite(effect: Visit["effect"]): Tensor {
     const held = known.get(effect.name);
-    // What was imputed for the fitted rows says nothing of other rows.
-    const isOtherGaps =
-      effect.kind === "sample" &&
-      effect.fillsGaps &&
-      labelsDiffer(held?.labels, axesOf(effect, valueShapeOf(effect)).labels);
+    const isOtherGaps = fillsOtherGaps(effect, held);
     if ((effect.kind === "sample" || effect.kind === "param") && !effect.value && held && !isOtherGaps) {
       const shape = effect.kind === "param" ? effect.init.shape : valueShapeOf(effect);
       const labels = held.varies || effect.oneBased ? undefined : axesOf(effect, shape).labels;

@@ -4,6 +4,7 @@ import { printWarnings, type Warning } from "../../common/warning.js";
 import type { Model } from "../../handlers/effect.js";
 import { resolveBackend } from "../../infer/backend-option.js";
 import { seenValues } from "../../infer/checking/assess.js";
+import { Observations } from "../../infer/checking/elpd.js";
 import { logLikelihood } from "../../infer/checking/log-likelihood.js";
 import { describeObserved, isObservation } from "../../infer/checking/observations.js";
 import { replayOf } from "../../infer/checking/pointwise.js";
@@ -44,6 +45,8 @@ async function modelGroups<Data>(model: Model<Data>, fit: Fit, data: Data): Prom
   await fetchForeign(data);
   const simulation = replayOf(model, fit, data, resolveBackend({}));
   checkSameFit(fit, simulation);
+  // Scoring a saved fit again refuses other predictors too.
+  if (fit.contents.assessment?.waic) (await Observations.of(fit, simulation)).waic();
   const groups: SitesByGroup = {};
   const omitted: Warning[] = [];
   async function attempt(group: string, make: () => Promise<SitesByGroup>): Promise<void> {

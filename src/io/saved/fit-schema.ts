@@ -50,6 +50,7 @@ const site = record<Omit<SiteDraws, "deferred">>({
   shape: ["shape", shape],
   labels: ["labels", labels],
   plates: ["plates", optional(list(optional(text)))],
+  beside: ["beside", optional(number)],
   role: ["role", oneOf("sampled", "drawn", "deterministic")],
   discrete: ["discrete", flag],
   held: ["held", flag],
@@ -101,7 +102,7 @@ const elpd = record<ElpdEstimate>({
   warnings: ["warnings", warnings],
   evidence: [
     "evidence",
-    record({
+    record<ElpdEstimate["evidence"]>({
       values: ["values", float64s],
       columns: ["columns", list(record({ name: ["name", text], digest: ["digest", number] }))],
     }),
