@@ -38,8 +38,19 @@ function makeFlags(): Option[] {
   ];
 }
 
+export type DataFlags = DataOptions & { readonly set?: Data; readonly dataFormat?: DataOptions["format"] };
+
 /** Those of the running command. They are taken out of its flags, so that no command has to pass them along. */
-let given: DataOptions & { readonly set?: Data; readonly dataFormat?: DataOptions["format"] } = {};
+let given: DataFlags = {};
+
+export function dataFlags(): DataFlags {
+  return given;
+}
+
+/** For --resume: the flags that are left out are those that the run began with. */
+export function recallDataFlags(saved: DataFlags | undefined): void {
+  given = { ...saved, ...given, ...(saved?.set && { set: { ...saved.set, ...given.set } }) };
+}
 
 export function addDataFlags(program: Command): Command {
   for (const command of program.commands) {
@@ -49,7 +60,7 @@ export function addDataFlags(program: Command): Command {
     command.hook("preAction", () => {
       const values = command.opts();
       const used = flags.filter((flag) => flag.attributeName() in values);
-      const idle = values.data === undefined && used.find(({ long }) => long !== "--set");
+      const idle = values.data === undefined && !values.resume && used.find(({ long }) => long !== "--set");
       if (idle) throw new EffigyError(`${idle.long} needs --data FILE.`);
       given = Object.fromEntries(used.map((flag) => [flag.attributeName(), values[flag.attributeName()]]));
       for (const name of Object.keys(given)) delete values[name];

@@ -1,10 +1,12 @@
 // Flags only turn text into values. The methods check ranges and supply defaults, as they do for any caller.
+import { extname } from "node:path";
 import { InvalidArgumentError, Option } from "commander";
 import { withContext } from "../common/errors.js";
 import { parseJsonOrDump } from "../io/data/formats.js";
 import { parseJson } from "../io/data/json.js";
 import { readText } from "../io/data/read-data.js";
 import { backendNames, isBackendName, loadBackend } from "./backends.js";
+import { loadModel } from "./load-model.js";
 
 function isNumber(text: string): boolean {
   return text.trim() !== "" && Number.isFinite(Number(text));
@@ -56,6 +58,8 @@ async function readInit(text: string): Promise<unknown> {
 export async function readOptions({ init, backend, ...rest }: Readonly<Record<string, unknown>>): Promise<object> {
   return {
     ...rest,
+    ...(typeof rest.guide === "string" &&
+      extname(rest.guide) !== "" && { guide: await loadModel(rest.guide, "guide") }),
     ...(init !== undefined && { init: flattenTuples(await readInit(init as string)) }),
     ...(backend !== undefined && { backend: await loadBackend(backend as string) }),
   };

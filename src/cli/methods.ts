@@ -32,8 +32,8 @@ interface Method {
   /** Beyond the shared ones. */
   readonly flags: readonly Option[];
   readonly reportsProgress: boolean;
-  /** Whether it takes the options `checkpoint` and `keepPartial`. */
-  readonly resumes?: true;
+  /** What a stop leaves: with the option `keepPartial` the draws so far, and with `checkpoint` too a way to go on. */
+  readonly keeps?: "draws" | "checkpoint";
 }
 
 const reparam = new Option("--reparam <mode>", "auto (the default), none, noncentered, vip, or for chains interleaved");
@@ -76,7 +76,7 @@ function sviWithFlow(model: Model, data: Data, flags: SviOptions<Data> & GuideOp
 
 /** The choices of --method. */
 export const methods: Readonly<Record<string, Method>> = {
-  nuts: { fit: nuts, flags: [reparam, ...nutsFlags], reportsProgress: true, resumes: true },
+  nuts: { fit: nuts, flags: [reparam, ...nutsFlags], reportsProgress: true, keeps: "checkpoint" },
   hmc: {
     fit: hmc,
     flags: [
@@ -86,7 +86,7 @@ export const methods: Readonly<Record<string, Method>> = {
       numberFlag("--trajectory-length <x>", "hmc: step size times steps, in place of --steps"),
     ],
     reportsProgress: true,
-    resumes: true,
+    keeps: "checkpoint",
   },
   gist: {
     fit: gist,
@@ -97,20 +97,22 @@ export const methods: Readonly<Record<string, Method>> = {
       numberFlag("--max-steps <n>", "gist: the most steps in a path"),
     ],
     reportsProgress: true,
-    resumes: true,
+    keeps: "checkpoint",
   },
-  gibbs: { fit: gibbs, flags: nutsFlags, reportsProgress: true },
+  gibbs: { fit: gibbs, flags: nutsFlags, reportsProgress: true, keeps: "draws" },
   firefly: {
     fit: firefly,
     flags: [maxIterations, ...chainFlagsNamed("chains", "warmup", "thin")],
     reportsProgress: true,
+    keeps: "draws",
   },
-  meads: { fit: meads, flags: ensembleFlags(), reportsProgress: true, resumes: true },
-  chees: { fit: chees, flags: ensembleFlags("targetAccept"), reportsProgress: true, resumes: true },
+  meads: { fit: meads, flags: ensembleFlags(), reportsProgress: true, keeps: "checkpoint" },
+  chees: { fit: chees, flags: ensembleFlags("targetAccept"), reportsProgress: true, keeps: "checkpoint" },
   metropolis: {
     fit: metropolis,
     flags: [...chainFlagsNamed("chains", "warmup", "thin"), moves],
     reportsProgress: true,
+    keeps: "draws",
   },
   smc: {
     fit: smc,

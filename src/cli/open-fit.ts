@@ -1,11 +1,10 @@
 // For the commands that take either a saved fit or a model, which they then fit.
-import { extname } from "node:path";
 import { type Command, Option } from "commander";
 import { EffigyError } from "../common/errors.js";
 import type { Fit } from "../infer/fit/fit.js";
 import type { Data } from "../io/data/read-data.js";
 import { readOptions, sharedFlags } from "./flags.js";
-import { isModelFile, loadModel } from "./load-model.js";
+import { isModelFile } from "./load-model.js";
 import { checkMethodFlags, methodFlags, methods, type Model } from "./methods.js";
 import { withProgress } from "./progress.js";
 import { withModel } from "./with-model.js";
@@ -53,7 +52,6 @@ export async function withNewFit<T>(
 ): Promise<T> {
   const names = optionFlags.map((flag) => flag.attributeName());
   const given = Object.fromEntries(Object.entries(flags).filter(([name]) => names.includes(name)));
-  if (flags.guide !== undefined && extname(flags.guide) !== "") given.guide = await loadModel(flags.guide, "guide");
   const { fit, reportsProgress } = methods[flags.method ?? "nuts"];
   return withModel(modelPath, flags.data, async (model, data) => {
     const options = await readOptions(given);

@@ -1,12 +1,16 @@
+import { existsSync } from "node:fs";
 import { realpath } from "node:fs/promises";
 import { join } from "node:path";
 import { EffigyError } from "../common/errors.js";
 import { Fit, predict, priorPredict } from "../index.js";
 import { checkSameModel } from "../infer/checking/same-model.js";
+import { fitFileName } from "../io/saved/fit-file.js";
+import { prepareFolder, writeFit } from "../io/write-fit.js";
 import { isModelFile } from "./load-model.js";
 import { loadSaved } from "./open-fit.js";
 import { printResult, reserveStdout } from "./output.js";
 import { showFit } from "./pick-sites.js";
+import { holdsRun } from "./run-folder.js";
 import { withModel } from "./with-model.js";
 
 interface PredictFlags {
@@ -32,12 +36,18 @@ function checkArguments(modelPath: string, fitPath: string | undefined, { prior,
     throw new EffigyError("--draws is for the prior. A fit gives one prediction for each of its draws.");
 }
 
-/** Predictions are saved as a fit is, and so would take its place. */
-async function refuseOverwrite(out: string, fitPath: string): Promise<void> {
-  const { fitFileName } = await import("../io/saved/fit-file.js");
-  const paths = [fitPath, out, join(out, fitFileName)];
-  const [source, ...targets] = await Promise.all(paths.map((path) => realpath(path).catch(() => path)));
+/** Predictions are saved as a fit is, and so would take its place. They may replace only other predictions. */
+async function checkOut(out: string, fitPath: string | undefined): Promise<void> {
+  const file = join(out, fitFileName);
+  const paths = [fitPath ?? "", out, file];
+  const [source, ...targets] = await Promise.all(paths.map((path) => path && realpath(path).catch(() => path)));
   if (targets.includes(source)) throw new EffigyError(`--out ${out} would replace the fit. Choose another folder.`);
+  const isPrediction = (older: Fit): boolean => /^(priorP|p)redict$/.test(older.contents.diagnostics.method);
+  if (holdsRun(out) || (existsSync(file) && !(await loadSaved(file).then(isPrediction, () => false))))
+    throw new EffigyError(
+      `--out ${out} holds a run of sample, which predictions would replace. Choose another folder.`,
+    );
+  await prepareFolder(out);
 }
 
 export async function predictCommand(
@@ -49,7 +59,7 @@ export async function predictCommand(
   checkArguments(modelPath, fitPath, flags);
   if (flags.json) reserveStdout();
   const fit = fitPath === undefined ? undefined : await loadSaved(fitPath);
-  if (out !== undefined && fitPath !== undefined) await refuseOverwrite(out, fitPath);
+  if (out !== undefined) await checkOut(out, fitPath);
   const predicted: Fit = await withModel(modelPath, flags.data, async (model, data) => {
     if (!fit) return priorPredict(model, data, { seed, draws });
     const doubts = await checkSameModel(model, fit, data);
@@ -64,6 +74,5 @@ export async function predictCommand(
   );
   if (flags.json && seed === undefined) console.error(`The seed was ${predicted.seed}.`);
   if (out === undefined) return;
-  const { writeFit } = await import("../io/write-fit.js");
   console.error(`Wrote ${(await writeFit(out, predicted)).join(", ")} to ${out}`);
 }

@@ -1,4 +1,5 @@
 // The folder of --out while a run has it: its checkpoint, and the rules that keep one run from destroying another.
+import { existsSync } from "node:fs";
 import { readFile, rm } from "node:fs/promises";
 import { join, resolve } from "node:path";
 import { Option } from "commander";
@@ -12,6 +13,7 @@ import { CheckpointFiles, readNotes } from "../io/checkpoint-files.js";
 import { checkInterval, warnOfFailedSaves } from "../io/checkpoint-folder.js";
 import { prepareFolder } from "../io/write-fit.js";
 import { isDeviceName } from "./backends.js";
+import { type DataFlags, dataFlags } from "./data-flags.js";
 import { numberFlag } from "./flags.js";
 import { listenForInterruption } from "./interruption.js";
 import { methods } from "./methods.js";
@@ -29,8 +31,12 @@ const ofOneCall = ["out", "json", "resume", "overwrite", "workers", "report", "t
 
 /** What keeps a run with these flags from having a checkpoint, if anything does. */
 export function obstacleToResuming({ method, backend }: SampleFlags): string | undefined {
-  if (!methods[method].resumes) return `--method ${method}`;
+  if (methods[method].keeps !== "checkpoint") return `--method ${method}`;
   return isDeviceName(backend) ? `--backend ${String(backend)}` : undefined;
+}
+
+export function keepsDraws({ method, backend }: SampleFlags): boolean {
+  return methods[method].keeps !== undefined && !isDeviceName(backend);
 }
 
 export function checkResumeFlags(flags: SampleFlags): void {
@@ -39,14 +45,14 @@ export function checkResumeFlags(flags: SampleFlags): void {
   checkInterval("--checkpoint-every", flags.checkpointEvery);
   const [obstacle, asked] = [obstacleToResuming(flags), given.find((long) => long !== "--overwrite")];
   if (obstacle === undefined || asked === undefined) return;
-  const able = joinWords(Object.keys(methods).filter((name) => methods[name].resumes));
+  const able = joinWords(Object.keys(methods).filter((name) => methods[name].keeps === "checkpoint"));
   throw new EffigyError(
     `${asked} does not apply to ${obstacle}, which keeps no checkpoint. ${able} do, when they are not on a device.`,
   );
 }
 
 /** The flags of the run in the first of these folders that has a checkpoint. */
-export async function savedFlags(outs: readonly string[]): Promise<Partial<SampleFlags>> {
+export async function savedFlags(outs: readonly string[]): Promise<Partial<SampleFlags> & { reading?: DataFlags }> {
   for (const out of outs) {
     // A checkpoint that cannot be read is reported when its run begins.
     const flags = (await readNotes(join(out, subfolder)).catch(() => undefined))?.get("flags");
@@ -57,7 +63,7 @@ export async function savedFlags(outs: readonly string[]): Promise<Partial<Sampl
 
 function noteOf(flags: SampleFlags): string {
   const kept = Object.entries(flags).filter(([name]) => !ofOneCall.includes(name));
-  return JSON.stringify({ ...Object.fromEntries(kept), data: flags.data && resolve(flags.data) });
+  return JSON.stringify({ ...Object.fromEntries(kept), data: flags.data && resolve(flags.data), reading: dataFlags() });
 }
 
 /** This call of the command, with --resume. A password in it is not shown. */
@@ -74,6 +80,11 @@ const saysInterrupted = (warnings: readonly Warning[]): boolean =>
 
 export function isPartial(fit: Fit): boolean {
   return saysInterrupted(fit.contents.diagnostics.warnings);
+}
+
+/** Whether `sample` is using the folder or has used it. */
+export function holdsRun(out: string): boolean {
+  return existsSync(join(out, subfolder));
 }
 
 /** A summary that cannot be understood counts as one, since it is not ours to replace. */
@@ -165,8 +176,10 @@ export class RunFolder {
 export function describeStop(flags: SampleFlags, fit: Fit | "several" | undefined): string {
   if (typeof fit === "object" && !isPartial(fit)) return "The run had already finished.";
   const obstacle = obstacleToResuming(flags);
-  if (obstacle) return `Stopped. A run with ${obstacle} keeps no checkpoint and no partial fit, so its work is lost.`;
+  if (!keepsDraws(flags))
+    return `Stopped. A run with ${obstacle} keeps no checkpoint and no partial fit, so its work is lost.`;
   const stopped = fit ? "Stopped early." : "Stopped before there were draws to show.";
+  if (obstacle) return `${stopped} A run with ${obstacle} keeps no checkpoint, so it cannot be resumed.`;
   return flags.out === undefined
     ? `${stopped} Nothing was saved: with --out DIR, a run can be resumed.`
     : `${stopped} To continue:\n  ${resumeLine()}`;

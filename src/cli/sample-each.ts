@@ -10,6 +10,7 @@ import { type McmcMethod, mcmcOptionNames, type NutsOptions, resolveSettings } f
 import type { ChainPool } from "../infer/threads/chain-pool.js";
 import { overlapFits } from "../infer/threads/overlap.js";
 import { withPool } from "../infer/threads/thread-pool.js";
+import { recallDataFlags } from "./data-flags.js";
 import { describeFailure } from "./failure.js";
 import { interruption } from "./interruption.js";
 import { loadModel } from "./load-model.js";
@@ -28,7 +29,9 @@ export async function sampleEach(
 ): Promise<void> {
   if (data.length === 0 && moreData.length > 0)
     throw new EffigyError("sample takes one model. Data files go after --data, and a Redis URL after --redis.");
-  const paths = [...data, ...moreData];
+  // Commander keeps the files that follow --data apart from the one that it takes for the flag's value.
+  const words = command.parent!.args.map((word) => word.replace(/^--data=/, ""));
+  const paths = [...data, ...moreData].sort((a, b) => words.indexOf(a) - words.indexOf(b));
   const flags = await withSavedFlags(rest as SampleFlags, paths, command.getOptionValueSource("method") !== "default");
   checkSampleFlags(flags);
   const usesPool = flags.method in mcmcOptionNames;
@@ -68,9 +71,12 @@ async function withSavedFlags(
   const { out, resume } = given;
   if (!resume || out === undefined) return given;
   const isBatch = paths.length > 1;
-  const { init, ...saved } = await savedFlags(isBatch ? folderNames(paths).map((name) => join(out, name)) : [out]);
+  const { init, reading, ...saved } = await savedFlags(
+    isBatch ? folderNames(paths).map((name) => join(out, name)) : [out],
+  );
   const { method = given.method } = saved;
   if (namesMethod && method !== given.method) return given;
+  recallDataFlags(reading);
   // A checkpoint has the values of init, whose file may be gone. A fit of a batch that has not begun needs the file.
   return { ...saved, ...(isBatch && init !== undefined && { init }), ...given, method };
 }

@@ -1,4 +1,4 @@
-import { extname, join } from "node:path";
+import { join } from "node:path";
 import { EffigyError } from "../common/errors.js";
 import type { Fit } from "../index.js";
 import { assess, mostWork } from "../infer/checking/assess.js";
@@ -10,12 +10,11 @@ import type { Data } from "../io/data/read-data.js";
 import { type DrawFormat, writeFit } from "../io/write-fit.js";
 import { readOptions } from "./flags.js";
 import { interruption, listenForInterruption } from "./interruption.js";
-import { loadModel } from "./load-model.js";
 import { isStanFile } from "./load-stan.js";
 import { checkMethodFlags, methods, type Model } from "./methods.js";
 import { printResult, reserveStdout } from "./output.js";
 import { withProgress } from "./progress.js";
-import { checkResumeFlags, describeStop, isPartial, obstacleToResuming, RunFolder } from "./run-folder.js";
+import { checkResumeFlags, describeStop, isPartial, keepsDraws, RunFolder } from "./run-folder.js";
 import { withModel } from "./with-model.js";
 import { checkReportPath, defaultTitle, writeReport } from "./write-report.js";
 
@@ -54,19 +53,20 @@ export async function sampleCommand(
   const { method, data: dataPath, out, json, format = isStanFile(modelPath) ? "stan" : "table", ...others } = flags;
   const { report, title, netcdf, resume, overwrite, checkpointEvery, ...rest } = others;
   if (json) reserveStdout();
-  const isGuideFile = flags.guide !== undefined && extname(flags.guide) !== "";
-  const given = isGuideFile ? { ...rest, guide: await loadModel(flags.guide!, "guide") } : rest;
 
   let fitted: { model: Model; data: Data } | undefined;
   let folder: RunFolder | undefined;
   try {
     const fit = await withModel(modelPath, dataPath, async (model, data) => {
       fitted = { model, data };
-      const options = await readOptions(given);
+      const options = await readOptions(rest);
       if (out !== undefined) folder = await RunFolder.claim(out, flags, format);
       if (report !== undefined) await checkReportPath(report, [modelPath, dataPath]);
       if (netcdf) await checkWritable(join(out!, netcdfName));
-      const keeping = obstacleToResuming(flags) ? {} : { checkpoint: folder?.checkpoint, keepPartial: true };
+      const keeping = {
+        ...(keepsDraws(flags) && { keepPartial: true }),
+        ...(folder?.checkpoint && { checkpoint: folder.checkpoint }),
+      };
       const run = (more: object): Promise<Fit> => methods[method].fit(model, data, { ...options, ...keeping, ...more });
       return methods[method].reportsProgress ? interruptibly(run, !collect) : run({});
     });
@@ -74,15 +74,20 @@ export async function sampleCommand(
       if (collect) collect(fit);
       else printResult(json ? JSON.stringify(fit, null, 2) : fit.report("--json and --out give them all"));
       if (json && !collect && flags.seed === undefined) console.error(`The seed was ${fit.seed}.`);
+      const { model, data } = fitted!;
+      const quick = folder && (await assess(model, fit, data, mostWork.quick));
       await folder?.keep(fit, async (place) => {
-        await save(place, fit, format, await assess(fitted!.model, fit, fitted!.data, mostWork.quick));
+        await save(place, fit, format, quick!);
         if (!netcdf) return;
         await saveNetcdf(join(place, netcdfName), fit, fitted);
         console.error(`Wrote ${netcdfName} to ${place}`);
       });
       // Last, so that whatever befalls it, the fit has been printed and saved. A partial fit must not replace a report.
-      if (report !== undefined && !isPartial(fit))
-        await writeReport(report, fit, { ...fitted, title: title ?? defaultTitle(modelPath, dataPath) });
+      if (report !== undefined && !isPartial(fit)) {
+        // A report may spend longer on LOO than a save does.
+        const assessment = quick?.loo ? quick : await assess(model, fit, data);
+        await writeReport(report, fit, assessment, title ?? defaultTitle(modelPath, dataPath));
+      }
     }
     if (interruption.aborted && !collect) console.error(describeStop(flags, fit));
   } finally {

@@ -2,9 +2,8 @@ import { realpath } from "node:fs/promises";
 import { basename, extname } from "node:path";
 import { EffigyError } from "../common/errors.js";
 import type { Fit } from "../index.js";
+import type { Assessment } from "../infer/checking/assessment.js";
 import { checkWritable, writeAtomically } from "../io/atomic.js";
-import type { Data } from "../io/data/read-data.js";
-import type { ReportOptions } from "../plot/index.js";
 
 const otherKinds = /^\.(effigy|nc|csv|tsv|jsonl?|stan|[cm]?[jt]s)$/i;
 
@@ -28,8 +27,13 @@ export function defaultTitle(source: string, dataPath: string | undefined): stri
   return dataPath === undefined ? basename(source) : `${basename(source)} on ${basename(dataPath)}`;
 }
 
-export async function writeReport(path: string, fit: Fit, options: ReportOptions<Data>): Promise<void> {
-  const { report } = await import("../plot/index.js");
-  await writeAtomically(path, [await report(fit, options)]);
+export async function writeReport(
+  path: string,
+  fit: Fit,
+  assessment: Assessment | undefined,
+  title: string,
+): Promise<void> {
+  const { page } = await import("../plot/report/page.js");
+  await writeAtomically(path, [page(fit, assessment, title)]);
   console.error(`Wrote the report to ${path}`);
 }

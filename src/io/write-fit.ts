@@ -6,6 +6,7 @@ import type { Fit } from "../infer/fit/fit.js";
 import { checkWritable, type FileContents, writeAllAtomically } from "./atomic.js";
 import { drawsCsv } from "./draws-csv.js";
 import { withFileErrors } from "./file-errors.js";
+import { netcdfName } from "./netcdf/save-netcdf.js";
 import { fitChunks, fitFileName } from "./saved/fit-file.js";
 import { stanCsvLines } from "./stan-csv.js";
 
@@ -56,13 +57,17 @@ export async function writeFit(
   const names = Object.keys(files);
   await withFileErrors(`write to ${folder}`, async () => {
     await mkdir(folder, { recursive: true });
+    const older = await readdir(folder);
     await writeAllAtomically(
       names.map((name) => [join(folder, name), files[name](fit, assessment)]),
       signal,
     );
-    // Whoever opens chain-*.csv must not get the further chains of an older run too.
-    for (const name of format === "stan" ? await readdir(folder) : [])
-      if (chainFile.test(name) && !names.includes(name)) await rm(join(folder, name));
+    // The further chains and other forms of an older fit would be taken for this one's.
+    const isStale = (name: string): boolean =>
+      older.includes(fitFileName)
+        ? chainFile.test(name) || name === "draws.csv" || name === netcdfName
+        : chainFile.test(name) && format === "stan";
+    for (const name of older) if (isStale(name) && !names.includes(name)) await rm(join(folder, name), { force: true });
   });
   return names;
 }

@@ -1,5 +1,5 @@
 // The commands run in this process, on files that it writes.
-import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { afterAll, beforeAll, expect, test, vi } from "vitest";
@@ -28,6 +28,8 @@ const files = {
   "logistic.stan": program("", "a[1] + a[2] * x", "logistic"),
   "data.json": JSON.stringify(data),
   "other.json": JSON.stringify({ ...data, y: data.y.with(0, 0) }),
+  "moved.json": JSON.stringify({ ...data, x: data.x.with(3, 9) }),
+  "table.csv": `x,y\n${x.map((own, i) => `${own},${data.y[i]}\n`).join("")}-9,-9\n`,
   "new.json": JSON.stringify({ N: 1, x: [10], y: [0] }),
 };
 
@@ -88,4 +90,30 @@ test("compare takes saved fits and models together", async () => {
 test("explain reads a saved fit", async () => {
   expect(await effigy("explain @line.effigy")).toMatch(/^nuts: [^]*\ny +observe +Normal +\[20\] +a\n[^]*Leave-one-out/);
   expect(await effigy("explain @bare.effigy")).toMatch(/the graph is not known/);
+});
+
+test("a saved fit refuses other observations and other predictors", async () => {
+  for (const command of ["report @line.effigy --out @page.html", "export @line.effigy @line.nc"]) {
+    const line = `${command} --model @line.stan --data`;
+    await expect(effigy(`${line} @other.json`)).rejects.toThrow(/The fit observed y\[1\] = .* give 0\./);
+    await expect(effigy(`${line} @moved.json`)).rejects.toThrow("Give the model and data that were fitted");
+  }
+  await effigy("report @line.effigy --out @page.html --model @line.stan --data @data.json");
+  await effigy(`report @line.stan --out @fresh.html --data @data.json ${short}`);
+  expect(readFileSync(join(folder, "fresh.html"), "utf8")).toBe(readFileSync(join(folder, "page.html"), "utf8"));
+});
+
+test("a folder holds one run: --resume recalls how its data were read, and no other fit's files stay", async () => {
+  const first = await effigy(`sample @line.stan --data @table.csv --set N=20 --last-row 21 --out @run ${short}`);
+  expect(await effigy("sample @line.stan --out @run --resume")).toBe(first);
+  await expect(effigy("predict @line.stan --data @new.json --out @run")).rejects.toThrow("holds a run");
+  writeFileSync(join(folder, "run", "fit.nc"), "");
+  await effigy(`sample @line.stan --data @other.json --out @run --format table ${short}`);
+  expect(readdirSync(join(folder, "run"))).toEqual(["checkpoint", "draws.csv", "fit.effigy", "summary.json"]);
+});
+
+test("data files are fitted in the order given", async () => {
+  const results = await effigy(`sample @line.stan --data @other.json @moved.json --data @data.json --json ${short}`);
+  const order = (JSON.parse(results) as { data: string }[]).map(({ data }) => data.slice(folder.length + 1));
+  expect(order).toEqual(["other.json", "moved.json", "data.json"]);
 });
