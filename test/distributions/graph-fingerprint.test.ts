@@ -35,10 +35,8 @@ function nodeByNode({ features, edges }, { hidden, output }, activation) {
   for (let layer = 0; layer < hidden.length; layer++) {
     state = state.map((own, node) => {
       const others = edges.filter((edge) => edge.includes(node)).map(([a, b]) => state[a + b - node]);
-      return others
-        .reduce((sum, row) => sum.add(row), own)
-        .matMul(hidden.at(layer, others.length))
-        [activation]();
+      const pooled = others.reduce((sum, row) => sum.add(row), own);
+      return pooled.matMul(hidden.at(layer, others.length))[activation]();
     });
     for (const row of state) total = total.add(row.matMul(output.at(layer)).softmax());
   }

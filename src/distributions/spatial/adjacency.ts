@@ -11,7 +11,7 @@ interface WeightedEdges extends Edges {
   readonly weights: Float64Array;
 }
 
-/** Eigenvalues take about regions² × band width rotations of a pair of numbers. This many take about a minute. */
+/** Eigenvalues take about regions² × band width rotations of a pair of numbers. This many take minutes. */
 const mostRotations = 3e10;
 
 const vector = (values: Float64Array): Tensor => constant(values, [values.length]);

@@ -12,7 +12,11 @@ import type { Tensor } from "../../tensor/tensor.js";
 import type { Band } from "./band.js";
 
 /** The diagonal, padded with ones to fill the last block; the weights within each block; and those to the next. */
-function blocksOf({ places, first, second, width }: Band, diagonal: Float64Array, weights: Float64Array) {
+function blocksOf(
+  { places, first, second, width }: Band,
+  diagonal: Float64Array,
+  weights: Float64Array,
+): Record<"own" | "within" | "onward", Tensor> {
   const count = Math.ceil(places.length / width);
   const own = new Float64Array(count * width).fill(1);
   diagonal.forEach((value, node) => (own[places[node]] = value));

@@ -144,10 +144,11 @@ export class RoundedGraph {
     const moving = operands.map((operand) => this.rounded.has(operand));
     let step: RoundedGraph;
     // A carry that starts still, as a counter does, may or may not be set moving by the others.
-    for (let stirred = 0; ; moving[stirred] = true) {
+    for (;;) {
       step = new RoundedGraph({ inputs: body.inputs.filter((_, i) => moving[i]), outputs: body.outputs }, this.width);
-      stirred = step.moves.slice(1, 1 + loop.carries).findIndex((moves, i) => moves && !moving[i]);
+      const stirred = step.moves.slice(1, 1 + loop.carries).findIndex((moves, i) => moves && !moving[i]);
       if (stirred < 0) break;
+      moving[stirred] = true;
     }
     if (step.kinks.length === 0) return;
     const own = step.kinks.map(({ multiplier }) => multiplier);
