@@ -64,8 +64,14 @@ function throughBits(condition: Tensor, cotangent: Tensor): Tensor {
       Float64Array.from({ length: bits }, (_, bit) => 2 ** (sign * bit)),
       [bits],
     );
+  // A comparison with a number is made row by row. Left outside, it might be put off, and its operand kept for it.
+  const { op, inputs } = condition;
+  const wide = inputs.filter(({ rank }) => rank > 0);
+  const source = op.kind === "elementwise" && wide.length === 1 ? wide[0] : condition;
+  const test = (row: Tensor): Tensor =>
+    source === condition ? row : withInputs(condition, inputs.with(inputs.indexOf(source), row));
   const pack = (row: Tensor): Tensor =>
-    concat([row.notEqual(0), zeros([words * bits - length])])
+    concat([test(row).notEqual(0), zeros([words * bits - length])])
       .reshape([words, bits])
       .mul(powers(1))
       .sum(1);
@@ -73,7 +79,7 @@ function throughBits(condition: Tensor, cotangent: Tensor): Tensor {
     const shifted = packed.expandDims(1).mul(powers(-1)).floor();
     return sliceAxis(shifted.sub(shifted.mul(0.5).floor().mul(2)).flatten(), 0, 0, length);
   };
-  return mapRows(mapRows(condition, pack), unpack, cotangent);
+  return mapRows(mapRows(source, pack), unpack, cotangent);
 }
 
 /** For each node that the parameters move, the most products or loops on a path from them to it. */

@@ -61,7 +61,7 @@ export interface Loop {
   /**
    * A way to the same cotangents that needs no history, for a loop that captures nothing unknown. From the starting
    * carries, the sequences and the cotangents of the final carries, to those of the carries and the sequences. It must
-   * allow leading axes on the carries, so that a batch, unlike one of calls, has no copy of the sequences' for each row.
+   * allow leading axes on the carries, so that it serves a batch as it is.
    */
   readonly withoutHistory?: (carries: Tensor[], sequences: Tensor[], ofFinal: Tensor[]) => (Tensor | undefined)[];
 }

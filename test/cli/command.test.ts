@@ -87,6 +87,7 @@ describe("effigy sample", () => {
   test.each([
     "svi --guide guide.mjs",
     "svi --guide fullRank",
+    "svi --guide flow --layers 2 --gradient moonwalk",
     "laplace",
     "laplace --curvature kronecker",
     "pathfinder",

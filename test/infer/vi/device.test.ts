@@ -171,3 +171,14 @@ describe("leaves no tensor", () => {
     expect((await svi(location, {}, { guide: () => sample("x", Normal(0, 1)), backend })).converged).toBe(true);
   });
 });
+
+test("Moonwalk takes the host's steps, and a sketch is refused", async () => {
+  const options = { guide: "flow", guideOptions: { layers: 2, gradient: "moonwalk" }, steps: 2, draws: 10, seed: 1 };
+  function* bent() {
+    const x = yield* sample("x", Normal(0, 1), { shape: [2] });
+    yield* observe("y", Normal(x.at(0).square().add(x.at(1)), 1), 1);
+  }
+  const [host, device] = [await svi(bent, {}, options), await svi(bent, {}, { ...options, backend })];
+  expect(distance(paramsOf(device), paramsOf(host))).toBeLessThan(1e-3);
+  await expect(svi(bent, {}, { backend, sketchActivations: 0.1 })).rejects.toThrow(/"sketchActivations" does not run/);
+});
