@@ -93,7 +93,8 @@ test("Ctrl-C keeps the draws so far, and nothing replaces the run unasked", asyn
   expect(status, stderr).toBe(130);
   expect(JSON.parse(stdout).diagnostics.warnings[0].code).toBe("interrupted");
   expect(stderr).toContain(`effigy sample model.mjs ${line} --out stopped --json --resume`);
-  const rows = (out: string): string[] => readFileSync(at(out, "draws.csv"), "utf8").split("\n");
+  // A chain that is far behind is left out, and those after it are numbered anew.
+  const rows = (out: string): string[] => readFileSync(at(out, "draws.csv"), "utf8").replace(/^\d+,/gm, "").split("\n");
   const all = new Set(rows("unbroken"));
   expect(rows("stopped").length).toBeGreaterThan(20);
   expect(rows("stopped").filter((row) => !all.has(row))).toEqual([]);
