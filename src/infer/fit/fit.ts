@@ -150,10 +150,7 @@ export class Fit<Name extends string = string> {
     let summary = this.#summaries.get(site);
     if (summary === undefined) {
       const summarizer = (this.#summarizer ??= new Summarizer(this.chains, this.drawsPerChain, this.superchains));
-      // An approximation has no chains to compare, and an R-hat near 1 would pass for a clean bill of health.
-      const { diagnostics } = this.#contents;
-      const isOneRun = ["smc", "particleFilter", "sgdEnsemble"].includes(diagnostics.method) && this.chains === 1;
-      const unjudged = "paretoK" in diagnostics || isOneRun ? { rhat: NaN } : {};
+      const unjudged = hasRhat(this.#contents) ? {} : { rhat: NaN };
       const figures = (draws: Float64Array): Omit<SummaryRow, "name"> =>
         site.varies ? summarizePresent(draws, summarizer) : summarizer.summarize(draws);
       const exact = this.#contents.exact?.get(site.name)?.map((row, i) => ({ name: scalarName(site, i), ...row }));
@@ -164,5 +161,22 @@ export class Fit<Name extends string = string> {
       this.#summaries.set(site, summary);
     }
     return summary;
+  }
+}
+
+/** Where there are no chains or runs to compare, an R-hat near 1 would pass for a clean bill of health. */
+function hasRhat({ diagnostics, chains }: FitContents): boolean {
+  switch (diagnostics.method) {
+    case "svi":
+    case "laplace":
+    case "pathfinder":
+    case "importance":
+      return false;
+    case "smc":
+    case "particleFilter":
+    case "sgdEnsemble":
+      return chains > 1;
+    default:
+      return true;
   }
 }

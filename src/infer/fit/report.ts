@@ -12,27 +12,42 @@ export function formatReport(contents: FitContents, summaries: readonly SiteSumm
 }
 
 export function describeRun(contents: FitContents): string {
-  const { chains, drawsPerChain, seed, diagnostics, logEvidence, sampler } = contents;
-  const draws = count(drawsPerChain, "draw");
-  const isApproximate = "paretoK" in diagnostics;
-  const source =
-    "compiled" in diagnostics ? count(diagnostics.particles, "particle") : isApproximate && "an approximation";
-  const facts = [source ? `${draws} from ${source}` : `${count(chains, "chain")} of ${draws}`, `seed ${seed}`];
-  if (diagnostics.method === "smc" && diagnostics.stages.length > 0) {
-    const from = `${chains > 1 ? facts[0] : draws} from ${count(diagnostics.particles, "particle")}`;
-    facts.splice(0, 1, from, count(diagnostics.stages[0].length, "temperature"));
-  }
+  const { seed, diagnostics, logEvidence, sampler } = contents;
+  const facts = [...originOfDraws(contents), `seed ${seed}`];
   if (diagnostics.method === "sgdEnsemble") {
-    const { bestStep, stepSizes, bound, boundError } = diagnostics;
-    facts[0] = `${count(drawsPerChain, "restart")} at step ${bestStep} of ${stepSizes.length}`;
+    const { bestStep, bound, boundError } = diagnostics;
     facts.push(`bound ${bound[bestStep].toFixed(2)} ± ${boundError[bestStep].toFixed(2)}`);
   }
-  if (contents.superchains !== undefined) facts.splice(1, 0, `nested R-hat over ${contents.superchains} superchains`);
-  if (isApproximate && !Number.isNaN(diagnostics.paretoK)) facts.push(`Pareto k-hat ${diagnostics.paretoK.toFixed(2)}`);
+  if ("paretoK" in diagnostics && !Number.isNaN(diagnostics.paretoK))
+    facts.push(`Pareto k-hat ${diagnostics.paretoK.toFixed(2)}`);
   if (sampler !== undefined) facts.push(count(diagnostics.divergences, "divergence"));
   const error = contents.logEvidenceError ? ` ± ${contents.logEvidenceError.toPrecision(2)}` : "";
   if (logEvidence !== undefined) facts.push(`log evidence ${logEvidence.toFixed(2)}${error}`);
   return `${diagnostics.method}: ${facts.join(", ")}`;
+}
+
+function originOfDraws({ chains, drawsPerChain, superchains, diagnostics }: FitContents): string[] {
+  const draws = count(drawsPerChain, "draw");
+  const inChains = `${count(chains, "chain")} of ${draws}`;
+  switch (diagnostics.method) {
+    case "svi":
+    case "laplace":
+    case "pathfinder":
+      return [`${draws} from an approximation`];
+    case "importance":
+    case "particleFilter":
+      return [`${draws} from ${count(diagnostics.particles, "particle")}`];
+    case "smc":
+      if (diagnostics.stages.length === 0) return [inChains];
+      return [
+        `${chains > 1 ? inChains : draws} from ${count(diagnostics.particles, "particle")}`,
+        count(diagnostics.stages[0].length, "temperature"),
+      ];
+    case "sgdEnsemble":
+      return [`${count(drawsPerChain, "restart")} at step ${diagnostics.bestStep} of ${diagnostics.stepSizes.length}`];
+    default:
+      return superchains === undefined ? [inChains] : [inChains, `nested R-hat over ${superchains} superchains`];
+  }
 }
 
 export function formatWarning({ code, message }: Warning): string {

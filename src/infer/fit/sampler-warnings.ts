@@ -12,7 +12,7 @@ const mostDepthHits = 0.01;
 const fewestEnergies = 100;
 
 interface Evidence {
-  readonly method: HamiltonianDiagnostics["method"];
+  readonly method: HamiltonianDiagnostics["method"] | "gibbs";
   readonly chains: readonly ChainDiagnostics[];
   readonly sampler: SamplerRecord;
   /** The sites that the sampler moved. */
@@ -20,7 +20,7 @@ interface Evidence {
 }
 
 export function samplerWarnings(
-  { method, chains }: HamiltonianDiagnostics,
+  { method, chains }: Pick<Evidence, "method" | "chains">,
   sampler: SamplerRecord,
   summaries: readonly SiteSummary[],
 ): Warning[] {

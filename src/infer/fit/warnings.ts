@@ -1,22 +1,52 @@
 // The reasons to doubt a fit. docs/diagnostics.md lists the codes.
 import type { Warning } from "../../common/warning.js";
-import type { FitContents, HamiltonianDiagnostics, SiteSummary } from "./contents.js";
+import type { FitContents, SiteSummary } from "./contents.js";
 import { mixingWarnings } from "./mixing-warnings.js";
 import { count, listWorst } from "./phrases.js";
 import { samplerWarnings } from "./sampler-warnings.js";
 import { mapScalars, type SiteDraws } from "./site-draws.js";
 import { smcWarnings } from "./smc-warnings.js";
 
-export function warningsAbout(contents: FitContents, summarize: (site: SiteDraws) => SiteSummary): Warning[] {
+type Summarize = (site: SiteDraws) => SiteSummary;
+
+export function warningsAbout(contents: FitContents, summarize: Summarize): Warning[] {
+  return [...contents.diagnostics.warnings, ...nonFiniteDraws(contents.sites), ...checksOfMethod(contents, summarize)];
+}
+
+function checksOfMethod(contents: FitContents, summarize: Summarize): Warning[] {
   const { diagnostics, sampler, sites } = contents;
-  const warnings = [...diagnostics.warnings, ...nonFiniteDraws(sites)];
-  const steps = "updates" in diagnostics ? diagnostics.updates : "chains" in diagnostics ? diagnostics.chains : [];
-  if (steps.length === 0 && diagnostics.method !== "smc") return warnings;
   // Sites drawn afterwards add only independent noise, which says nothing about the chains.
-  const judged = sites.filter((site) => site.role !== "drawn").map(summarize);
-  if (diagnostics.method === "smc") return [...warnings, ...smcWarnings(diagnostics, judged)];
-  const noted = sampler ? samplerWarnings(diagnostics as HamiltonianDiagnostics, sampler, judged) : [];
-  return [...warnings, ...noted, ...mixingWarnings(judged, contents)];
+  const judged = (): SiteSummary[] => sites.filter((site) => site.role !== "drawn").map(summarize);
+  switch (diagnostics.method) {
+    case "nuts":
+    case "hmc":
+    case "gist":
+    case "meads":
+    case "chees":
+    case "gibbs": {
+      const steps = diagnostics.method === "gibbs" ? diagnostics.updates : diagnostics.chains;
+      if (steps.length === 0) return [];
+      const noted = sampler ? samplerWarnings(diagnostics, sampler, judged()) : [];
+      return [...noted, ...mixingWarnings(judged(), contents)];
+    }
+    case "metropolis":
+    case "firefly":
+      return diagnostics.chains.length === 0 ? [] : mixingWarnings(judged(), contents);
+    case "smc":
+      return smcWarnings(diagnostics, judged());
+    // These have no chains to judge, and give their own warnings as they run.
+    case "svi":
+    case "laplace":
+    case "pathfinder":
+    case "sgdEnsemble":
+    case "importance":
+    case "particleFilter":
+    case "enumerate":
+    case "predict":
+    case "priorPredict":
+    case "logLikelihood":
+      return [];
+  }
 }
 
 /** In a site that varies, NaN stands for absence. */
