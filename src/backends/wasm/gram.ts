@@ -5,11 +5,12 @@ import { Copies, sortNodes } from "../../tensor/graph.js";
 import { isElementwise } from "../../tensor/primitives.js";
 import { broadcastsTo } from "../../tensor/shape.js";
 import type { Tensor } from "../../tensor/tensor.js";
+import { advanced, inBlocks, pairsOf, upTo } from "./blocks.js";
 import type { Buffers } from "./buffers.js";
 import type { Context } from "./context.js";
 import { type Code, f64, f64x2, fixed, i32, type Place, shifted, v128 } from "./instructions.js";
 import { emitFill, loadPair } from "./loop-nest.js";
-import { advanced, inBlocks, mayTile, pairsOf, upTo } from "./mat-mul.js";
+import { mayTile } from "./mat-mul.js";
 import { panelRows, panelsOf, suitsPanels } from "./panels.js";
 
 /** V8 loads all of a step's operands first. With the sums, these take 14 vector registers; a 3 by 3 tile would spill. */

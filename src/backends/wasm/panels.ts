@@ -1,11 +1,11 @@
 // X·β and Xᵀ·g for a known matrix X. It is stored once, in panels of 16 rows that lie column by column, so that both
 // products read memory in order and keep their sums in registers (Goto and van de Geijn 2008).
 import type { Tensor } from "../../tensor/tensor.js";
+import { advanced, inBlocks, pairsOf, treeSum } from "./blocks.js";
 import type { Buffers } from "./buffers.js";
 import type { Context } from "./context.js";
 import { type Code, f64, f64x2, fixed, i32, type Place, shifted, v128 } from "./instructions.js";
 import { emitFill } from "./loop-nest.js";
-import { advanced, inBlocks, pairsOf, treeSum } from "./mat-mul.js";
 import type { Memory } from "./memory.js";
 
 export const panelRows = 16;

@@ -4,13 +4,13 @@ import { loopResultShapes, takesEveryStep } from "../../tensor/loop.js";
 import type { Op } from "../../tensor/primitives.js";
 import { sizeOf, splitAround } from "../../tensor/shape.js";
 import type { Tensor } from "../../tensor/tensor.js";
+import { advanced } from "./blocks.js";
 import { Buffers } from "./buffers.js";
 import type { Context } from "./context.js";
 import { type Code, f64, f64x2, fixed, i32, type Place, shifted, v128 } from "./instructions.js";
 import { asNumber, emitPairedScalars } from "./lanes.js";
 import { clampedIndex } from "./lookup.js";
 import { emitCopy, emitFill } from "./loop-nest.js";
-import { advanced } from "./mat-mul.js";
 import type { View } from "./memory.js";
 
 export function emitCumsum(context: Context, buffers: Buffers, { axis, reverse }: Op<"cumsum">, node: Tensor): void {

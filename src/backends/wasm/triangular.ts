@@ -2,11 +2,11 @@
 import type { Op } from "../../tensor/primitives.js";
 import type { Tensor } from "../../tensor/tensor.js";
 import type { FunctionBuilder } from "./assembler.js";
+import { advanced, eachMatrix, inBlocks, pairsOf } from "./blocks.js";
 import type { Buffers } from "./buffers.js";
 import type { Context } from "./context.js";
 import { call, type Code, f64, f64x2, i32, type Place, select, shifted, v128 } from "./instructions.js";
 import { emitCopy } from "./loop-nest.js";
-import { advanced, eachMatrix, inBlocks, pairsOf } from "./mat-mul.js";
 import { broadcastStrides } from "../../tensor/shape.js";
 
 function addressOf([base, offset]: Place): Code {
