@@ -3,7 +3,8 @@
 // clock decides where and when a chain runs, and never what it draws.
 import { EffigyError } from "../../common/errors.js";
 import type { Density } from "../density.js";
-import { advanceChain, type Chain, iterationsPerChain, progressOf, workOf } from "../mcmc/chain.js";
+import { advanceChain } from "../mcmc/advance-chain.js";
+import { type Chain, iterationsPerChain, progressOf, workOf } from "../mcmc/chain.js";
 import { Kernel } from "../mcmc/kernel.js";
 import { answer } from "../mcmc/point.js";
 import type { McmcProgress, McmcSettings } from "../mcmc/settings.js";

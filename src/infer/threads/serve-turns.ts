@@ -1,7 +1,7 @@
 // What a worker does, apart from how its messages travel.
 import { EffigyError } from "../../common/errors.js";
 import type { Density } from "../density.js";
-import { advanceChain } from "../mcmc/chain.js";
+import { advanceChain } from "../mcmc/advance-chain.js";
 import { Kernel } from "../mcmc/kernel.js";
 import { answer } from "../mcmc/point.js";
 import type { ChainSettings } from "../mcmc/settings.js";

@@ -1,7 +1,8 @@
 import { deserialize, serialize } from "node:v8";
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { advanceChain, createChain } from "../../../src/infer/mcmc/chain.js";
+import { advanceChain } from "../../../src/infer/mcmc/advance-chain.js";
+import { createChain } from "../../../src/infer/mcmc/chain.js";
 import { Kernel } from "../../../src/infer/mcmc/kernel.js";
 import { answer } from "../../../src/infer/mcmc/point.js";
 import { resolveSettings } from "../../../src/infer/mcmc/settings.js";
