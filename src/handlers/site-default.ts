@@ -64,7 +64,7 @@ function subsampleIndices(size: number, count: number, key: Key): Tensor {
   const rng = Rng.from(key.words);
   const moved = new Map<number, number>();
   const indices = new Float64Array(count).map((_, i) => {
-    const pick = i + Math.floor(rng.uniform() * (size - i));
+    const pick = i + rng.below(size - i);
     const index = moved.get(pick) ?? pick;
     moved.set(pick, moved.get(i) ?? i);
     return index;

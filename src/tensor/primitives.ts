@@ -122,6 +122,10 @@ export function dispatch<Args extends unknown[], Result, Kinds extends OpKind>(
   return rules[op.kind](op, ...args);
 }
 
+export function beforeReshaping(node: Tensor): Tensor {
+  return node.op.kind === "reshape" ? beforeReshaping(node.inputs[0]) : node;
+}
+
 export function isElementwise(node: Tensor, name: ElementwiseName): boolean {
   return node.op.kind === "elementwise" && node.op.name === name;
 }

@@ -1,6 +1,7 @@
 // A generalized linear model takes X·β, a kernel over the rows, and then Xᵀ·g. Done together, a strip of rows at a
 // time, they fetch X from memory once: the second product finds the strip still in the first-level cache.
 import { isSink, type Kernel, type Step } from "../../compiler/fusion.js";
+import { beforeReshaping } from "../../tensor/primitives.js";
 import { Tensor } from "../../tensor/tensor.js";
 import type { Buffers } from "./buffers.js";
 import type { Context } from "./context.js";
@@ -15,10 +16,6 @@ export interface LinearPredictor {
   readonly kernel: Kernel;
   readonly forward: Tensor;
   readonly backward: Tensor;
-}
-
-function beforeReshaping(node: Tensor): Tensor {
-  return node.op.kind === "reshape" ? beforeReshaping(node.inputs[0]) : node;
 }
 
 export function findLinearPredictors(steps: readonly Step[], outputs: readonly Tensor[]): LinearPredictor[] {

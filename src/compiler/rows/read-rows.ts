@@ -2,7 +2,7 @@
 import { apply, record } from "../../tensor/apply.js";
 import { range } from "../../tensor/convert.js";
 import { matrixTranspose } from "../../tensor/linalg.js";
-import type { Op } from "../../tensor/primitives.js";
+import { beforeReshaping, type Op } from "../../tensor/primitives.js";
 import { type Shape, sizeOf } from "../../tensor/shape.js";
 import type { Tensor } from "../../tensor/tensor.js";
 import { NodeTable } from "../node-table.js";
@@ -15,10 +15,6 @@ const mostNodes = 1000;
 function leadingAxes(shape: Shape, count: number): number | undefined {
   for (let axes = 0, size = 1; axes < shape.length && size < count;) if ((size *= shape[axes++]) === count) return axes;
   return undefined;
-}
-
-export function beforeReshaping(node: Tensor): Tensor {
-  return node.op.kind === "reshape" ? beforeReshaping(node.inputs[0]) : node;
 }
 
 class RowReader {

@@ -1,10 +1,11 @@
 // Chooses the cheapest way to compute a sum over rows of data.
 import { scalar } from "../../tensor/apply.js";
+import { beforeReshaping } from "../../tensor/primitives.js";
 import type { Tensor } from "../../tensor/tensor.js";
 import type { Passes } from "../passes.js";
 import { costOf, isCheaper } from "./cost.js";
 import { mergeRows } from "./merge-rows.js";
-import { beforeReshaping, readRows } from "./read-rows.js";
+import { readRows } from "./read-rows.js";
 import { formatCount, type Rewrite } from "./rewrite.js";
 import { sufficientStatistics } from "./sufficient-statistics.js";
 import { totalOf } from "./table.js";

@@ -55,10 +55,7 @@ function withFixedRows<Data>(model: Model<Data>, key: Key): Model<Data> {
       if (!plate.subsample) return perform(plate);
       const [count, rng] = [Math.min(plate.size, mostRows), Rng.from(foldKey(key, plate.name).words)];
       const first = (stratum: number): number => Math.floor((stratum * plate.size) / count);
-      const rows = Array.from(
-        { length: count },
-        (_, i) => first(i) + Math.floor(rng.uniform() * (first(i + 1) - first(i))),
-      );
+      const rows = Array.from({ length: count }, (_, i) => first(i) + rng.below(first(i + 1) - first(i)));
       return perform({ ...plate, subsample: undefined, value: tensor(rows) });
     },
   });

@@ -20,11 +20,6 @@ export function keyFrom(rng: Rng): Key {
   return new Key([rng.bits() | 0, rng.bits() | 0, rng.bits() | 0, rng.bits() | 0], []);
 }
 
-/** A whole number below `count`. */
-export function pick(count: number, rng: Rng): number {
-  return Math.floor(rng.uniform() * count);
-}
-
 /** The spread, in free space, of values for a prior that cannot be drawn from. */
 const standInScale = 2;
 
@@ -127,9 +122,9 @@ function stepDiscrete(site: SampleEffect, old: Tensor, element: number, step: nu
   if (width > 1 && rng.uniform() < 0.5) {
     // Counts with a fixed total can move only from one place to another.
     values[element] += whole;
-    values[element - (element % width) + ((element + 1 + pick(width - 1, rng)) % width)] -= whole;
+    values[element - (element % width) + ((element + 1 + rng.below(width - 1)) % width)] -= whole;
   } else if (count <= fewValues || site.dist.name === "Categorical") {
-    values[element] = least + ((values[element] - least + 1 + pick(count - 1, rng)) % count);
+    values[element] = least + ((values[element] - least + 1 + rng.below(count - 1)) % count);
   } else values[element] += whole;
   return { value: constant(values, old.shape), logRatio: 0 };
 }

@@ -7,7 +7,7 @@ import type { Rng } from "../../tensor/random/rng.js";
 import { sameShape } from "../../tensor/shape.js";
 import type { Tensor } from "../../tensor/tensor.js";
 import { execute, type Execution } from "./execution.js";
-import { FreshValues, pick } from "./proposals.js";
+import { FreshValues } from "./proposals.js";
 import { sameMeasure } from "./reuse.js";
 
 /**
@@ -20,8 +20,8 @@ export function relabel<Data>(
   resizes: (name: string) => boolean,
   rng: Rng,
 ): Execution | undefined {
-  const first = pick(length, rng);
-  const second = (first + 1 + pick(length - 1, rng)) % length;
+  const first = rng.below(length);
+  const second = (first + 1 + rng.below(length - 1)) % length;
   const order = range(length).values.with(first, second).with(second, first);
   let isAlike = true;
   function choose(effect: SampleEffect): Tensor {

@@ -4,7 +4,7 @@ import type { Model, SampleEffect } from "../../handlers/effect.js";
 import type { Rng } from "../../tensor/random/rng.js";
 import type { Tensor } from "../../tensor/tensor.js";
 import { execute, type Execution, isEvidence, type VisitedSite } from "./execution.js";
-import { coordinateCount, pick, redrawCell, stepFrom } from "./proposals.js";
+import { coordinateCount, redrawCell, stepFrom } from "./proposals.js";
 import { relabel } from "./relabel.js";
 import { type Carried, carry, freshLogDensity, sameValues } from "./reuse.js";
 import { Tuning } from "./tuning.js";
@@ -55,7 +55,7 @@ export class SingleSiteKernel<Data> {
     }
     const tuning = this.tuning.of(effect.name);
     const kind = tuning.chooseKind(rng);
-    const coordinate = pick(kind.walks ? coordinateCount(effect, old) : old.size, rng);
+    const coordinate = rng.below(kind.walks ? coordinateCount(effect, old) : old.size);
     const { value, logRatio } = kind.walks
       ? stepFrom(effect, old, coordinate, tuning.step(coordinate, rng), rng)
       : redrawCell(effect, old, coordinate, rng);

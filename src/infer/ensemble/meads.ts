@@ -56,7 +56,7 @@ function survey(position: Tensor, gradient: Tensor, leastScale: Tensor): Named<"
 
 function shuffle(order: Float64Array, rng: Rng): void {
   for (let i = order.length - 1; i > 0; i--) {
-    const j = Math.floor(rng.uniform() * (i + 1));
+    const j = rng.below(i + 1);
     [order[i], order[j]] = [order[j], order[i]];
   }
 }

@@ -107,7 +107,7 @@ export async function transferUpdate(joint: Joint, latent: Latent): Promise<Upda
         reaches.beginRound(isWarmup);
         let [logBefore, accepted] = [evaluate(), 0];
         for (let from = 0; from < size && length > 1; from++) {
-          const to = from - (from % length) + ((from + 1 + Math.floor(rng.uniform() * (length - 1))) % length);
+          const to = from - (from % length) + ((from + 1 + rng.below(length - 1)) % length);
           const step = reaches.step(from);
           input[from] -= step;
           input[to] += step;

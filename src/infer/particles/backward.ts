@@ -76,7 +76,7 @@ export class MarkovHistory {
       next.score([...next.inputs.map((node) => pickRows(known.get(node)!, node.size, from)), ...later], from.length);
     const scores = await scoreOf(rows);
     for (let step = 0; step < metropolisSteps; step++) {
-      const proposed = rows.map(() => candidates![Math.floor(rng.uniform() * candidates!.length)]);
+      const proposed = rows.map(() => candidates![rng.below(candidates!.length)]);
       const theirs = await scoreOf(proposed);
       for (let i = 0; i < rows.length; i++) {
         if (!(theirs[i] - scores[i] > Math.log(rng.uniform()))) continue;

@@ -12,9 +12,8 @@ import type { Column, Population } from "./population.js";
  */
 function propose(statics: readonly Column[], size: number, rng: Rng): Column[] {
   const proposed = statics.map((column) => ({ ...column, values: column.values.slice() }));
-  const pick = (count: number): number => Math.floor(rng.uniform() * count);
   for (let i = 0; i < size; i++) {
-    const [from, to, only] = [pick(size), pick(size), pick(2 * statics.length)];
+    const [from, to, only] = [rng.below(size), rng.below(size), rng.below(2 * statics.length)];
     const length = 1.5 * 0.05 ** rng.uniform();
     statics.forEach(({ shape, discrete, values }, site) => {
       if (only < statics.length && site !== only) return;

@@ -134,8 +134,8 @@ export class Mover {
       for (let begin = 0; begin < half.count; begin += integrator.rows) {
         const used = Math.min(integrator.rows, half.count - begin);
         for (let at = 0; at < used * dim;) {
-          const to = Math.floor(rng.uniform() * others) * dim;
-          const from = Math.floor(rng.uniform() * others) * dim;
+          const to = rng.below(others) * dim;
+          const from = rng.below(others) * dim;
           for (let k = 0; k < dim; k++, at++)
             proposal[at] = half.position[begin * dim + at] + (other[to + k] - other[from + k]);
         }

@@ -94,6 +94,11 @@ export class Rng {
     return single[0];
   }
 
+  /** A whole number from 0 up to, but not including, `count`. */
+  below(count: number): number {
+    return Math.floor(this.uniform() * count);
+  }
+
   /** Stores a draw, since returning one allocates unless the call is inlined. */
   putUniform(out: Float64Array, at: number): void {
     out[at] = ((this.bits() >>> 6) * 2 ** 26 + (this.bits() >>> 6) + 0.5) * 2 ** -52;
