@@ -92,7 +92,7 @@ export function setUpAsWritten(target: Target, { starts, method, key, forSamplin
 const dispersion = 2;
 
 /** Draws from a fit, nearer and nearer its mean until the density is finite. */
-export function startsFrom(
+function startsFrom(
   fit: Gaussian,
   density: Density,
   chains: number,
@@ -112,7 +112,7 @@ export function startsFrom(
 }
 
 /** The posterior as written, with the non-centered form as its second. */
-export async function interleavedTarget(plain: ModelTarget): Promise<Target> {
+async function interleavedTarget(plain: ModelTarget): Promise<Target> {
   const { space, traced, backend } = plain;
   const candidates = findCandidates(space);
   if (candidates.length === 0) return plain;

@@ -8,7 +8,7 @@ export interface TensorType {
   readonly dims: number;
 }
 
-export interface TupleType {
+interface TupleType {
   readonly kind: "tuple";
   readonly dims: number;
   readonly elements: readonly StanType[];

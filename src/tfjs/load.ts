@@ -13,7 +13,7 @@ export interface Loaded {
   readonly device: Device;
 }
 
-export interface Unavailable {
+interface Unavailable {
   readonly name: DeviceName;
   /** Whole sentences, with the install command if that is the mend. */
   readonly reason: string;
@@ -22,7 +22,7 @@ export interface Unavailable {
 const started = new Map<DeviceName, Promise<Loaded>>();
 
 /** Starts a back end once. One that failed is tried again, since the user may have mended the cause. */
-export async function tryLoad(name: DeviceName): Promise<Loaded | Unavailable> {
+async function tryLoad(name: DeviceName): Promise<Loaded | Unavailable> {
   if (!(name in packages.installs)) {
     return { name, reason: `It runs only in ${name === "webgl" ? "a browser" : "Node"}. Try "webgpu".` };
   }

@@ -72,7 +72,7 @@ function quantitiesAt<Data>(
  * The rank of `truth` among `draws` is uniform over their number plus one places. A random place among its ties, and a
  * random point within that place, make it uniform on (0, 1) whatever that number. An absent value counts as the lowest.
  */
-export function fractionalRank(truth: number | undefined, draws: readonly (number | undefined)[], rng: Rng): number {
+function fractionalRank(truth: number | undefined, draws: readonly (number | undefined)[], rng: Rng): number {
   const ordered = (value: number = NaN): number => (Number.isNaN(value) ? -Infinity : value);
   const own = ordered(truth);
   let [below, tied] = [0, 0];

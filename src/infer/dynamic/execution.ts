@@ -110,7 +110,7 @@ export function execute<Data>(
   return { sites, latents, logDensity: total, warnings: warnings ?? [] };
 }
 
-export function refuseImpurity(expected: string): never {
+function refuseImpurity(expected: string): never {
   throw new EffigyError(
     `With the same latents, another run of the model came to "${expected}" here. A model must depend only on its data ` +
       "and its sites: replace Math.random() by sample, and keep counters inside the model's function.",

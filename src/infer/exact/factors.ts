@@ -10,7 +10,7 @@ import { widestScope } from "./scope-table.js";
 import { Budget, type Scope } from "./variables.js";
 
 /** An axis for each variable of a scope, and then one of rows. It is computed only once the plan is accepted. */
-export type Table = () => Tensor;
+type Table = () => Tensor;
 
 export interface Factor {
   readonly scope: Scope;

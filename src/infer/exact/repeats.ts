@@ -10,7 +10,7 @@ import type { Tensor } from "../../tensor/tensor.js";
 import type { Dependence } from "./dependence.js";
 import type { Expression } from "./grid.js";
 
-export interface Summand extends Expression {
+interface Summand extends Expression {
   /** In order, the nodes between the leaves and the root. */
   readonly interior: readonly Tensor[];
 }

@@ -16,12 +16,12 @@ export interface Curve {
 }
 
 /** log 2cosh(√t/2), whose tangent is the bound of Jaakkola and Jordan (1997). */
-export const logisticCurve: Curve = {
+const logisticCurve: Curve = {
   at: (t) => Math.sqrt(t) / 2 + Math.log1p(Math.exp(-Math.sqrt(t))),
   slopeAt: (t) => (t < 1e-16 ? 1 / 8 : Math.tanh(Math.sqrt(t) / 2) / (4 * Math.sqrt(t))),
 };
 
-export const studentCurve: Curve = { at: Math.log1p, slopeAt: (t) => 1 / (1 + t) };
+const studentCurve: Curve = { at: Math.log1p, slopeAt: (t) => 1 / (1 + t) };
 
 export interface TallSite {
   readonly name: string;

@@ -15,7 +15,7 @@ import { isLatent, type Latent, type TracedSite } from "../model/traced-model.js
 export type State = ReadonlyMap<Tensor, Float64Array>;
 
 /** One chain's use of an update. */
-export interface Mover {
+interface Mover {
   /** Changes the chain's state. A Metropolis step returns the share of its proposals that it accepted. */
   move(isWarmup: boolean): number | void;
   /** For NUTS. */

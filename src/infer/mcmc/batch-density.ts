@@ -20,7 +20,7 @@ import { shiftedWithGradient } from "./shifted-graph.js";
 export type Evaluate = (positions: Tensor) => { logDensity: Tensor; gradient: Tensor };
 
 /** One step of a Stepper. It calls `evaluate` once. */
-export type StepProgram = (inputs: Tensor[], evaluate: Evaluate) => Tensor[];
+type StepProgram = (inputs: Tensor[], evaluate: Evaluate) => Tensor[];
 
 export interface BatchDensity {
   /** Programs measure positions from here, and log densities from `level`. Both are zero except on a device. */

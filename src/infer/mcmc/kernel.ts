@@ -8,7 +8,7 @@ import { type Transition, Workspace } from "./workspace.js";
 export type { Transition };
 
 /** The mean length of a trajectory, in leapfrog steps or in integration time. */
-export type HmcLength = { readonly steps: number } | { readonly trajectoryLength: number };
+type HmcLength = { readonly steps: number } | { readonly trajectoryLength: number };
 
 export type KernelSettings =
   | { readonly method: "nuts"; readonly maxTreeDepth: number }

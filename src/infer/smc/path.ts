@@ -20,7 +20,7 @@ import type { SmcReparam } from "./settings.js";
 import { drawPrior, refuseImproper, standInFor } from "./start.js";
 
 /** Takes rows of numbers to as many other rows. */
-export type RowMap = (rows: Float64Array) => Float64Array;
+type RowMap = (rows: Float64Array) => Float64Array;
 
 export interface TemperedPath {
   readonly dim: number;

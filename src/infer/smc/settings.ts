@@ -37,7 +37,7 @@ export type SmcSettings = SmcOptions &
   Required<Pick<SmcOptions, "chains" | "targetEss" | "targetAccept" | "reparam" | "staging">>;
 
 /** Each half tunes the other's moves, and needs a spread to do it with. */
-export const fewestParticles = 20;
+const fewestParticles = 20;
 
 export function resolveSmcSettings(options: SmcOptions): SmcSettings {
   const { particles, draws, chains = 1, targetEss = 0.75, targetAccept = 0.8 } = options;

@@ -9,7 +9,7 @@ import type { Call, Expression } from "./tree.js";
 type EagerOperator = Exclude<BinaryOperator, "&&" | "||">;
 
 /** The built-in behind each operator. The checker lets only ints reach `%/%`. */
-export const BINARY_FUNCTIONS: Record<EagerOperator, string> = {
+const BINARY_FUNCTIONS: Record<EagerOperator, string> = {
   "+": "add",
   "-": "subtract",
   "*": "multiply",
@@ -30,7 +30,7 @@ export const BINARY_FUNCTIONS: Record<EagerOperator, string> = {
   ">=": "logical_gte",
 };
 
-export const UNARY_FUNCTIONS: Record<UnaryOperator, string> = {
+const UNARY_FUNCTIONS: Record<UnaryOperator, string> = {
   "-": "minus",
   "+": "plus",
   "!": "logical_negation",

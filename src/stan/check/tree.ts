@@ -96,7 +96,7 @@ export interface Declaration extends Located {
 }
 
 /** `T[lower, upper]`. Each function takes a bound, then the distribution's arguments. */
-export interface Truncation extends Located {
+interface Truncation extends Located {
   readonly lower?: Expression;
   readonly upper?: Expression;
   /** Present if there is an upper bound. */

@@ -12,7 +12,7 @@ import { product } from "./operators.js";
 
 type Solver = (a: Tensor, b: Tensor) => Tensor;
 
-export function choleskyOf(a: Tensor): Tensor {
+function choleskyOf(a: Tensor): Tensor {
   const factor = choleskyOrNaN(symmetric(a));
   // An unknown factor is NaN by itself.
   return factor.isConcrete

@@ -33,7 +33,7 @@ import { elementwiseType, NUMERIC, overloads, signature, vectorized, WHOLE } fro
 
 type Pointwise = (...args: Tensor[]) => Tensor;
 
-export function pointwise(name: string, signatures: Signatures, f: Pointwise): Builtin {
+function pointwise(name: string, signatures: Signatures, f: Pointwise): Builtin {
   return define(name, signatures, (args) => {
     checkSameSizes(args);
     return f(...args);

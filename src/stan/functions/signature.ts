@@ -2,16 +2,16 @@
 import { type BaseKind, isScalar, promoted, promotionCost, rankOf, type StanType } from "../types.js";
 import type { Family, Signature } from "./builtin.js";
 
-export function family(name: string, accepts: (type: StanType) => boolean): Family {
+function family(name: string, accepts: (type: StanType) => boolean): Family {
   return { kind: "family", name, accepts };
 }
 
 /** An int, or an array of them. */
-export const INTS: Family = family("ints", (type) => type.kind === "int" && type.dims <= 1);
+const INTS: Family = family("ints", (type) => type.kind === "int" && type.dims <= 1);
 /** A scalar, or any container with one axis. */
-export const REALS: Family = family("reals", (type) => type.kind !== "tuple" && rankOf(type) <= 1);
+const REALS: Family = family("reals", (type) => type.kind !== "tuple" && rankOf(type) <= 1);
 /** A vector or a row vector, or an array of them. */
-export const VECTORS: Family = family(
+const VECTORS: Family = family(
   "vectors",
   (type) => (type.kind === "vector" || type.kind === "row_vector") && type.dims <= 1,
 );

@@ -2,7 +2,7 @@ import type { Location } from "./location.js";
 import type { BinaryOperator, Expression, UnaryOperator } from "./tree.js";
 
 /** Higher binds tighter. All group to the left, except the powers. */
-export const PRECEDENCE: Record<BinaryOperator, number> = {
+const PRECEDENCE: Record<BinaryOperator, number> = {
   "||": 1,
   "&&": 2,
   "==": 3,
@@ -24,7 +24,7 @@ export const PRECEDENCE: Record<BinaryOperator, number> = {
   ".^": 9,
 };
 /** Below the powers, so `-a^b` is `-(a^b)`. */
-export const PREFIX_PRECEDENCE: number = 8;
+const PREFIX_PRECEDENCE: number = 8;
 
 interface Prefix {
   readonly kind: "unary";

@@ -10,8 +10,8 @@ export interface Name extends Located {
   readonly name: string;
 }
 
-export type ArithmeticOperator = "+" | "-" | "*" | "/" | ".*" | "./";
-export type ComparisonOperator = "==" | "!=" | "<" | "<=" | ">" | ">=";
+type ArithmeticOperator = "+" | "-" | "*" | "/" | ".*" | "./";
+type ComparisonOperator = "==" | "!=" | "<" | "<=" | ">" | ">=";
 export type BinaryOperator = ArithmeticOperator | ComparisonOperator | "%" | "%/%" | "\\" | "^" | ".^" | "&&" | "||";
 /** The last is the transpose, which follows its operand. */
 export type UnaryOperator = "-" | "+" | "!" | "'";
@@ -73,7 +73,7 @@ export type SizedType = Located & { readonly arraySizes: readonly Expression[] }
     | { readonly name: "tuple"; readonly elements: readonly SizedType[] }
   );
 
-export type Printable = string | Expression;
+type Printable = string | Expression;
 
 export type Statement = Located &
   /** `real a, b;` gives one for each name, located at the name. */
@@ -112,7 +112,7 @@ export type Statement = Located &
     | { readonly kind: "print" | "reject" | "fatal_error"; readonly parts: readonly Printable[] }
   );
 
-export interface Parameter extends Name {
+interface Parameter extends Name {
   readonly type: StanType;
   readonly dataOnly: boolean;
 }

@@ -103,7 +103,7 @@ export function valueOf(machine: Machine, variable: Variable): Value {
   return storage instanceof Slot ? storage.value : mapLeaves(storage, ({ value }) => value);
 }
 
-export function stack(elements: readonly Value[], at: Location): Value {
+function stack(elements: readonly Value[], at: Location): Value {
   const [first = 0] = elements;
   if (Array.isArray(first))
     return first.map((_, k) =>
