@@ -20,12 +20,9 @@ const shared = {
 // A worker shares no objects with the main thread, so it gets one file with only what it runs.
 await build({ ...shared, entryPoints: ["dist/infer/threads/worker.node.js"] });
 
-const entries = [
-  "index",
+const sharingTensors = [
   "calculus/index",
   "tfjs/index",
-  "tfjs/packages",
-  "tfjs/packages.node",
   "stan/index",
   "plot/index",
   "io/index",
@@ -34,18 +31,9 @@ const entries = [
   "cli/main",
   "internals",
 ];
+const entries = ["index", "tfjs/packages", "tfjs/packages.node", ...sharingTensors];
 // A chunk holds what the same entries reach. When those that share tensors all reach the index, it is a single chunk.
-for (const entry of [
-  "calculus/index",
-  "tfjs/index",
-  "stan/index",
-  "plot/index",
-  "io/index",
-  "io/portable",
-  "cluster/index",
-  "cli/main",
-  "internals",
-]) {
+for (const entry of sharingTensors) {
   const index = entry.includes("/") ? "../index.js" : "./index.js";
   appendFileSync(`dist/${entry}.js`, `\nimport "${index}";\n`);
 }
