@@ -1,6 +1,7 @@
 // Leaves in a scan only what one step must hand to the next, as scalars that can stay in registers. The rest is done for
 // all steps at once, on vectors: before the loop if it needs no carry, and after it otherwise. Of a scan's derivative,
 // that is nearly everything.
+import { formatCount } from "../common/phrases.js";
 import { apply, scalar, variable } from "../tensor/apply.js";
 import { type Graph, sortNodes, withInputs } from "../tensor/graph.js";
 import { stack } from "../tensor/join.js";
@@ -12,7 +13,6 @@ import type { Tensor } from "../tensor/tensor.js";
 import { elementCount, elementRules, type Elements, type WrittenOutKind } from "./elements.js";
 import { NodeTable } from "./node-table.js";
 import type { Rewritten } from "./passes.js";
-import { formatCount } from "./rows/rewrite.js";
 
 const fewestSteps = 16;
 /** So few operations on scalars cost nothing: they are done while the step waits for the one before. */

@@ -1,6 +1,7 @@
 // The shape of a site, from its plates, its `shape` option, its distribution and its data. Nothing is broadcast
 // silently: whatever does not fit is an error.
 import { EffigyError } from "../common/errors.js";
+import { plural } from "../common/phrases.js";
 import { broadcastShapes, broadcastsTo, formatShape, sameShape, type Shape, sizeOf } from "../tensor/shape.js";
 import type { Tensor } from "../tensor/tensor.js";
 import type { Effect, FactorEffect, Plate, RandomEffect } from "./effect.js";
@@ -11,7 +12,7 @@ export function plateShape(plates: readonly Plate[]): Shape {
 
 function describePlates(plates: readonly Plate[]): string {
   const names = plates.map(({ name }) => `"${name}"`).join(", ");
-  return `plate${plates.length > 1 ? "s" : ""} ${names} of shape ${formatShape(plateShape(plates))}`;
+  return `${plural(plates.length, "plate")} ${names} of shape ${formatShape(plateShape(plates))}`;
 }
 
 /** Whether `shape` would fit if it were lined up with the first axes of `batch` instead of the last. */

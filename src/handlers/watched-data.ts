@@ -4,6 +4,7 @@ import { columnSources, type DataSource, dataSources, describeFlaw } from "../co
 import { foldName, matchName, sourceOf } from "../common/data-source.js";
 import { EffigyError } from "../common/errors.js";
 import { listNames, nearestName } from "../common/names.js";
+import { plural } from "../common/phrases.js";
 import { isOnlyComputedWith } from "./field-use.js";
 
 type Fields = Record<string, unknown>;
@@ -89,7 +90,7 @@ export class Watch {
     if (file === undefined) return `${reads}, but was given none. Add --data FILE.`;
     const fields = Object.keys(this.data);
     const has = new Set([...absent.flatMap((name) => nearestName(name, fields) ?? []), ...fields]);
-    const kind = isTable ? `the column${has.size > 1 ? "s" : ""} ` : "";
+    const kind = isTable ? `the ${plural(has.size, "column")} ` : "";
     return `${reads}, but ${file} has ${has.size > 0 ? `only ${kind}${listNames(has, 50)}` : "no fields"}.`;
   }
 }

@@ -1,6 +1,7 @@
 import { reportKernels } from "../backends/wasm/report.js";
 import { alignRows, shownAs } from "../common/columns.js";
 import { checkBoolean } from "../common/options.js";
+import { plural } from "../common/phrases.js";
 import type { Warning } from "../common/warning.js";
 import { type Passes, type PassesOption, type PassReport, readPasses } from "../compiler/passes.js";
 import { prepareForRunning } from "../compiler/running.js";
@@ -95,7 +96,7 @@ function format({ sites, dim, operations, elimination, passes, warnings }: Expla
     ...sites.flatMap((site) => tell(`Site "${site.name}"`, site.passes)),
     ...(elimination ? [formatElimination(elimination)] : []),
     ...tell("The gradient", passes),
-    `The sampler has ${dim} continuous dimension${dim === 1 ? "" : "s"}${cost}.`,
+    `The sampler has ${dim} continuous ${plural(dim, "dimension")}${cost}.`,
     ...notes,
   ].join("\n");
 }

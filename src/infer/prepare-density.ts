@@ -1,7 +1,7 @@
 // What is done to a whole log density before it is differentiated.
+import { formatCount } from "../common/phrases.js";
 import type { Passes, PassReport } from "../compiler/passes.js";
 import { applyDataPasses } from "../compiler/rows/data-passes.js";
-import { formatCount } from "../compiler/rows/rewrite.js";
 import { simplify } from "../compiler/simplify.js";
 import { vectorizeLoops } from "../compiler/vectorize.js";
 import type { Graph } from "../tensor/graph.js";

@@ -1,5 +1,6 @@
 // Plain data on a disk or a wire: a header, one CBOR value, and a checksum. docs/saving.md describes the bytes.
 import { EffigyError } from "../common/errors.js";
+import { formatCount } from "../common/phrases.js";
 import { decodeCbor, encodeCbor, type ReadAt } from "./cbor.js";
 import { crc32 } from "./crc32.js";
 
@@ -65,7 +66,7 @@ export function decodeArchiveFrom(read: ReadAt, size: number, kind: string, newe
   read(header, 0);
   const { version, length } = checkHeader(header, kind, newest);
   const end = at.body + length;
-  const [has, should] = [size, end + checksumSize].map((bytes) => bytes.toLocaleString("en-US"));
+  const [has, should] = [size, end + checksumSize].map(formatCount);
   if (size < end + checksumSize) throw new EffigyError(`It is cut short: it has ${has} of its ${should} bytes.`);
   if (size > end + checksumSize)
     throw new EffigyError(`It is damaged: it has ${has} bytes, but should have ${should}.`);

@@ -5,6 +5,7 @@ import { constants } from "node:fs";
 import { type FileHandle, open, readFile, rename, rm, stat } from "node:fs/promises";
 import { join } from "node:path";
 import { EffigyError } from "../common/errors.js";
+import { formatCount } from "../common/phrases.js";
 import * as s from "../common/schema.js";
 import { formatVersion } from "../infer/checkpoint/format.js";
 import type { OpenCheckpoint, Saved } from "../infer/checkpoint/store.js";
@@ -167,7 +168,7 @@ async function readBlocks(path: string, run: string, sizes: readonly number[]): 
   try {
     const { size } = await file.stat();
     if (size < total(sizes)) {
-      const [has, should] = [size, total(sizes)].map((bytes) => bytes.toLocaleString("en-US"));
+      const [has, should] = [size, total(sizes)].map(formatCount);
       throw new EffigyError(`It is cut short: it has ${has} of its ${should} bytes.`);
     }
     const blocks: unknown[] = [];

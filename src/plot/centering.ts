@@ -1,7 +1,7 @@
 import * as Plot from "@observablehq/plot";
 import { describeValue, EffigyError } from "../common/errors.js";
+import { count } from "../common/phrases.js";
 import { Fit } from "../infer/fit/fit.js";
-import { count } from "../infer/fit/phrases.js";
 import { scalarName } from "../infer/fit/site-draws.js";
 import type { Tensor } from "../tensor/tensor.js";
 import { colors } from "./colors.js";

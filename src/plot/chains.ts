@@ -1,4 +1,4 @@
-import { count } from "../infer/fit/phrases.js";
+import { count } from "../common/phrases.js";
 import type { Fit } from "../infer/fit/fit.js";
 import { seriesColors } from "./colors.js";
 import type { LegendEntry } from "./figure.js";

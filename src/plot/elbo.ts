@@ -1,7 +1,7 @@
 import * as Plot from "@observablehq/plot";
 import { EffigyError } from "../common/errors.js";
+import { count } from "../common/phrases.js";
 import type { Fit } from "../infer/fit/fit.js";
-import { count } from "../infer/fit/phrases.js";
 import { SviFit } from "../infer/vi/svi-fit.js";
 import { extent, isDrawable, sortedDrawable } from "./axes.js";
 import { colors } from "./colors.js";

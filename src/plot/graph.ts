@@ -1,7 +1,7 @@
 // The model as a directed graph, with a box for each plate. dagre places the nodes.
 import { Graph, layout, type Point } from "@dagrejs/dagre";
+import { count, formatCount } from "../common/phrases.js";
 import type { GraphSite } from "../infer/checking/assessment.js";
-import { count } from "../infer/fit/phrases.js";
 import { colors } from "./colors.js";
 import type { Figure, LegendEntry } from "./figure.js";
 import { type Markup, markup } from "./markup.js";
@@ -25,7 +25,7 @@ function detailOf({ distribution, shape, plates }: GraphSite): string {
 }
 
 function plateLabel({ name, size }: GraphSite["plates"][number]): string {
-  return `${shorten(name, 110)} (${size.toLocaleString("en-US")})`;
+  return `${shorten(name, 110)} (${formatCount(size)})`;
 }
 
 function outline(kind: GraphSite["kind"], x: number, y: number, width: number, height: number): Markup {

@@ -1,8 +1,8 @@
 import * as Plot from "@observablehq/plot";
 import { describeValue, EffigyError } from "../common/errors.js";
 import { checkOptions } from "../common/options.js";
+import { count, formatCount } from "../common/phrases.js";
 import type { Fit } from "../infer/fit/fit.js";
-import { count } from "../infer/fit/phrases.js";
 import { type Axis, extent, isDrawable, type Range, sortedDrawable, ticksOf, widen, widestTick } from "./axes.js";
 import { colors } from "./colors.js";
 import { areWhole } from "./density.js";
@@ -120,7 +120,7 @@ export function pairsFigure(fit: Fit, options: PairsOptions): Figure {
     legend.push({ label: count(divergent.length, "divergence"), color: colors.alarm, symbol: "diamond" });
   if (kept.length < sound.length) {
     const also = divergent.length > 0 ? ", and every divergent one" : "";
-    notes.push(`Showing ${kept.length.toLocaleString("en-US")} of ${count(sound.length, "draw")}${also}.`);
+    notes.push(`Showing ${formatCount(kept.length)} of ${count(sound.length, "draw")}${also}.`);
   }
   if (coordinates.some(({ axis }) => axis.whole)) notes.push("Whole numbers are jittered.");
   const panel = {

@@ -1,9 +1,9 @@
 import * as Plot from "@observablehq/plot";
+import { count, formatCount, listWorst } from "../common/phrases.js";
 import type { ElpdEstimate } from "../infer/checking/assessment.js";
 import { paretoLimitFor } from "../infer/checking/elpd-warnings.js";
 import type { Fit } from "../infer/fit/fit.js";
 import { formatPlain } from "../infer/fit/digits.js";
-import { count, listWorst } from "../infer/fit/phrases.js";
 import { extent } from "./axes.js";
 import { colors } from "./colors.js";
 import { type Figure, type LegendEntry, panelSize, type SizeOptions } from "./figure.js";
@@ -28,7 +28,7 @@ export function paretoFigure(
   const marked = bad.slice(0, mostDots).map((i) => [i, values[i]]);
   const panel = chart({
     ...{ ...panelSize(options, 1, 220), name: "Pareto k" },
-    aside: `${bad.length.toLocaleString("en-US")} of ${paretoK.length.toLocaleString("en-US")} above ${formatPlain(limit, 2)}`,
+    aside: `${formatCount(bad.length)} of ${formatCount(paretoK.length)} above ${formatPlain(limit, 2)}`,
     x: { domain: [0, paretoK.length - 1], whole: true, label: "observation" },
     y: { domain: [low, high] },
     marks: [
@@ -51,7 +51,7 @@ export function paretoFigure(
     bad.length > 0 && `Highest: ${listWorst(worst, ({ k }) => formatPlain(k, 2))}.`,
     points.length < values.length &&
       `Of ${count(values.length, "observation")}, the extremes of each stretch are shown.`,
-    bad.length > mostDots && `Only the ${mostDots.toLocaleString("en-US")} highest are marked.`,
+    bad.length > mostDots && `Only the ${formatCount(mostDots)} highest are marked.`,
     unknown > 0 && `Not drawn: ${count(unknown, "observation")} whose k could not be estimated.`,
   ].filter((note) => note !== false);
   return { title: "Influence of each observation", panels: [panel], legend, notes };

@@ -1,7 +1,7 @@
 // The data beside replicates of them from the fit (Gabry, Simpson, Vehtari, Betancourt and Gelman 2019).
 import * as Plot from "@observablehq/plot";
+import { count } from "../common/phrases.js";
 import type { PredictiveCheck } from "../infer/checking/assessment.js";
-import { count } from "../infer/fit/phrases.js";
 import { scalarName } from "../infer/fit/site-draws.js";
 import { extent, isDrawable, type Range, sortedDrawable, widen } from "./axes.js";
 import { colors } from "./colors.js";

@@ -1,8 +1,8 @@
 // If the chains agree, each has its fair share of the low, the middle and the high ranks (Vehtari et al. 2021).
 import * as Plot from "@observablehq/plot";
 import { EffigyError } from "../common/errors.js";
+import { count } from "../common/phrases.js";
 import type { Fit } from "../infer/fit/fit.js";
-import { count } from "../infer/fit/phrases.js";
 import { isDrawable } from "./axes.js";
 import { colors, seriesColors } from "./colors.js";
 import { type Figure, panelSize } from "./figure.js";

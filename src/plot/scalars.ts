@@ -2,10 +2,10 @@
 import { describeValue, EffigyError } from "../common/errors.js";
 import { suggestName } from "../common/names.js";
 import { checkInteger } from "../common/options.js";
+import { count } from "../common/phrases.js";
 import { quantileOfSorted } from "../diagnostics/order.js";
 import type { SummaryRow } from "../infer/fit/contents.js";
 import { Fit } from "../infer/fit/fit.js";
-import { count } from "../infer/fit/phrases.js";
 import type { SiteDraws } from "../infer/fit/site-draws.js";
 import { sizeOf } from "../tensor/shape.js";
 import { type Axis, extent, isDrawable, sortedDrawable } from "./axes.js";

@@ -1,5 +1,6 @@
 // Einstein's notation, as NumPy reads it.
 import { describeValue, EffigyError } from "../common/errors.js";
+import { plural } from "../common/phrases.js";
 import { arrange, contract, labelled, lengthsOf } from "./contraction.js";
 import { tensor, type TensorLike, zeros } from "./convert.js";
 import { formatShape } from "./shape.js";
@@ -85,7 +86,7 @@ export function einsum(subscripts: string, ...operands: TensorLike[]): Tensor {
   const written = left.split(",").map((text) => readSubscripts(text, refuse));
   if (written.length !== operands.length) {
     refuse(
-      `the subscripts are for ${written.length} operand${written.length > 1 ? "s" : ""}, but it got ${operands.length}. Pass each as an argument of its own.`,
+      `the subscripts are for ${written.length} ${plural(written.length, "operand")}, but it got ${operands.length}. Pass each as an argument of its own.`,
     );
   }
   const tensors = operands.map((operand) => tensor(operand));

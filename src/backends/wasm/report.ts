@@ -1,7 +1,7 @@
 // What the kernel passes make of a graph, in words, for `explain`.
+import { count, formatCount } from "../../common/phrases.js";
 import { type Kernel, schedule } from "../../compiler/fusion.js";
 import type { Passes, PassReport } from "../../compiler/passes.js";
-import { formatCount } from "../../compiler/rows/rewrite.js";
 import { formatShape, sizeOf } from "../../tensor/shape.js";
 import { Tensor } from "../../tensor/tensor.js";
 import { findLinearPredictors } from "./linear-predictor.js";
@@ -12,8 +12,7 @@ function describeFusion({ shape, nodes, stored }: Kernel): string[] {
   const gathers = nodes.filter((node) => node.op.kind === "gather" && !stored.has(node)).length;
   const scatters = nodes.filter(({ op, inputs }) => op.kind === "scatter" && nodes.includes(inputs[0])).length;
   if (gathers + scatters === 0) return [];
-  const counted = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? "" : "s"}`;
-  const work = `${counted(gathers, "gather")} and ${counted(scatters, "scatter")}`;
+  const work = `${count(gathers, "gather")} and ${count(scatters, "scatter")}`;
   return [`one loop over ${formatCount(sizeOf(shape))} elements takes in ${work}`];
 }
 

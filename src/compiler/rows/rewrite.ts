@@ -5,8 +5,3 @@ import type { PassReport } from "../passes.js";
 export interface Rewrite extends PassReport {
   readonly node: Tensor;
 }
-
-/** With commas between thousands. `toLocaleString` takes longer to start up than the passes take to run. */
-export function formatCount(count: number): string {
-  return String(count).replace(/\B(?=(\d{3})+$)/g, ",");
-}

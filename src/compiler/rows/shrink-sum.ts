@@ -1,4 +1,5 @@
 // Chooses the cheapest way to compute a sum over rows of data.
+import { formatCount } from "../../common/phrases.js";
 import { scalar } from "../../tensor/apply.js";
 import { beforeReshaping } from "../../tensor/primitives.js";
 import type { Tensor } from "../../tensor/tensor.js";
@@ -6,7 +7,7 @@ import type { Passes } from "../passes.js";
 import { costOf, isCheaper } from "./cost.js";
 import { mergeRows } from "./merge-rows.js";
 import { readRows } from "./read-rows.js";
-import { formatCount, type Rewrite } from "./rewrite.js";
+import type { Rewrite } from "./rewrite.js";
 import { sufficientStatistics } from "./sufficient-statistics.js";
 import { totalOf } from "./table.js";
 import { isSum } from "./terms.js";

@@ -1,4 +1,5 @@
 // Replaces the product with a sparse or one-hot design matrix by smaller products and gathers.
+import { formatCount, plural } from "../../common/phrases.js";
 import { constant } from "../../tensor/apply.js";
 import { tensor } from "../../tensor/convert.js";
 import { matrixTranspose } from "../../tensor/linalg.js";
@@ -7,7 +8,7 @@ import type { Tensor } from "../../tensor/tensor.js";
 import { costs } from "../cost.js";
 import { type Block, planColumns } from "./column-blocks.js";
 import { isCheaper } from "./cost.js";
-import { formatCount, type Rewrite } from "./rewrite.js";
+import type { Rewrite } from "./rewrite.js";
 
 /** A smaller product takes less time in a whole run than looking at it would. */
 const fewestElements = 2000;
@@ -52,7 +53,7 @@ function describe({ shape: [height, width] }: Tensor, blocks: readonly Block[]):
     ...(gathered.length === 0
       ? []
       : [
-          `${formatCount(gathered.flatMap(({ columns }) => columns).length)} in ${gathered.length} gather${gathered.length > 1 ? "s" : ""}`,
+          `${formatCount(gathered.flatMap(({ columns }) => columns).length)} in ${gathered.length} ${plural(gathered.length, "gather")}`,
         ]),
   ];
   return `the columns of a ${formatCount(height)} × ${formatCount(width)} matrix split into ${parts.join(", ")}`;

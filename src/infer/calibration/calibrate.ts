@@ -2,6 +2,7 @@
 // of the prior, that draw is one more draw from their posterior, so its rank among a right method's draws is uniform.
 import { EffigyError } from "../../common/errors.js";
 import { checkBetween, checkFunction, checkInteger, checkSignal } from "../../common/options.js";
+import { joinWords } from "../../common/phrases.js";
 import type { Warning } from "../../common/warning.js";
 import type { Effect, Model } from "../../handlers/effect.js";
 import { checkCall } from "../../handlers/run.js";
@@ -10,7 +11,6 @@ import { foldKey, randomKey, resolveSeed } from "../../tensor/random/key.js";
 import { Rng } from "../../tensor/random/rng.js";
 import type { Tensor } from "../../tensor/tensor.js";
 import type { Fit } from "../fit/fit.js";
-import { joinWords } from "../fit/phrases.js";
 import { nuts } from "../sample-posterior.js";
 import { type ChainPool, checkWorkers } from "../threads/chain-pool.js";
 import { overlapFits } from "../threads/overlap.js";

@@ -1,8 +1,8 @@
 // The verdict of simulation-based calibration.
+import { count } from "../../common/phrases.js";
 import type { Warning } from "../../common/warning.js";
 import { UniformityTest } from "../../diagnostics/uniformity.js";
 import { normalQuantile } from "../../tensor/special/normal.js";
-import { count } from "../fit/phrases.js";
 import { formatWarning } from "../fit/report.js";
 
 export interface CalibrationRow {

@@ -1,11 +1,11 @@
 // Everything that a report or a comparison needs of the model and data, at a bounded cost.
+import { count } from "../../common/phrases.js";
 import type { Model } from "../../handlers/effect.js";
 import { fetchForeign } from "../../tensor/foreign.js";
 import { sizeOf } from "../../tensor/shape.js";
 import { EffigyError } from "../../common/errors.js";
 import { resolveBackend } from "../backend-option.js";
 import type { Fit } from "../fit/fit.js";
-import { count } from "../fit/phrases.js";
 import type { SiteDraws } from "../fit/site-draws.js";
 import { stackSteps } from "../fit/stack-steps.js";
 import { simulate, type Simulation } from "../model/simulate.js";

@@ -1,11 +1,11 @@
 import { alignRows, shownAs } from "../../common/columns.js";
 import { describeValue, EffigyError } from "../../common/errors.js";
 import { listNames } from "../../common/names.js";
+import { count, joinWords } from "../../common/phrases.js";
 import type { Warning } from "../../common/warning.js";
 import { totalWithError } from "../../diagnostics/predictive-density.js";
 import { stackingWeights } from "../../diagnostics/stacking.js";
 import { Fit } from "../fit/fit.js";
-import { count, joinWords } from "../fit/phrases.js";
 import { formatWarning, wrap } from "../fit/report.js";
 import type { ElpdEstimate } from "./assessment.js";
 import { describeDifference, isHidden } from "./evidence.js";

@@ -1,10 +1,10 @@
 // The reasons to doubt an estimate of predictive density. docs/checking.md lists the codes.
 import { listNames } from "../../common/names.js";
+import { count, formatCount, listWorst } from "../../common/phrases.js";
 import type { Warning } from "../../common/warning.js";
 import { paretoKLimit } from "../../diagnostics/pareto.js";
 import { wholeName } from "../../handlers/step-names.js";
 import type { Fit } from "../fit/fit.js";
-import { count, listWorst } from "../fit/phrases.js";
 import type { ObservedSite } from "./observations.js";
 
 type Namer = (observation: number) => string;
@@ -23,7 +23,7 @@ function warnAbove(
   if (over.length === 0) return [];
   const worst = over.map((i) => ({ name: nameOf(i), figure: figures[i] }));
   const finding =
-    `is above ${+limit.toFixed(2)} for ${worst.length.toLocaleString("en-US")} of ` +
+    `is above ${+limit.toFixed(2)} for ${formatCount(worst.length)} of ` +
     `${count(figures.length, "observation")}: ${listWorst(worst, ({ figure }) => figure.toFixed(2))}.`;
   return [{ code, message: tell(finding), variables: worst.map(({ name }) => name) }];
 }

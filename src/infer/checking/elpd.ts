@@ -1,12 +1,12 @@
 // How well a fitted model would predict new observations: PSIS-LOO and WAIC.
 import { shownAs } from "../../common/columns.js";
 import { EffigyError } from "../../common/errors.js";
+import { count } from "../../common/phrases.js";
 import { tailLength } from "../../diagnostics/pareto.js";
 import { LeaveOneOut, LikelihoodMoments, totalWithError } from "../../diagnostics/predictive-density.js";
 import type { Model } from "../../handlers/effect.js";
 import { sizeOf } from "../../tensor/shape.js";
 import type { Fit } from "../fit/fit.js";
-import { count } from "../fit/phrases.js";
 import { formatWarning } from "../fit/report.js";
 import { scalarName } from "../fit/site-draws.js";
 import type { Simulation } from "../model/simulate.js";

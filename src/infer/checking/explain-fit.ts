@@ -1,9 +1,9 @@
 // What a fit can tell of itself without its model: how it was made, and what became of each site.
 import { alignRows, shownAs } from "../../common/columns.js";
+import { count } from "../../common/phrases.js";
 import type { Warning } from "../../common/warning.js";
 import { formatShape } from "../../tensor/shape.js";
 import type { Fit } from "../fit/fit.js";
-import { count } from "../fit/phrases.js";
 import { formatWarning } from "../fit/report.js";
 import type { SiteDraws } from "../fit/site-draws.js";
 import type { ElpdEstimate, GraphSite } from "./assessment.js";

@@ -1,6 +1,7 @@
 import { EffigyError } from "../../common/errors.js";
 import { listNames } from "../../common/names.js";
 import { checkInteger } from "../../common/options.js";
+import { plural } from "../../common/phrases.js";
 import type { Warning } from "../../common/warning.js";
 import { isDiscrete } from "../../distributions/constraints/constraint.js";
 import { Uniform } from "../../distributions/continuous/uniform.js";
@@ -77,7 +78,7 @@ function checkPriors<Data>(model: Model<Data>, data: Data): boolean {
 
 function factorWarnings(factors: ReadonlySet<string>): Warning[] {
   const message =
-    `The draws ignore the factor${factors.size > 1 ? "s" : ""} ${listNames(factors)}. That is right for a likelihood, ` +
+    `The draws ignore the ${plural(factors.size, "factor")} ${listNames(factors)}. That is right for a likelihood, ` +
     "but a factor that is part of the prior is missing from them.";
   return factors.size > 0 ? [{ code: "ignored-factor", message, variables: [...factors] }] : [];
 }

@@ -1,6 +1,6 @@
 // The draws so far of a run that was stopped.
+import { count, formatCount, joinWords } from "../../common/phrases.js";
 import type { Warning } from "../../common/warning.js";
-import { count, joinWords } from "../fit/phrases.js";
 import { firstDraws } from "../mcmc/chain.js";
 import type { ChainResult } from "../mcmc/chain-result.js";
 
@@ -54,7 +54,7 @@ interface Plan {
 
 function partialWarning(length: number, { chains, draws, signal }: Plan, remark: string = ""): Warning {
   const message =
-    `The run ${signal?.aborted ? "was stopped early" : "has not ended"}: this fit has ${count(length, "draw")} of ${draws.toLocaleString("en-US")} from ` +
+    `The run ${signal?.aborted ? "was stopped early" : "has not ended"}: this fit has ${count(length, "draw")} of ${formatCount(draws)} from ` +
     `${chains > 1 ? "each of " : ""}${count(chains, "chain")}.${remark} Finish the run before relying on it.`;
   return { code: interruptedCode, message, variables: [] };
 }

@@ -1,6 +1,6 @@
 // What happened to a chain's moves, and the warnings that follow from it.
+import { count, joinWords, plural } from "../../common/phrases.js";
 import { sharedWarnings, type Warning } from "../../common/warning.js";
-import { count, joinWords } from "../fit/phrases.js";
 import type { VisitedSite } from "./execution.js";
 import { describeFailure } from "./first-run.js";
 import type { Move } from "./single-site.js";
@@ -44,7 +44,7 @@ function stuckChains(records: readonly ChainRecord[]): Warning[] {
   );
   if (stuck.length === 0) return [];
   const message =
-    `Under 1% of moves were accepted in chain${stuck.length > 1 ? "s" : ""} ${joinWords(stuck)}, so the draws say ` +
+    `Under 1% of moves were accepted in ${plural(stuck.length, "chain")} ${joinWords(stuck)}, so the draws say ` +
     "little. Raise warmup, or loosen whatever ties latents so tightly that none can move alone.";
   return [{ code: "low-acceptance", message, variables: [] }];
 }

@@ -1,5 +1,5 @@
 // What `explain` says about discrete latents.
-import { formatCount } from "../../compiler/rows/rewrite.js";
+import { formatCount } from "../../common/phrases.js";
 import type { Stages } from "../model/stages.js";
 import type { TracedModel } from "../model/traced-model.js";
 import { type Marginal, type Sum, sumOut } from "./sum-out.js";

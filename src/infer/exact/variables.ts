@@ -1,6 +1,6 @@
 // Elimination works on scalars: each element of each discrete latent is a variable, and is known by its number.
 import { EffigyError } from "../../common/errors.js";
-import { formatCount } from "../../compiler/rows/rewrite.js";
+import { formatCount } from "../../common/phrases.js";
 import { scalarName } from "../fit/site-draws.js";
 import type { Latent } from "../model/traced-model.js";
 

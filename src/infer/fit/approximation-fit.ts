@@ -1,9 +1,9 @@
 // What the approximate methods share: independent draws, judged by their importance weights (Yao et al. 2018).
+import { count, formatCount } from "../../common/phrases.js";
 import type { Warning } from "../../common/warning.js";
 import { paretoKLimit, smoothWeights } from "../../diagnostics/pareto.js";
 import type { ApproximationDiagnostics, FitContents } from "./contents.js";
 import { formatPlain } from "./digits.js";
-import { count } from "./phrases.js";
 import type { SiteDraws } from "./site-draws.js";
 
 type Method = ApproximationDiagnostics["method"];
@@ -42,7 +42,7 @@ function impossibleDraws(method: Method, logWeights: ArrayLike<number>): Warning
   const found = Array.from(logWeights).filter((weight) => !(weight > -Infinity)).length;
   if (method === "pathfinder" || found <= 0.01 * logWeights.length) return [];
   const message =
-    `The model's density is zero or undefined at ${found.toLocaleString("en-US")} of ` +
+    `The model's density is zero or undefined at ${formatCount(found)} of ` +
     `${count(logWeights.length, "draw")} from the approximation. State each bound as a site's support or constraint, ` +
     "not as a factor, or use nuts.";
   return [{ code: "impossible-draws", message, variables: [] }];

@@ -1,8 +1,8 @@
 // Warnings that apply to the draws of any Markov chain. The limits are those of Vehtari et al. (2021).
+import { count, listWorst } from "../../common/phrases.js";
 import type { Warning } from "../../common/warning.js";
 import { nestedRhatLimit, rhatLimit, rhatsAreAlarming } from "../../diagnostics/rhat-alarm.js";
 import type { FitContents, SiteSummary, SummaryRow } from "./contents.js";
-import { count, listWorst } from "./phrases.js";
 
 const leastEssPerChain = 100;
 /** No chain of an ensemble is judged alone, so together they need only what four long chains would. */

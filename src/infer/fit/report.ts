@@ -1,6 +1,6 @@
+import { count } from "../../common/phrases.js";
 import type { Warning } from "../../common/warning.js";
 import type { FitContents, SiteSummary } from "./contents.js";
-import { count } from "./phrases.js";
 import { formatTable } from "./table.js";
 
 const lineWidth = 100;

@@ -1,8 +1,8 @@
 // Warnings from what a Hamiltonian sampler noted as it ran. Betancourt (2017) explains each symptom.
+import { count, formatCount, joinWords, listWorst, plural } from "../../common/phrases.js";
 import type { Warning } from "../../common/warning.js";
 import { correlationWith } from "../../diagnostics/association.js";
 import type { ChainDiagnostics, HamiltonianDiagnostics, SamplerRecord, SiteSummary } from "./contents.js";
-import { count, joinWords, listWorst } from "./phrases.js";
 import { mapScalars } from "./site-draws.js";
 
 const leastEnergyFraction = 0.3;
@@ -113,7 +113,7 @@ function treeDepth({ chains, sampler, sampled }: Evidence): Warning | undefined 
 
 function nameChains(indices: readonly number[], noun: string): string {
   const shown = indices.length > 8 ? [...indices.slice(0, 6), `${indices.length - 6} more`] : indices;
-  return `${noun}${indices.length > 1 ? "s" : ""} ${joinWords(shown)}`;
+  return `${plural(indices.length, noun)} ${joinWords(shown)}`;
 }
 
 function shareOfTransitions(
@@ -125,7 +125,7 @@ function shareOfTransitions(
   const percent = Number(((100 * part) / whole).toPrecision(2));
   return {
     fraction: part / whole,
-    text: `${part.toLocaleString("en-US")} of ${count(whole, "transition")} (${percent}%)`,
+    text: `${formatCount(part)} of ${count(whole, "transition")} (${percent}%)`,
   };
 }
 

@@ -1,7 +1,7 @@
 // Warnings about the draws of `smc`. Relatives lie side by side in them, so their effective size allows for kinship.
+import { listWorst } from "../../common/phrases.js";
 import type { Warning } from "../../common/warning.js";
 import type { SiteSummary, SmcDiagnostics } from "./contents.js";
-import { listWorst } from "./phrases.js";
 
 const leastEss = 100;
 const highestRhat = 1.05;

@@ -1,6 +1,6 @@
+import { count } from "../../common/phrases.js";
 import type { SiteSummary, SummaryRow } from "./contents.js";
 import { formatEstimate, formatPlain } from "./digits.js";
-import { count } from "./phrases.js";
 
 const headings = ["mean", "sd", "q5", "q50", "q95", "mcseMean", "essBulk", "essTail", "rhat"];
 /** A table of up to this many rows is shown whole. */

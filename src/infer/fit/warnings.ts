@@ -1,8 +1,8 @@
 // The reasons to doubt a fit. docs/diagnostics.md lists the codes.
+import { count, listWorst } from "../../common/phrases.js";
 import type { Warning } from "../../common/warning.js";
 import type { FitContents, SiteSummary } from "./contents.js";
 import { mixingWarnings } from "./mixing-warnings.js";
-import { count, listWorst } from "./phrases.js";
 import { samplerWarnings } from "./sampler-warnings.js";
 import { mapScalars, type SiteDraws } from "./site-draws.js";
 import { smcWarnings } from "./smc-warnings.js";

@@ -1,10 +1,10 @@
 // Runs the chains. They take turns, a sweep each, on one set of compiled updates.
 import { EffigyError } from "../../common/errors.js";
+import { count } from "../../common/phrases.js";
 import type { Warning } from "../../common/warning.js";
 import { foldKey, type Key } from "../../tensor/random/key.js";
 import { Rng } from "../../tensor/random/rng.js";
 import { drawInStep, frontsOf } from "../checkpoint/partial.js";
-import { count } from "../fit/phrases.js";
 import { firstDraws, iterationsPerChain } from "../mcmc/chain.js";
 import type { ChainResult } from "../mcmc/chain-result.js";
 import { Pacer } from "../mcmc/pacer.js";

@@ -3,6 +3,7 @@
 import type { Layer } from "../../autodiff/observations/kronecker.js";
 import type { Backend } from "../../backends/backend.js";
 import { EffigyError } from "../../common/errors.js";
+import { listWorst } from "../../common/phrases.js";
 import { constant } from "../../tensor/apply.js";
 import { tensor } from "../../tensor/convert.js";
 import { traceGraph } from "../../tensor/graph.js";
@@ -10,7 +11,6 @@ import { scatterAdd } from "../../tensor/indexing.js";
 import { diagPart } from "../../tensor/linalg.js";
 import { where } from "../../tensor/select.js";
 import type { Tensor } from "../../tensor/tensor.js";
-import { listWorst } from "../fit/phrases.js";
 import { bytesOfVectors, withScratch } from "../machine.js";
 import type { Axes } from "./axes.js";
 import type { Curvature } from "./curvature.js";

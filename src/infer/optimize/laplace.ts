@@ -1,13 +1,13 @@
 // The Gaussian that matches the posterior's mode and curvature in unconstrained space.
 import { EffigyError } from "../../common/errors.js";
 import { checkChoice } from "../../common/options.js";
+import { count, formatCount } from "../../common/phrases.js";
 import type { Effect, Model, SiteName } from "../../handlers/effect.js";
 import { foldKey, type Key } from "../../tensor/random/key.js";
 import { Rng } from "../../tensor/random/rng.js";
 import type { Density } from "../density.js";
 import { approximationContents } from "../fit/approximation-fit.js";
 import { Fit } from "../fit/fit.js";
-import { count } from "../fit/phrases.js";
 import { isModelTarget, type ModelTarget } from "../model/target.js";
 import type { FitName } from "../sample-posterior.js";
 import { readInit } from "../starts.js";
@@ -96,7 +96,7 @@ export async function laplace(source: Source, data?: unknown, given?: LaplaceOpt
   if (hessian && dim > mostDimensions) {
     throw new EffigyError(
       `laplace stores the whole Hessian, so it takes at most ${count(mostDimensions, "dimension")}, but this ` +
-        `posterior has ${dim.toLocaleString("en-US")}. Use curvature: "kronecker" or "diagonal", or pathfinder, svi or nuts.`,
+        `posterior has ${formatCount(dim)}. Use curvature: "kronecker" or "diagonal", or pathfinder, svi or nuts.`,
     );
   }
   const { summit, doubt, gradients } = await searchForMode(call, target, starts, { jacobian: true, hessian });

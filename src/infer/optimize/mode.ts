@@ -1,8 +1,8 @@
+import { count } from "../../common/phrases.js";
 import type { Warning } from "../../common/warning.js";
 import { constant } from "../../tensor/apply.js";
 import type { Tensor } from "../../tensor/tensor.js";
 import { formatPlain } from "../fit/digits.js";
-import { count } from "../fit/phrases.js";
 import { formatWarning } from "../fit/report.js";
 import { mapScalars, type SiteDraws } from "../fit/site-draws.js";
 

@@ -1,6 +1,6 @@
 // Whether a search ended at a mode, and if not, why.
+import { count, listWorst } from "../../common/phrases.js";
 import type { Warning } from "../../common/warning.js";
-import { count, listWorst } from "../fit/phrases.js";
 import type { Axes } from "./axes.js";
 import type { Summit } from "./find-mode.js";
 import type { KinkedSummit } from "./kinked-mode.js";

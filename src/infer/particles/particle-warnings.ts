@@ -1,8 +1,8 @@
 // The reasons to doubt weighted particles. docs/filtering.md lists the codes.
+import { count, listWorst } from "../../common/phrases.js";
 import type { Warning } from "../../common/warning.js";
 import { sizeOf } from "../../tensor/shape.js";
 import { formatPlain } from "../fit/digits.js";
-import { count, listWorst } from "../fit/phrases.js";
 import type { SiteDraws } from "../fit/site-draws.js";
 
 /** With fewer independent values than this, a mean is off by a fifth of a standard deviation, and tails are unknown. */

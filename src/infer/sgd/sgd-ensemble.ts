@@ -1,6 +1,7 @@
 // Gradient descent from a draw of the prior defines a distribution at every step. Tracking its entropy gives a lower
 // bound on the evidence, and so a step at which to stop (Duvenaud, Maclaurin and Adams 2016).
 import { EffigyError } from "../../common/errors.js";
+import { count, formatCount } from "../../common/phrases.js";
 import type { Warning } from "../../common/warning.js";
 import type { Effect, Model } from "../../handlers/effect.js";
 import { foldKey } from "../../tensor/random/key.js";
@@ -10,7 +11,6 @@ import { readCall, sitesAt } from "../call.js";
 import { tracedTarget } from "../dynamic/target.js";
 import type { SgdDiagnostics } from "../fit/contents.js";
 import { Fit } from "../fit/fit.js";
-import { count } from "../fit/phrases.js";
 import type { ModelTarget } from "../model/target.js";
 import { finish } from "../optimize/work.js";
 import type { FitName } from "../sample-posterior.js";
@@ -45,7 +45,7 @@ async function descendableTarget<Data>(model: Model<Data>, data: Data, settings:
   if (settings.entropy === "exact" && dim > exactDimensions.most) {
     throw new EffigyError(
       `The exact entropy takes at most ${count(exactDimensions.most, "dimension")}, but this posterior has ` +
-        `${dim.toLocaleString("en-US")}. Use entropy: "estimate".`,
+        `${formatCount(dim)}. Use entropy: "estimate".`,
     );
   }
   for (const { latent } of parts) refuseImproper("sgdEnsemble", latent.effect);

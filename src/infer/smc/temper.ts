@@ -1,8 +1,8 @@
 // One run of tempered sequential Monte Carlo (Del Moral, Doucet and Jasra 2006): reweight, resample, move, and again.
 import { EffigyError } from "../../common/errors.js";
+import { count } from "../../common/phrases.js";
 import type { Rng } from "../../tensor/random/rng.js";
 import type { SmcStage } from "../fit/contents.js";
-import { count } from "../fit/phrases.js";
 import { effectiveSize, Genealogy, normalizeWeights, pickRows, systematicResample } from "../weights.js";
 import { type Cloud, cloudAt, type Resemblance, someOf, watch } from "./cloud.js";
 import { mostLeapfrogSteps, type Mover } from "./mover.js";

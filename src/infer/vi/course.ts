@@ -1,7 +1,7 @@
 // The record of a run's steps, which ends the run if too many are not finite.
 import { EffigyError } from "../../common/errors.js";
+import { count, formatCount } from "../../common/phrases.js";
 import type { Warning } from "../../common/warning.js";
-import { count } from "../fit/phrases.js";
 
 /** Good steps work off failures one for one, so this is reached only if most steps fail. */
 const mostFailures = 100;
@@ -22,7 +22,7 @@ export class Course {
   get warnings(): Warning[] {
     const { skipped, steps, firstFault } = this;
     if (skipped <= 0.01 * steps) return [];
-    const message = `${skipped.toLocaleString("en-US")} of ${count(steps, "step")} were skipped, which may bias the fit. At the first, ${firstFault}`;
+    const message = `${formatCount(skipped)} of ${count(steps, "step")} were skipped, which may bias the fit. At the first, ${firstFault}`;
     return [{ code: "skipped-steps", message, variables: [] }];
   }
 

@@ -1,9 +1,9 @@
 // Trains until the guide stops changing. Steps are grouped in ever longer rounds, each round's iterates are averaged
 // (Polyak and Juditsky 1992), and successive averages are compared. The comparison reads differences alone, so it cannot
 // depend on the density's constants, and it is in nats, so it does not depend on the parameters' units.
+import { count } from "../../common/phrases.js";
 import type { Warning } from "../../common/warning.js";
 import { formatPlain } from "../fit/digits.js";
-import { count } from "../fit/phrases.js";
 import { yieldToEventLoop } from "../threads/event-loop.js";
 import { advance, type Ascent, type Round } from "./ascent.js";
 

@@ -1,5 +1,6 @@
 // How much a data file may hold. Each is checked before the memory that it guards is taken.
 import { EffigyError } from "../../common/errors.js";
+import { formatCount } from "../../common/phrases.js";
 
 export const limits = {
   /** JavaScript's strings end a little beyond this. */
@@ -17,7 +18,7 @@ export const limits = {
 } as const;
 
 export function tooMany(what: string, most: number): string {
-  return `there are more than ${most.toLocaleString("en")} ${what}, which is the limit.`;
+  return `there are more than ${formatCount(most)} ${what}, which is the limit.`;
 }
 
 export function checkLimit(what: string, count: number, most: number): void {

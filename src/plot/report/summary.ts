@@ -1,5 +1,5 @@
+import { count, formatCount } from "../../common/phrases.js";
 import type { Fit } from "../../infer/fit/fit.js";
-import { count } from "../../infer/fit/phrases.js";
 import { formatRow } from "../../infer/fit/table.js";
 import { sizeOf } from "../../tensor/shape.js";
 import { type Markup, markup } from "../markup.js";
@@ -53,8 +53,8 @@ export function summarySection(fit: Fit): Markup {
   const which = hasChains(fit) ? "the worst mixed" : "a few";
   return markup`<section><h2>Summary</h2>${table(first, blamed)}${key}
     <p class="note">Showing ${first.length} of ${whole}: of a long site, only ${which}.</p>
-    <details class="rows"><summary>${isCut ? `${foldedRows.toLocaleString("en-US")} of ${whole}` : `All ${whole}`}</summary>${
+    <details class="rows"><summary>${isCut ? `${formatCount(foldedRows)} of ${whole}` : `All ${whole}`}</summary>${
       isCut &&
-      markup`<p class="note">The other ${(all.length - foldedRows).toLocaleString("en-US")} are left out. <code>effigy summary --json</code> and <code>fit.summary()</code> give them all.</p>`
+      markup`<p class="note">The other ${formatCount(all.length - foldedRows)} are left out. <code>effigy summary --json</code> and <code>fit.summary()</code> give them all.</p>`
     }${table(inOrder(ranked.slice(0, foldedRows)), blamed)}</details></section>`;
 }

@@ -1,5 +1,6 @@
 // Which of the rows below the header are data, and which are blank, comments or a footer.
 import { describeValue, EffigyError } from "../../../common/errors.js";
+import { plural } from "../../../common/phrases.js";
 import { type DataOptions, setting } from "../options.js";
 import { isNumeral } from "./cell.js";
 import type { Layout } from "./layout.js";
@@ -16,7 +17,7 @@ function ragged({ number, cells }: Row, { names, header, delimiter }: Layout): E
         `${JSON.stringify(delimiter)}${delimiter === "," ? ", as a decimal comma does" : ""}`
       : `it ends before column ${columnLetter(cells.length)} ("${names[cells.length]}"). Is the file cut short? Fill the row`;
   return new EffigyError(
-    `row ${number} has ${cells.length} cell${cells.length > 1 ? "s" : ""}, but ` +
+    `row ${number} has ${cells.length} ${plural(cells.length, "cell")}, but ` +
       `${header.cells.length > 0 ? `the header in row ${header.number} has` : "the names are"} ${names.length}: ${mend}, ` +
       `or leave it out with ${setting("skipRows", number)}.`,
   );

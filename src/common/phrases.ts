@@ -1,6 +1,17 @@
+// Numbers and lists as messages write them.
+
+/** A whole number, with commas between thousands. `toLocaleString` is slow to start up. */
+export function formatCount(number: number): string {
+  return String(number).replace(/\B(?=(\d{3})+$)/g, ",");
+}
+
+export function plural(number: number, noun: string): string {
+  return number === 1 ? noun : `${noun}s`;
+}
+
 /** "1 draw", "4,000 draws". */
 export function count(number: number, noun: string): string {
-  return `${number.toLocaleString("en-US")} ${noun}${number === 1 ? "" : "s"}`;
+  return `${formatCount(number)} ${plural(number, noun)}`;
 }
 
 /** "a", "a and b", "a, b and c". */
@@ -14,5 +25,5 @@ export function listWorst<T extends { readonly name: string }>(
   detail?: (item: T) => string,
 ): string {
   const shown = items.slice(0, 3).map((item) => (detail ? `${item.name} (${detail(item)})` : item.name));
-  return joinWords(items.length > 3 ? [...shown, `${(items.length - 3).toLocaleString("en-US")} more`] : shown);
+  return joinWords(items.length > 3 ? [...shown, `${formatCount(items.length - 3)} more`] : shown);
 }
