@@ -1,4 +1,5 @@
 // Makes each distinct node once, which is common-subexpression elimination.
+import { areIdentical } from "../common/vectors.js";
 import { apply, scalar, uniformValue } from "../tensor/apply.js";
 import type { ElementwiseName, Op } from "../tensor/primitives.js";
 import { sameShape, type Shape, sizeOf } from "../tensor/shape.js";
@@ -64,9 +65,7 @@ export class NodeTable {
     const { values } = x;
     const key = `${x.shape.join()} ${values[0]} ${values[values.length >> 1]} ${values[values.length - 1]}`;
     const similar = this.arrays.get(key) ?? [];
-    const same = similar.find(
-      (other) => other.values === values || other.values.every((v, i) => Object.is(v, values[i])),
-    );
+    const same = similar.find((other) => areIdentical(other.values, values));
     // Only the last few are kept, so that many arrays that merely look alike do not cost quadratic time.
     if (!same) this.arrays.set(key, [x, ...similar.slice(0, 7)]);
     return same ?? x;

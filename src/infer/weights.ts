@@ -1,4 +1,5 @@
 // Arithmetic on the weights of particles, for every method that has them.
+import { dot } from "../common/vectors.js";
 import type { Rng } from "../tensor/random/rng.js";
 
 export interface Normalized {
@@ -53,19 +54,6 @@ export function pickIndices(table: Int32Array, rows: Int32Array): Int32Array {
   return picked;
 }
 
-/** The given rows of a row-major matrix. */
-export function pickRows(matrix: Float64Array, width: number, rows: Int32Array): Float64Array {
-  const picked = new Float64Array(rows.length * width);
-  if (width === 1) {
-    for (let i = 0; i < rows.length; i++) picked[i] = matrix[rows[i]];
-    return picked;
-  }
-  for (let i = 0; i < rows.length; i++) {
-    for (let k = 0, from = rows[i] * width; k < width; k++) picked[i * width + k] = matrix[from + k];
-  }
-  return picked;
-}
-
 /**
  * Which of the first particles each one descends from. That tells the error of the evidence from a single run: the
  * founders are independent, so their families' shares of the final weight scatter as the estimate does (Chan and Lai
@@ -88,17 +76,18 @@ export class Genealogy {
     this.founders = pickIndices(this.founders, parents);
     // Neighbours' roundings cancel, so they are added up within each family before they are squared.
     for (let child = 0; child < count; child++) surplus[this.founders[child]] -= 1 / count;
-    this.resamplingNoise += sumOfSquares(surplus);
-    this.leastVariance += sumOfSquares(weights) - 1 / count;
+    this.resamplingNoise += dot(surplus, surplus);
+    this.leastVariance += dot(weights, weights) - 1 / count;
   }
 
   /** The standard error of the log evidence. `weights` are those gained since the last resampling, and sum to 1. */
   logEvidenceError(weights: Float64Array): number {
     const even = 1 / weights.length;
-    const scatter = sumOfSquares(this.byFamily(weights));
+    const families = this.byFamily(weights);
+    const scatter = dot(families, families);
     // With one family left the shares cannot scatter any further, and the error is unknown.
     const relative = (scatter - even - this.resamplingNoise) / Math.max(1 - scatter, even);
-    return Math.sqrt(Math.max(relative, this.leastVariance + sumOfSquares(weights) - even, 0));
+    return Math.sqrt(Math.max(relative, this.leastVariance + dot(weights, weights) - even, 0));
   }
 
   /** The effective number of founders that still have descendants. */
@@ -111,10 +100,4 @@ export class Genealogy {
     for (let i = 0; i < values.length; i++) totals[this.founders[i]] += values[i];
     return totals;
   }
-}
-
-function sumOfSquares(values: Float64Array): number {
-  let sum = 0;
-  for (let i = 0; i < values.length; i++) sum += values[i] * values[i];
-  return sum;
 }

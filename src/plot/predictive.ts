@@ -1,6 +1,7 @@
 // The data beside replicates of them from the fit (Gabry, Simpson, Vehtari, Betancourt and Gelman 2019).
 import * as Plot from "@observablehq/plot";
 import { count } from "../common/phrases.js";
+import { mean } from "../common/vectors.js";
 import type { PredictiveCheck } from "../infer/checking/assessment.js";
 import { scalarName } from "../infer/fit/site-draws.js";
 import { extent, isDrawable, type Range, sortedDrawable, widen } from "./axes.js";
@@ -24,10 +25,6 @@ interface Sample {
 }
 
 type Drawing = Pick<Chart, "x" | "y" | "marks">;
-
-function mean(values: readonly number[]): number {
-  return values.reduce((sum, value) => sum + value, 0) / values.length;
-}
 
 function observedDots(x: Iterable<number>, y: Iterable<number>): Plot.Markish {
   return Plot.dot(x, { x, y, r: 3, fill: colors.ink, stroke: "white", strokeWidth: 0.6, className: "observed" });

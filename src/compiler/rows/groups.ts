@@ -81,11 +81,3 @@ export function positionsWhere(count: number, test: (position: number) => boolea
   for (let i = 0; i < count; i++) if (test(i)) positions[found++] = i;
   return positions.subarray(0, found);
 }
-
-/** The chosen rows of an array whose rows have `width` elements. */
-export function pickRows(values: Float64Array, rows: Int32Array, width: number = 1): Float64Array {
-  const picked = new Float64Array(rows.length * width);
-  for (let i = 0, to = 0; i < rows.length; i++)
-    for (let k = 0; k < width; k++) picked[to++] = values[rows[i] * width + k];
-  return picked;
-}

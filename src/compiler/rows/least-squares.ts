@@ -1,12 +1,13 @@
 // A Gaussian likelihood is a weighted sum of squared residuals, each linear in some unknowns. Rotating the rows leaves
 // that sum as it is, so the data can be replaced by one row of means for each group, and the triangular factor of
 // what is left around those means.
+import { pickRows } from "../../common/vectors.js";
 import { constant } from "../../tensor/apply.js";
 import { stack } from "../../tensor/join.js";
 import { isElementwise } from "../../tensor/primitives.js";
 import { where } from "../../tensor/select.js";
 import type { Tensor } from "../../tensor/tensor.js";
-import { type Groups, pickRows, positionsWhere, sortGroups } from "./groups.js";
+import { type Groups, positionsWhere, sortGroups } from "./groups.js";
 import { centerColumns, eliminateFirst } from "./orthogonalize.js";
 import type { RowSum, Table } from "./table.js";
 import { baseOfSquare, type Expander, isAnyOf, isSum, productOf, type Term, unwrap } from "./terms.js";
@@ -98,7 +99,7 @@ export function leastSquares(whole: Table, expander: Expander, term: Term): RowS
   const width = blocks.reduce((total, { unknown }) => total + unknown.size, 0);
   if (width > Math.min(mostColumns, live.length / 2)) return undefined;
   const sign = Math.sign(signed[live[0]]);
-  const weights = pickRows(signed, live).map((weight) => sign * weight);
+  const weights = pickRows(signed, 1, live).map((weight) => sign * weight);
   if (!allModerate(weights) || weights.some((weight) => weight < 0)) return undefined;
 
   const unknowns = [...multipliers, ...blocks.map(({ unknown }) => unknown)];

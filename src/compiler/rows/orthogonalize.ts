@@ -1,13 +1,8 @@
 // The numerical steps of a weighted least-squares factorization, each made within every group of rows at once.
 // Gram-Schmidt in its modified form gives as good an R as Householder's QR does (Björck and Paige 1992), and
 // unlike XᵀX it does not square the condition number.
+import { dot } from "../../common/vectors.js";
 import { type Groups, sumByGroup } from "./groups.js";
-
-function dot(a: Float64Array, b: Float64Array): number {
-  let total = 0;
-  for (let row = 0; row < a.length; row++) total += a[row] * b[row];
-  return total;
-}
 
 function subtract(column: Float64Array, amount: number, of: Float64Array): void {
   for (let row = 0; row < column.length; row++) column[row] -= amount * of[row];

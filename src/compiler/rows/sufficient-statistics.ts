@@ -1,9 +1,10 @@
 // Sums the data ahead of time, within each group of rows that share their unknowns. No distribution is named: it is
 // enough that the log density be a sum of terms, each a function of the data times a function of the unknowns.
 // After the histogram transformation of Walia, Carette, Narayanan, Shan and Tobin-Hochstadt (2018).
+import { pickRows } from "../../common/vectors.js";
 import { scalar } from "../../tensor/apply.js";
 import { mulOrZero } from "../../tensor/special/elementary.js";
-import { type Groups, pickRows, positionsWhere, sumByGroup } from "./groups.js";
+import { type Groups, positionsWhere, sumByGroup } from "./groups.js";
 import { leastSquares } from "./least-squares.js";
 import { type RowSum, Table } from "./table.js";
 import { Expander, productOf, type Term } from "./terms.js";
@@ -21,7 +22,7 @@ function sumWeights(table: Table, groups: Groups, terms: readonly Term[]): RowSu
     live.map((group) => groups.first[group]),
     unknowns,
   );
-  const summands = unknowns.map((unknown, i) => mulOrZero(small.addNumbers(pickRows(totals[i], live)), unknown));
+  const summands = unknowns.map((unknown, i) => mulOrZero(small.addNumbers(pickRows(totals[i], 1, live)), unknown));
   return { table: small, row: summands.reduce((a, b) => a.add(b)) };
 }
 

@@ -1,11 +1,12 @@
 // A likelihood as the passes see it: a table of data, and a function of one row that is summed over the table.
+import { pickRows } from "../../common/vectors.js";
 import { constant, variable } from "../../tensor/apply.js";
 import { dependentNodes, sortNodes } from "../../tensor/graph.js";
 import { dispatch, type Op } from "../../tensor/primitives.js";
 import type { DerivedKind } from "../../tensor/shape-rules.js";
 import type { Tensor } from "../../tensor/tensor.js";
 import { batchRules } from "../batch-rules.js";
-import { groupRows, type Groups, pickRows } from "./groups.js";
+import { groupRows, type Groups } from "./groups.js";
 
 /** Known columns of equal length. In the function of a row, a variable stands for each column's entry. */
 export class Table {
@@ -59,7 +60,7 @@ export class Table {
   select(rows: Int32Array, nodes: readonly Tensor[]): Table {
     const selected = new Table(rows.length);
     for (const entry of this.entriesIn(nodes)) {
-      const values = pickRows(this.columns.get(entry)!.values, rows, entry.size);
+      const values = pickRows(this.columns.get(entry)!.values, entry.size, rows);
       selected.add(constant(values, [rows.length, ...entry.shape]), entry);
     }
     return selected;

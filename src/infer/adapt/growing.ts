@@ -1,4 +1,5 @@
 // Learns a metric with correlations, in windows that grow by half each time, and says when warm-up has done its work.
+import { mean } from "../../common/vectors.js";
 import { correctionOf, type Metric } from "../mcmc/metrics.js";
 import type { Transition } from "../mcmc/kernel.js";
 import type { Point } from "../mcmc/point.js";
@@ -69,10 +70,6 @@ export function startGrowing(scale: Float64Array): GrowingState {
 /** Gradients reveal a correlation long before a chain can cross it, so long early trajectories would be wasted. */
 export function earlyTreeDepth(done: number): number {
   return 5 + Math.floor(done / 40);
-}
-
-function mean(values: readonly number[]): number {
-  return values.reduce((sum, value) => sum + value, 0) / values.length;
 }
 
 function judge(draws: readonly Draw[], scale: Float64Array, axes: readonly Axis[]): { misfit: number; virial: number } {

@@ -2,13 +2,13 @@
 // range, and weights that suit the middle can be ruinous beyond it. So, when in doubt, a short chain supplies
 // wider draws, and on those each site's weights compete with both fixed forms.
 import { EffigyError } from "../../common/errors.js";
+import { addScaled, dot } from "../../common/vectors.js";
 import { foldKey } from "../../tensor/random/key.js";
 import { chooseAxes } from "../adapt/choose-axes.js";
 import type { Draw } from "../adapt/fisher-axes.js";
 import { addToMoments, emptyMoments, type Moments } from "../adapt/moments.js";
 import { runChains } from "../mcmc/run-chains.js";
 import { resolveSettings } from "../mcmc/settings.js";
-import { addScaled, dot } from "../optimize/vectors.js";
 import type { Candidate } from "./candidates.js";
 import type { CenteringFamily } from "./family.js";
 import type { Learning } from "./learn.js";

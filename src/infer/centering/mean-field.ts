@@ -5,12 +5,12 @@
 // - The anchors follow the mean, so changing a weight changes how a latent depends on its parents, not where it is.
 // - Weights and standard deviations take natural-gradient steps.
 // - The mean is moved by L-BFGS on a few fixed draws, which gets down long, narrow valleys.
+import { addScaled, largestMagnitude, multiply } from "../../common/vectors.js";
 import { foldKey, type Key } from "../../tensor/random/key.js";
 import { Rng } from "../../tensor/random/rng.js";
 import type { Density } from "../density.js";
 import { Pacer } from "../mcmc/pacer.js";
 import { maximize } from "../optimize/lbfgs.js";
-import { addScaled, largestMagnitude, multiply } from "../optimize/vectors.js";
 import type { CenteringFamily } from "./family.js";
 import { type Gaussian, type ShapeEstimate, ShapeEstimator } from "./shape-estimate.js";
 import { weightParts, type Weights } from "./weights.js";

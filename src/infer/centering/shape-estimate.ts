@@ -1,7 +1,7 @@
 // How the standard deviations and the weights of a mean-field fit should change, estimated from a few draws. Both come
 // from the residual score ∇log p − ∇log q, whose noise vanishes as the fit becomes exact (Roeder, Wu and Duvenaud 2017).
+import { addScaled, dot, multiply } from "../../common/vectors.js";
 import type { Rng } from "../../tensor/random/rng.js";
-import { addScaled, dot, multiply } from "../optimize/vectors.js";
 import { type CenteringFamily, drawsPerBatch, type Evaluation } from "./family.js";
 
 export interface Gaussian {

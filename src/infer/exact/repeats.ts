@@ -1,5 +1,6 @@
 // A `for` loop leaves many summands that do the same to different variables and data. Each set is tabulated as one.
 import { groupBy } from "../../common/group.js";
+import { areIdentical } from "../../common/vectors.js";
 import { callBatched } from "../../compiler/batch.js";
 import type { Operand } from "../../compiler/batch-rules.js";
 import { NodeTable } from "../../compiler/node-table.js";
@@ -103,7 +104,7 @@ function patternOf(summand: Summand, dependence: Dependence): string {
 function isSameValue(a: Tensor, b: Tensor, nodes: NodeTable, depth: number = 8): boolean {
   if (a === b) return true;
   if (a.op.kind !== b.op.kind || a.op.kind === "variable" || !sameShape(a.shape, b.shape)) return false;
-  if (a.isConcrete) return a.values.every((value, i) => Object.is(value, b.values[i]));
+  if (a.isConcrete) return areIdentical(a.values, b.values);
   if (depth === 0 || a.inputs.length !== b.inputs.length || nodes.describe(a.op) !== nodes.describe(b.op)) return false;
   return a.inputs.every((input, i) => isSameValue(input, b.inputs[i], nodes, depth - 1));
 }

@@ -1,9 +1,9 @@
 // The posterior with every observation's likelihood L replaced by a lower bound B that touches it at the mode. The
 // bounds' product needs only sums over the data, so it costs the same for any number of observations.
 import { compiling } from "../../common/compiling.js";
+import { dot } from "../../common/vectors.js";
 import { scalar } from "../../tensor/apply.js";
 import type { ModelTarget } from "../model/target.js";
-import { dot } from "../optimize/vectors.js";
 import { designOf } from "./affine.js";
 import type { Curve, TallSite } from "./tall-site.js";
 

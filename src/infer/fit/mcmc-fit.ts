@@ -1,3 +1,4 @@
+import { mean } from "../../common/vectors.js";
 import type { Warning } from "../../common/warning.js";
 import { energyFraction } from "../../diagnostics/energy.js";
 import type { ChainResult } from "../mcmc/chain-result.js";
@@ -76,12 +77,6 @@ export function diagnoseChain({
     maxDepthHits,
     eBfmi: energyFraction(statistics.energy),
   };
-}
-
-function mean(values: ArrayLike<number>): number {
-  let sum = 0;
-  for (let i = 0; i < values.length; i++) sum += values[i];
-  return sum / values.length;
 }
 
 /**

@@ -1,5 +1,6 @@
 // A random start can leave a chain in a local mode that holds no probability to speak of, as when one component of a
 // mixture takes all the data. Such a chain says nothing about the posterior, and spoils every summary.
+import { mean } from "../../common/vectors.js";
 import type { Warning } from "../../common/warning.js";
 import { constant } from "../../tensor/apply.js";
 import { choleskyOrNaN, diagPart, matMul } from "../../tensor/linalg.js";
@@ -8,10 +9,6 @@ import type { ChainResult } from "./chain-result.js";
 /** A mode must seem to hold less than e^−this of another's mass, by an estimate that gives it every doubt. */
 const negligible = 15;
 const fewestDraws = 20;
-
-function mean(values: Float64Array): number {
-  return values.reduce((sum, value) => sum + value, 0) / values.length;
-}
 
 function showsCorrelations(draws: number, dim: number): boolean {
   return dim <= 100 && draws >= 20 * dim;

@@ -2,6 +2,7 @@
 import { EffigyError } from "../../common/errors.js";
 import { checkChoice } from "../../common/options.js";
 import { count, formatCount } from "../../common/phrases.js";
+import { addScaled, dot } from "../../common/vectors.js";
 import type { Effect, Model, SiteName } from "../../handlers/effect.js";
 import { foldKey, type Key } from "../../tensor/random/key.js";
 import { Rng } from "../../tensor/random/rng.js";
@@ -18,7 +19,6 @@ import { factoredGaussian, type Gaussian } from "./factored-gaussian.js";
 import type { Summit } from "./find-mode.js";
 import { gaussNewtonAt, type GaussNewtonKind } from "./gauss-newton.js";
 import { searchForMode } from "./search.js";
-import { addScaled, dot } from "./vectors.js";
 import { CountedDensity, finish, type Work } from "./work.js";
 
 /** The options of `laplace`. */

@@ -1,7 +1,7 @@
 // Limited-memory BFGS (Liu and Nocedal 1989), as a maximizer.
+import { addScaled, dot, largestMagnitude, multiply } from "../../common/vectors.js";
 import type { Density } from "../density.js";
 import { type LinePoint, searchLine } from "./line-search.js";
-import { addScaled, dot, largestMagnitude, multiply } from "./vectors.js";
 
 /** A step, the fall in the gradient over it, and their inner product. */
 export interface Secant {

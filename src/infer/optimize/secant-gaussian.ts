@@ -1,7 +1,7 @@
 // The Gaussian that L-BFGS believes in at one point of its path.
+import { addScaled, dot } from "../../common/vectors.js";
 import type { Rng } from "../../tensor/random/rng.js";
 import type { Lbfgs, Secant } from "./lbfgs.js";
-import { addScaled, dot } from "./vectors.js";
 
 /** The matrix I + u vᵀ. */
 interface Factor {

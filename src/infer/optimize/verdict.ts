@@ -1,11 +1,11 @@
 // Whether a search ended at a mode, and if not, why.
 import { count, listWorst } from "../../common/phrases.js";
+import { dot } from "../../common/vectors.js";
 import type { Warning } from "../../common/warning.js";
 import type { Axes } from "./axes.js";
 import type { Summit } from "./find-mode.js";
 import type { KinkedSummit } from "./kinked-mode.js";
 import { roundingOf } from "./line-search.js";
-import { dot } from "./vectors.js";
 import type { CountedDensity, Work } from "./work.js";
 
 /** A bound lies at infinity in free space. Coordinates beyond this may be on their way there. */

@@ -1,10 +1,11 @@
 // Backward simulation (Godsill, Doucet and West 2004). Paths that follow the particles' ancestry soon merge. If each
 // stage reads only the latents of the one before, a path may instead pass through any earlier particle that could have
 // led to it. A Metropolis step from the true parent chooses one at constant cost (Dau and Chopin 2023).
+import { pickRows } from "../../common/vectors.js";
 import type { Rng } from "../../tensor/random/rng.js";
 import type { Tensor } from "../../tensor/tensor.js";
 import type { Pacer } from "../mcmc/pacer.js";
-import { pickIndices, pickRows, systematicResample } from "../weights.js";
+import { pickIndices, systematicResample } from "../weights.js";
 
 export type Columns = Map<Tensor, Float64Array>;
 

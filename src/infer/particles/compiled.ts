@@ -1,12 +1,12 @@
 // The particles of a model that can be traced. Each value is a column with a row for each particle.
 import { compiling } from "../../common/compiling.js";
+import { pickRows } from "../../common/vectors.js";
 import type { Model } from "../../handlers/effect.js";
 import { foldKey } from "../../tensor/random/key.js";
 import { Rng } from "../../tensor/random/rng.js";
 import type { Tensor } from "../../tensor/tensor.js";
 import type { Pacer } from "../mcmc/pacer.js";
 import type { TracedSite } from "../model/traced-model.js";
-import { pickRows } from "../weights.js";
 import { Ancestry } from "./ancestry.js";
 import { type Columns, MarkovHistory } from "./backward.js";
 import { isOfGuide } from "./guided.js";

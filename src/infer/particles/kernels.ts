@@ -2,6 +2,7 @@
 // compiled once, for many particles at a time, and the constants that are seen to change become its inputs.
 import type { Backend, Executable } from "../../backends/backend.js";
 import { compiling } from "../../common/compiling.js";
+import { areIdentical } from "../../common/vectors.js";
 import { batchGraph } from "../../compiler/batch.js";
 import { variable } from "../../tensor/apply.js";
 import { type Graph, sortNodes, withInputs } from "../../tensor/graph.js";
@@ -30,10 +31,6 @@ type Mode = "draw" | "score";
 /** The values in one buffer of a kernel. This many stay in the processor's cache. */
 const bufferLength = 2 ** 14;
 const mostRows = 500;
-
-function sameValues(a: Tensor, b: Tensor): boolean {
-  return a === b || a.values.every((value, i) => Object.is(value, b.values[i]));
-}
 
 export class Kernel {
   readonly constants: readonly Tensor[];
@@ -131,7 +128,7 @@ export class Kernels {
     let kernel = this.byForm.get(form);
     const known = kernel;
     const varies = constants.map(
-      (node, i) => known !== undefined && (known.varies[i] || !sameValues(node, known.constants[i])),
+      (node, i) => known !== undefined && (known.varies[i] || !areIdentical(node.values, known.constants[i].values)),
     );
     if (!kernel || varies.some((flag, i) => flag !== known!.varies[i]))
       this.byForm.set(form, (kernel = new Kernel(graph, varies, this.backend, this.particles)));

@@ -1,5 +1,6 @@
 // Moves all the restarts in step, and keeps them as they were where the bound peaked.
 import { EffigyError } from "../../common/errors.js";
+import { mean } from "../../common/vectors.js";
 import type { Rng } from "../../tensor/random/rng.js";
 import type { SgdDiagnostics } from "../fit/contents.js";
 import type { Work } from "../optimize/work.js";
@@ -70,10 +71,6 @@ function* stepAll(
   }
   for (const restart of restarts) restart.accept();
   return stepSize;
-}
-
-function mean(values: readonly number[]): number {
-  return values.reduce((sum, value) => sum + value, 0) / values.length;
 }
 
 export function* descend(

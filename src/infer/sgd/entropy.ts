@@ -1,7 +1,7 @@
 // A step x ← x − α∇L changes the entropy of x by log det(I − αH), so long as it folds no two points into one.
+import { dot } from "../../common/vectors.js";
 import { choleskyInto } from "../../tensor/evaluate-matrix.js";
 import type { Rng } from "../../tensor/random/rng.js";
-import { dot } from "../optimize/vectors.js";
 import type { Landscape } from "./landscape.js";
 
 export interface EntropyRule {

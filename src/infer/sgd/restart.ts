@@ -1,6 +1,6 @@
 // One descent from one draw of the prior.
+import { dot } from "../../common/vectors.js";
 import type { Rng } from "../../tensor/random/rng.js";
-import { dot } from "../optimize/vectors.js";
 import type { EntropyRule } from "./entropy.js";
 import type { Landscape } from "./landscape.js";
 

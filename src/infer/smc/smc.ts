@@ -1,5 +1,6 @@
 // `smc`: from a model to a Fit with its evidence.
 import { EffigyError } from "../../common/errors.js";
+import { pickRows } from "../../common/vectors.js";
 import type { Effect, Model } from "../../handlers/effect.js";
 import { foldKey } from "../../tensor/random/key.js";
 import { resolveBackend } from "../backend-option.js";
@@ -11,7 +12,6 @@ import { Fit } from "../fit/fit.js";
 import type { ModelTarget } from "../model/target.js";
 import { Filtering } from "../particles/filter.js";
 import type { FitName } from "../sample-posterior.js";
-import { pickRows } from "../weights.js";
 import { someOf } from "./cloud.js";
 import { temperedPath } from "./path.js";
 import { runTempering, usualDraws } from "./runs.js";

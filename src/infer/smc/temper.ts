@@ -1,9 +1,10 @@
 // One run of tempered sequential Monte Carlo (Del Moral, Doucet and Jasra 2006): reweight, resample, move, and again.
 import { EffigyError } from "../../common/errors.js";
 import { count } from "../../common/phrases.js";
+import { pickRows } from "../../common/vectors.js";
 import type { Rng } from "../../tensor/random/rng.js";
 import type { SmcStage } from "../fit/contents.js";
-import { effectiveSize, Genealogy, normalizeWeights, pickRows, systematicResample } from "../weights.js";
+import { effectiveSize, Genealogy, normalizeWeights, systematicResample } from "../weights.js";
 import { type Cloud, cloudAt, type Resemblance, someOf, watch } from "./cloud.js";
 import { mostLeapfrogSteps, type Mover } from "./mover.js";
 import type { TemperedPath } from "./path.js";

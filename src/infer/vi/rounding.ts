@@ -1,5 +1,6 @@
 // Whether float32 is good enough for a guide: how far the error in a device's gradient would move the optimum.
 import type { Backend } from "../../backends/backend.js";
+import { dot } from "../../common/vectors.js";
 import type { Warning } from "../../common/warning.js";
 import type { Estimator } from "./estimator.js";
 
@@ -8,8 +9,6 @@ const trials = 5;
 const tolerance = 0.25;
 /** An error below this share of its slope is lost in the noise, or in the distance that is still to go. */
 const harmlessShare = 0.01;
-
-const dot = (a: Float64Array, b: Float64Array): number => a.reduce((total, x, i) => total + x * b[i], 0);
 
 /** An error e moves the optimum by eᵀe / √(eᵀHe) standard deviations along e. The curvature H is seen on the same draws. */
 function shiftBy(rounded: Float64Array, estimator: Estimator, position: Float64Array, state: Int32Array): number {

@@ -1,5 +1,6 @@
 // A checked Stan program as a model. It is translated once for a data set; each run then yields the sites.
 import { EffigyError } from "../../../common/errors.js";
+import { areIdentical } from "../../../common/vectors.js";
 import type { Effect, Model, Program as Running } from "../../../handlers/effect.js";
 import { deterministic, factor, sample } from "../../../handlers/effects.js";
 import { interpret, requestKeyIfSimulating } from "../../../handlers/handle.js";
@@ -32,13 +33,6 @@ interface Translation {
   readonly generated: Generated;
 }
 
-function sameValues(a: Dense, b: Dense): boolean {
-  const [first, second] = [toTensor(a).values, toTensor(b).values];
-  let i = 0;
-  while (i < first.length && Object.is(first[i], second[i])) i++;
-  return i === first.length && i === second.length;
-}
-
 /** The data are read at every run, since the same object may hold other numbers by then. */
 function translate(program: Program, given: StanData, settings: Settings, last: Translation | undefined): Translation {
   const machine = new Machine({
@@ -52,7 +46,7 @@ function translate(program: Program, given: StanData, settings: Settings, last: 
       fromTensor(readVariable(given, name, shape, sized.name === "int")),
     );
     for (const output of outputs) {
-      isSame &&= sameValues(output.value, last!.data[data.length]);
+      isSame &&= areIdentical(toTensor(output.value).values, toTensor(last!.data[data.length]).values);
       if (!isSame) checkConstraints(machine, output);
       data.push(output.value);
     }
