@@ -1,11 +1,12 @@
 import { interpret } from "../tensor/evaluate.js";
 import type { Graph } from "../tensor/graph.js";
+import { totalSize } from "../tensor/shape.js";
 import type { Tensor } from "../tensor/tensor.js";
 import type { Backend, Executable } from "./backend.js";
 import { hostBackend } from "./host.js";
 
 function packed(nodes: readonly Tensor[]): { all: Float64Array; parts: Float64Array[] } {
-  const all = new Float64Array(nodes.reduce((total, node) => total + node.size, 0));
+  const all = new Float64Array(totalSize(nodes));
   let end = 0;
   return { all, parts: nodes.map(({ size }) => all.subarray(end, (end += size))) };
 }

@@ -8,7 +8,7 @@ import { stack } from "../tensor/join.js";
 import { buildLoop, loopResultShapes, takesEveryStep } from "../tensor/loop.js";
 import { dispatch, isElementwise, type Loop, type Op } from "../tensor/primitives.js";
 import type { DerivedKind } from "../tensor/shape-rules.js";
-import { splitAround } from "../tensor/shape.js";
+import { splitAround, totalSize } from "../tensor/shape.js";
 import type { Tensor } from "../tensor/tensor.js";
 import { elementCount, elementRules, type Elements, type WrittenOutKind } from "./elements.js";
 import { NodeTable } from "./node-table.js";
@@ -82,7 +82,7 @@ class ScanSplitter {
     const { body, length, reverse } = loop;
     if (length < fewestSteps || !takesEveryStep(loop, steps)) return undefined;
     const nodes = sortNodes([...body.inputs, ...body.outputs]);
-    const edges = [...body.inputs.slice(0, loop.carries), ...body.outputs].reduce((sum, { size }) => sum + size, 0);
+    const edges = totalSize([...body.inputs.slice(0, loop.carries), ...body.outputs]);
     const costOf = (node: Tensor): number =>
       isLookup(loop, node) ? node.size : elementCount(node) * (isSlow(node) ? 6 : 1);
     const work = nodes.reduce((sum, node) => sum + costOf(node), edges);

@@ -11,7 +11,7 @@ import { formula } from "../tensor/formula.js";
 import { traceGraph } from "../tensor/graph.js";
 import { concat } from "../tensor/join.js";
 import { where } from "../tensor/select.js";
-import { formatShape } from "../tensor/shape.js";
+import { formatShape, totalSize } from "../tensor/shape.js";
 import type { Tensor } from "../tensor/tensor.js";
 import { assignColumns, readersOf } from "./columns.js";
 import { dormandPrince } from "./dormand-prince.js";
@@ -104,7 +104,7 @@ interface Sensitivities {
 function planSensitivities(system: System, initial: Tensor, start: Tensor): Sensitivities | undefined {
   const { size } = initial;
   const elements = Array.from({ length: size }, (_, i) => i);
-  const parameterCount = system.parameters.reduce((sum, part) => sum + part.size, 0);
+  const parameterCount = totalSize(system.parameters);
   const readers = readersOf(system, size, parameterCount);
   const entries = [
     ...readers.slice(size),

@@ -7,7 +7,7 @@ import { tensor, type TensorLike } from "../tensor/convert.js";
 import { callGraph, Copies, dependentNodes, type Graph, sortNodes, traceGraph } from "../tensor/graph.js";
 import { stack } from "../tensor/join.js";
 import { dispatch, type Op } from "../tensor/primitives.js";
-import { formatShape, sameShape, type Shape } from "../tensor/shape.js";
+import { formatShape, sameShape, type Shape, totalSize } from "../tensor/shape.js";
 import type { DerivedKind } from "../tensor/shape-rules.js";
 import type { Tensor } from "../tensor/tensor.js";
 import { refuseEffects } from "../tensor/tree.js";
@@ -30,8 +30,6 @@ export interface System {
 const largestWrittenOut = 30_000;
 
 const label = "a value inside odeint";
-const totalSize = (nodes: Iterable<Tensor>): number => [...nodes].reduce((sum, { size }) => sum + size, 0);
-
 /** Makes each distinct node of the function once, so that `rates.at(0)` is one parameter however often it is written. */
 function withoutRepeats({ inputs, outputs }: Graph): Graph {
   const [table, copies] = [new NodeTable(), new Copies()];

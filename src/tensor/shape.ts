@@ -9,6 +9,13 @@ export function sizeOf(shape: Shape): number {
   return size;
 }
 
+/** The elements of several tensors together. */
+export function totalSize(parts: Iterable<{ readonly size: number }>): number {
+  let total = 0;
+  for (const { size } of parts) total += size;
+  return total;
+}
+
 export function sameShape(a: Shape, b: Shape): boolean {
   if (a.length !== b.length) return false;
   for (let axis = 0; axis < a.length; axis++) if (a[axis] !== b[axis]) return false;

@@ -1,5 +1,6 @@
 import { EffigyError } from "../../common/errors.js";
 import type { Graph } from "../../tensor/graph.js";
+import { totalSize } from "../../tensor/shape.js";
 import type { Tensor } from "../../tensor/tensor.js";
 import type { Stepper } from "../backend.js";
 import { Builder } from "./builder.js";
@@ -7,8 +8,6 @@ import type { Device } from "./device.js";
 import { expandForDevice } from "./expand.js";
 import { lowerGraph } from "./lower.js";
 import { type DeviceArray, type Held, type Program, release, type Task } from "./program.js";
-
-const totalSize = (nodes: readonly Tensor[]): number => nodes.reduce((total, node) => total + node.size, 0);
 
 function cut(values: Float64Array, nodes: readonly Tensor[]): Float64Array[] {
   let end = 0;

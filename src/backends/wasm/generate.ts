@@ -3,7 +3,7 @@ import { schedule, type Step } from "../../compiler/fusion.js";
 import type { Passes } from "../../compiler/passes.js";
 import { type Graph, sortNodes } from "../../tensor/graph.js";
 import { dispatch, type Op, type Rules } from "../../tensor/primitives.js";
-import { broadcastStrides } from "../../tensor/shape.js";
+import { broadcastStrides, totalSize } from "../../tensor/shape.js";
 import { Tensor } from "../../tensor/tensor.js";
 import { ModuleBuilder } from "./assembler.js";
 import { Buffers } from "./buffers.js";
@@ -182,7 +182,7 @@ function piecesFor(outputs: readonly Tensor[], buffers: Buffers, draws: Draw[], 
 
 /** Lays tensors end to end. */
 function pack(memory: Memory, nodes: readonly Tensor[]): { region: Region; views: View[] } {
-  const length = nodes.reduce((total, node) => total + node.size, 0);
+  const length = totalSize(nodes);
   const address = memory.reserve(8 * length);
   let end = address;
   return {

@@ -147,7 +147,7 @@ export class Observations {
   }
 }
 
-export function formatElpd(estimate: ElpdEstimate): string {
+function formatElpd(estimate: ElpdEstimate): string {
   const { method, elpd, standardError, effectiveParameters, pointwise, paretoK, warnings } = estimate;
   const facts = [
     `elpd ${elpd.toFixed(1)} ± ${standardError.toFixed(1)}`,

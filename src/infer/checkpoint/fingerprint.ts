@@ -6,6 +6,7 @@ import { variable } from "../../tensor/apply.js";
 import { isForeignTensor, readForeign } from "../../tensor/foreign.js";
 import { formatShape } from "../../tensor/shape.js";
 import { Tensor } from "../../tensor/tensor.js";
+import { isRecord } from "../../tensor/tree.js";
 import { FreeSpace } from "../model/free-space.js";
 import type { TracedModel } from "../model/traced-model.js";
 
@@ -57,12 +58,6 @@ function partsOf(value: object): ArrayLike<unknown> {
   if (value instanceof Map || value instanceof Set) return [...value];
   if (value instanceof Date) return [value.getTime()];
   return isRecord(value) ? fieldsOf(value) : [];
-}
-
-export function isRecord(value: unknown): value is Record<string, unknown> {
-  if (typeof value !== "object" || value === null) return false;
-  const prototype: unknown = Object.getPrototypeOf(value);
-  return prototype === null || Object.getPrototypeOf(prototype) === null;
 }
 
 /** A field that throws when it is read cannot be one that the model uses. */

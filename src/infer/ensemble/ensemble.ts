@@ -1,7 +1,7 @@
 // A kernel's state on a back end, by name. It stays there from step to step, and comes back only when it is read.
 import type { Stepper } from "../../backends/backend.js";
 import { constant } from "../../tensor/apply.js";
-import { type Shape, sizeOf } from "../../tensor/shape.js";
+import { type Shape, sizeOf, totalSize } from "../../tensor/shape.js";
 import type { Tensor } from "../../tensor/tensor.js";
 import type { BatchDensity } from "../mcmc/batch-density.js";
 import { type ChainName, drawNames, type EnsembleKernel, mapNamed, type Named } from "./kernel.js";
@@ -43,7 +43,7 @@ export class Ensemble {
   }
 
   write(state: State): void {
-    const values = new Float64Array(Object.values(state).reduce((sum, { size }) => sum + size, 0));
+    const values = new Float64Array(totalSize(Object.values(state)));
     mapNamed(cut(values, this.shapes), (part, name) => part.set(state[name].values));
     this.stepper.write(values);
   }

@@ -6,6 +6,7 @@ import { argumentOfSigmoid } from "../../compiler/algebra.js";
 import { StudentT } from "../../distributions/continuous/student-t.js";
 import { batchShapeOf } from "../../handlers/site-shape.js";
 import { scalar, uniformValue } from "../../tensor/apply.js";
+import { totalSize } from "../../tensor/shape.js";
 import type { Tensor } from "../../tensor/tensor.js";
 import type { TracedModel, TracedSite } from "../model/traced-model.js";
 import { coefficientsOf } from "./affine.js";
@@ -87,7 +88,7 @@ export function tallSiteOf({ sites }: TracedModel): TallSite {
   const rows = Int32Array.from(shown.keys()).filter((row) => shown[row] !== 0);
   const residual = form.residual.broadcastTo(shape);
   const coefficients = coefficientsOf(residual);
-  const width = coefficients.reduce((total, { size }) => total + size, 0);
+  const width = totalSize(coefficients);
   if (width === 0) refuse(name, "its predictor depends on no latent");
   if (width > mostCoefficients) {
     refuse(

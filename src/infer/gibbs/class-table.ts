@@ -1,6 +1,7 @@
 // What some nodes would be under each class. No element reads two labels, so giving every label the same class and
 // running the graph yields a whole column.
 import type { Backend } from "../../backends/backend.js";
+import { totalSize } from "../../tensor/shape.js";
 import type { Tensor } from "../../tensor/tensor.js";
 import { variablesOf } from "../conjugate/conjugacy.js";
 import { compileOnState, type State } from "./update.js";
@@ -66,7 +67,7 @@ export interface ClassTables {
 
 export async function tabulate(backend: Backend, nodes: readonly Tensor[], classes: Classes): Promise<ClassTables> {
   const labels = new Set(classes.labels);
-  const size = classes.labels.reduce((sum, label) => sum + label.size, 0);
+  const size = totalSize(classes.labels);
   const tableOf = new Map(nodes.map((node) => [node, new ClassTable(node.size, classes.count)]));
   const [fixed, byClass, byState]: Tensor[][] = [[], [], []];
   for (const [node, { ofRow }] of tableOf) {

@@ -4,6 +4,7 @@ import type { Backend } from "../../backends/backend.js";
 import { gradientTime } from "../../compiler/cost.js";
 import { variable } from "../../tensor/apply.js";
 import { dependentNodes, type Graph, inlineDefinitions } from "../../tensor/graph.js";
+import { totalSize } from "../../tensor/shape.js";
 import type { Tensor } from "../../tensor/tensor.js";
 import { type Conjugate, sitesOf } from "../conjugate/conjugacy.js";
 import type { Density } from "../density.js";
@@ -38,7 +39,7 @@ async function compileConditional({ inputs, outputs }: Graph, backend: Backend):
   };
   const before = fixed.length > 0 ? await compileOnState(backend, fixed) : undefined;
   const { input, output, run } = await compileWithGradient(graph, backend);
-  const dim = inputs.reduce((sum, { size }) => sum + size, 0);
+  const dim = totalSize(inputs);
   const gradient = output.subarray(0, dim);
   return {
     ...{ dim, cost: gradientTime(graph), reads: before?.reads ?? [] },

@@ -10,7 +10,7 @@ import { costOfGraph } from "../../compiler/cost.js";
 import { simplify } from "../../compiler/simplify.js";
 import { variable } from "../../tensor/apply.js";
 import { Copies, type Graph, sortNodes } from "../../tensor/graph.js";
-import { broadcastShapes, broadcastStrides } from "../../tensor/shape.js";
+import { broadcastShapes, broadcastStrides, totalSize } from "../../tensor/shape.js";
 import type { Tensor } from "../../tensor/tensor.js";
 
 /** The part of a Hessian whose rows and columns are both among some of the coordinates. */
@@ -58,7 +58,7 @@ function findBlocks(density: Graph, dim: number): { blocks: Block[]; covered: Te
   });
   // Where the rows must be compiled anyway, a few more of them cost less than a second program.
   const covered = [...found.keys()];
-  if (2 * covered.reduce((sum, { size }) => sum + size, 0) < dim) return { blocks: [], covered: [] };
+  if (2 * totalSize(covered) < dim) return { blocks: [], covered: [] };
   return { blocks: [...found.values()].flat().filter(({ rowsOf }) => found.has(rowsOf)), covered };
 }
 
@@ -110,7 +110,7 @@ export async function compileBlocks(
   gradientBytes: number,
 ): Promise<HessianBlocks | undefined> {
   const { inputs } = density;
-  const dim = inputs.reduce((sum, { size }) => sum + size, 0);
+  const dim = totalSize(inputs);
   const found = compiling(() => findBlocks(density, dim));
   if (found.covered.length === 0) return undefined;
   const parts = found.blocks.flatMap(({ entries }) => [entries.rows, entries.columns, entries.values]);

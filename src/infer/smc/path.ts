@@ -9,6 +9,7 @@ import { scalar, variable } from "../../tensor/apply.js";
 import { type Graph, inlineDefinitions } from "../../tensor/graph.js";
 import { concat } from "../../tensor/join.js";
 import { foldKey, type Key } from "../../tensor/random/key.js";
+import { totalSize } from "../../tensor/shape.js";
 import type { Tensor } from "../../tensor/tensor.js";
 import { findCandidates } from "../centering/candidates.js";
 import { noncentered } from "../centering/choose.js";
@@ -49,7 +50,7 @@ type Changes = ReadonlyMap<Latent, ChangeOfVariable>;
 const trialDraws = 400;
 
 async function compileRowMap({ inputs, outputs }: Graph, backend: Backend): Promise<RowMap> {
-  const width = inputs.reduce((sum, { size }) => sum + size, 0);
+  const width = totalSize(inputs);
   const map = await compileDrawMap(
     { inputs, outputs: [concat(outputs.map((part) => part.reshape([part.size])))] },
     backend,

@@ -63,7 +63,7 @@ function reassurance(fit: Fit): { level: Level; headline: string; text: string }
   );
 }
 
-export function warningItem({ code, message }: Warning): Markup {
+function warningItem({ code, message }: Warning): Markup {
   // A message's first sentence says what was seen.
   const [, finding, advice] = /^(.*?\.(?= [A-Z]|$)|.*)(.*)$/s.exec(clip(message, 1500))!;
   return markup`<li><strong>${finding}</strong>${advice} <code>${code}</code></li>`;

@@ -4,7 +4,7 @@ import { concat } from "../../../tensor/join.js";
 import { scalarFunctions } from "../../../tensor/primitives.js";
 import { type Key, randomKey } from "../../../tensor/random/key.js";
 import { UnknownValueError } from "../../../tensor/read.js";
-import { type Shape, sizeOf } from "../../../tensor/shape.js";
+import { type Shape, sizeOf, totalSize } from "../../../tensor/shape.js";
 import type { Tensor } from "../../../tensor/tensor.js";
 import type { BuiltinOverload, Call } from "../../check/tree.js";
 import type { CallContext, Value as Tensors } from "../../functions/builtin.js";
@@ -127,7 +127,7 @@ function makeVariant(call: Call, args: readonly Value[], fixed: readonly boolean
   const isSum = isScalar(call.type) && free.length === 2;
   return {
     shapes: mapLeaves(probe, ({ shape }) => ({ shape })),
-    shape: Array.isArray(probe) ? [leavesOf(probe).reduce((total, { size }) => total + size, 0)] : probe.shape,
+    shape: Array.isArray(probe) ? [totalSize(leavesOf(probe))] : probe.shape,
     run(tensors, key) {
       const result = run(tensors, key);
       return Array.isArray(result) ? concat(leavesOf(result).map((leaf) => leaf.flatten())) : result;

@@ -6,7 +6,7 @@ import { range } from "../../../tensor/convert.js";
 import { concat } from "../../../tensor/join.js";
 import { buildLoop } from "../../../tensor/loop.js";
 import { foldKey } from "../../../tensor/random/key.js";
-import { type Shape, sizeOf } from "../../../tensor/shape.js";
+import { type Shape, sizeOf, totalSize } from "../../../tensor/shape.js";
 import type { Tensor } from "../../../tensor/tensor.js";
 import { assemble, dropRepeats, gatherPlaces, stackValues } from "./assemble.js";
 import { type Batcher, operandOf, runRows } from "./batches.js";
@@ -65,7 +65,7 @@ export class Roller {
       [...stages.values()].reduce((work, calls) => work + 4 + calls.length * sizeOf(calls[0].operation.shape), 0);
     const allowed = (mostWaste * this.steps.reduce((work, step) => work + workOf(step), 0)) / this.steps.length;
     // Nothing is gained by a body that is nearly as long as the steps written out.
-    const written = this.steps.reduce((count, { size }) => count + size, 0);
+    const written = totalSize(this.steps);
     if (workOf(this.widest) > allowed || this.widest.size * 8 > written) return false;
     for (const step of this.steps) for (const calls of step.values()) for (const call of calls) this.reserve(call);
     return this.registers.length <= 64 + allowed;
