@@ -7,12 +7,12 @@ import { fetchForeign } from "../tensor/foreign.js";
 import { foldKey, type Key, randomKey, resolveSeed } from "../tensor/random/key.js";
 import { type BackendOption, resolveBackend } from "./backend-option.js";
 import { targetOfDensity } from "./compile.js";
-import type { Density } from "./density.js";
+import type { Density } from "./density/density.js";
 import { refuseReparam, targetOfModel } from "./dynamic/target.js";
 import { refuseEmpty } from "./fit/contents.js";
 import type { SiteDraws } from "./fit/site-draws.js";
 import { isModelTarget, type TargetRequest } from "./model/target.js";
-import type { StartRequest } from "./starts.js";
+import type { StartRequest } from "./starts/starts.js";
 import type { Target } from "./target.js";
 
 export type Source = Model<unknown> | Density;

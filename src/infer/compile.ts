@@ -9,7 +9,7 @@ import { interpret } from "../tensor/evaluate.js";
 import { fetchForeign } from "../tensor/foreign.js";
 import type { Tensor } from "../tensor/tensor.js";
 import { type BackendOption, resolveBackend } from "./backend-option.js";
-import type { Density } from "./density.js";
+import type { Density } from "./density/density.js";
 import { targetOfModel } from "./dynamic/target.js";
 import type { DensitySite, FreeSpace } from "./model/free-space.js";
 import { isModelTarget } from "./model/target.js";

@@ -12,15 +12,15 @@ import { fetchForeign } from "../tensor/foreign.js";
 import { type Graph, sortNodes } from "../tensor/graph.js";
 import { UnknownValueError } from "../tensor/read.js";
 import { formatShape, type Shape } from "../tensor/shape.js";
+import { withGradient } from "./density/graph-density.js";
+import { prepareDensity } from "./density/prepare-density.js";
 import { explainDynamic } from "./dynamic/explain.js";
 import { type EliminationReport, explainElimination, formatElimination } from "./exact/report.js";
-import { withGradient } from "./graph-density.js";
 import { FreeSpace } from "./model/free-space.js";
 import { optimizeTerms } from "./model/optimize-terms.js";
 import { isDeferred } from "./model/simulate.js";
 import { stage, type Stages } from "./model/stages.js";
 import { isLatent, type TracedModel, type TracedSite, traceModel } from "./model/traced-model.js";
-import { prepareDensity } from "./prepare-density.js";
 
 export interface SiteExplanation {
   readonly name: string;

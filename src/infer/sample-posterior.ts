@@ -2,11 +2,10 @@
 import type { Effect, Model, SiteName } from "../handlers/effect.js";
 import { foldKey, type Key } from "../tensor/random/key.js";
 import { type Call, sitesAt, type Source } from "./call.js";
-import { type ChainSetup, modelDefaults, type ModelOptions, setUpCall } from "./chain-setup.js";
 import { evenOut, haveEnoughDraws } from "./checkpoint/partial.js";
 import { resumableCall } from "./checkpoint/resumable-call.js";
 import type { ResumeOptions } from "./checkpoint/store.js";
-import type { Density } from "./density.js";
+import type { Density } from "./density/density.js";
 import type { Fit } from "./fit/fit.js";
 import { mcmcFit, type McmcRun } from "./fit/mcmc-fit.js";
 import { simulatedFit } from "./fit/simulated-fit.js";
@@ -24,7 +23,8 @@ import {
   resolveSettings,
 } from "./mcmc/settings.js";
 import { findStranded, restartWarning } from "./mcmc/stranded.js";
-import { findStarts, readInit } from "./starts.js";
+import { type ChainSetup, modelDefaults, type ModelOptions, setUpCall } from "./starts/chain-setup.js";
+import { findStarts, readInit } from "./starts/starts.js";
 
 export type { ModelOptions };
 

@@ -4,7 +4,7 @@ import { checkInteger } from "../common/options.js";
 import type { Warning } from "../common/warning.js";
 import type { Key } from "../tensor/random/key.js";
 import type { Tensor } from "../tensor/tensor.js";
-import type { Density } from "./density.js";
+import type { Density } from "./density/density.js";
 import type { SiteDraws } from "./fit/site-draws.js";
 
 /** What a method needs besides the density: how to start, and how to report in the user's own variables. */

@@ -1,7 +1,7 @@
 import { grad, jvp, vjp } from "effigy-ppl/autodiff";
 import { wasmBackend } from "../../src/backends/wasm/index.js";
 import { simplify } from "../../src/compiler/simplify.js";
-import { withGradient } from "../../src/infer/graph-density.js";
+import { withGradient } from "../../src/infer/density/graph-density.js";
 import { traceGraph } from "../../src/tensor/graph.js";
 import { expectClose, randomTensor, rngFor, runOn } from "../support/numeric.js";
 

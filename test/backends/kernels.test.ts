@@ -7,7 +7,7 @@ import { findLinearPredictors } from "../../src/backends/wasm/linear-predictor.j
 import { schedule } from "../../src/compiler/fusion.js";
 import { readPasses } from "../../src/compiler/passes.js";
 import { simplify, simplifyForRunning } from "../../src/compiler/simplify.js";
-import { withGradient } from "../../src/infer/graph-density.js";
+import { withGradient } from "../../src/infer/density/graph-density.js";
 import { scan } from "../../src/tensor/control.js";
 import { eye, tensor } from "../../src/tensor/convert.js";
 import { traceGraph } from "../../src/tensor/graph.js";

@@ -3,7 +3,7 @@ import { expect, test } from "vitest";
 import { referenceBackend } from "../../src/backends/reference.js";
 import { wasmBackend } from "../../src/backends/wasm/index.js";
 import { simplify } from "../../src/compiler/simplify.js";
-import { withGradient } from "../../src/infer/graph-density.js";
+import { withGradient } from "../../src/infer/density/graph-density.js";
 import { traceGraph } from "../../src/tensor/graph.js";
 import { expectClose, randomTensor, rngFor, runOn } from "../support/numeric.js";
 import { randomProgram, shapes } from "../support/random-program.js";

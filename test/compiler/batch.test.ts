@@ -3,7 +3,7 @@ import { expect, test } from "vitest";
 import { referenceBackend } from "../../src/backends/reference.js";
 import { wasmBackend } from "../../src/backends/wasm/index.js";
 import { batchGraph } from "../../src/compiler/batch.js";
-import { withGradient } from "../../src/infer/graph-density.js";
+import { withGradient } from "../../src/infer/density/graph-density.js";
 import { apply } from "../../src/tensor/apply.js";
 import { tensor } from "../../src/tensor/convert.js";
 import { sortNodes, traceGraph } from "../../src/tensor/graph.js";

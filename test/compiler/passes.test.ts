@@ -7,7 +7,7 @@ import { wasmBackend } from "../../src/backends/wasm/index.js";
 import { schedule } from "../../src/compiler/fusion.js";
 import { simplify, simplifyForRunning } from "../../src/compiler/simplify.js";
 import { firstDependents } from "../../src/compiler/staging.js";
-import { withGradient } from "../../src/infer/graph-density.js";
+import { withGradient } from "../../src/infer/density/graph-density.js";
 import { variable } from "../../src/tensor/apply.js";
 import { sortNodes, traceGraph } from "../../src/tensor/graph.js";
 import { expectClose, randomTensor, rngFor, runOn } from "../support/numeric.js";

@@ -20,7 +20,7 @@ import { wasmBackend } from "../../src/backends/wasm/index.js";
 import { readPasses } from "../../src/compiler/passes.js";
 import { prepareForRunning } from "../../src/compiler/running.js";
 import { simplify } from "../../src/compiler/simplify.js";
-import { withGradient } from "../../src/infer/graph-density.js";
+import { withGradient } from "../../src/infer/density/graph-density.js";
 import { sortNodes, traceGraph } from "../../src/tensor/graph.js";
 import { expectClose, randomTensor, rngFor, runOn } from "../support/numeric.js";
 import { randomProgram } from "../support/random-program.js";

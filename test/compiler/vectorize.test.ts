@@ -21,7 +21,7 @@ import {
   tensor,
   Uniform,
 } from "../../src/index.js";
-import { withGradient } from "../../src/infer/graph-density.js";
+import { withGradient } from "../../src/infer/density/graph-density.js";
 import { modelTarget } from "../../src/infer/model/target.js";
 import { sortNodes, traceGraph } from "../../src/tensor/graph.js";
 import { expectClose, randomTensor, rngFor } from "../support/numeric.js";

@@ -19,7 +19,7 @@ import {
   tensor,
   where,
 } from "../../src/index.js";
-import { withGradient } from "../../src/infer/graph-density.js";
+import { withGradient } from "../../src/infer/density/graph-density.js";
 import { assignColumns } from "../../src/ode/columns.js";
 import { dormandPrince } from "../../src/ode/dormand-prince.js";
 import { rosenbrock } from "../../src/ode/rosenbrock.js";

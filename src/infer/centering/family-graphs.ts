@@ -7,7 +7,7 @@ import { variable } from "../../tensor/apply.js";
 import { ones, zeros } from "../../tensor/convert.js";
 import type { Graph } from "../../tensor/graph.js";
 import type { Tensor } from "../../tensor/tensor.js";
-import { withGradient } from "../graph-density.js";
+import { withGradient } from "../density/graph-density.js";
 import type { Coordinates } from "../model/free-space.js";
 import type { ModelTarget } from "../model/target.js";
 import { type Candidate, recenteredSpace } from "./candidates.js";

@@ -6,7 +6,7 @@ import { answer, createPoint } from "../mcmc/point.js";
 import { jointOutline } from "../model/prior-outline.js";
 import type { ModelTarget } from "../model/target.js";
 import { CountedDensity } from "../optimize/work.js";
-import { findStarts, isFiniteAt } from "../starts.js";
+import { findStarts, isFiniteAt } from "../starts/starts.js";
 import { audition } from "./audition.js";
 import type { Candidate } from "./candidates.js";
 import { CenteringFamily } from "./family.js";

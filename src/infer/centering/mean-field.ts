@@ -8,7 +8,7 @@
 import { addScaled, largestMagnitude, multiply } from "../../common/vectors.js";
 import { foldKey, type Key } from "../../tensor/random/key.js";
 import { Rng } from "../../tensor/random/rng.js";
-import type { Density } from "../density.js";
+import type { Density } from "../density/density.js";
 import { Pacer } from "../mcmc/pacer.js";
 import { maximize } from "../optimize/lbfgs.js";
 import type { CenteringFamily } from "./family.js";

@@ -2,11 +2,11 @@
 // and the saved positions mean nothing in other coordinates.
 import * as s from "../../common/schema.js";
 import type { ChosenCentering } from "../centering/choose.js";
-import type { ChainSetup } from "../chain-setup.js";
-import type { Density } from "../density.js";
+import type { Density } from "../density/density.js";
 import type { ChainStart } from "../mcmc/chain.js";
 import { evaluatedAt } from "../mcmc/point.js";
 import { isModelTarget } from "../model/target.js";
+import type { ChainSetup } from "../starts/chain-setup.js";
 import type { Target } from "../target.js";
 import { agree, changeInModel, fingerprintModel } from "./fingerprint.js";
 import { modelSchema, startSchema, warningsSchema } from "./format.js";

@@ -5,7 +5,7 @@ import { constant, scalar } from "../../tensor/apply.js";
 import { randomKey } from "../../tensor/random/key.js";
 import { Rng } from "../../tensor/random/rng.js";
 import type { Tensor } from "../../tensor/tensor.js";
-import type { Density } from "../density.js";
+import type { Density } from "../density/density.js";
 import type { Part } from "./layout.js";
 import { allPaths, type PathProblem, type Point, sumOverPaths } from "./paths.js";
 

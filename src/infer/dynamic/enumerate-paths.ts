@@ -9,7 +9,7 @@ import { sameShape } from "../../tensor/shape.js";
 import type { Enumerated, Probabilities } from "../exact/exact-fit.js";
 import { DrawCollector } from "../fit/varying-draws.js";
 import type { Simulation } from "../model/simulate.js";
-import { normalizeWeights, systematicResample } from "../weights.js";
+import { normalizeWeights, systematicResample } from "../particles/weights.js";
 import { knownPoint } from "./eager-density.js";
 import { EvidenceOrder } from "./evidence-order.js";
 import { isLatentEffect, recordedSites } from "./execution.js";

@@ -17,7 +17,7 @@ import { Pacer } from "../mcmc/pacer.js";
 import { type McmcOptions, resolveLengths } from "../mcmc/settings.js";
 import { withDeferred } from "../model/simulate.js";
 import type { FitName } from "../sample-posterior.js";
-import { readInit } from "../starts.js";
+import { readInit } from "../starts/starts.js";
 import { ChainRecord, recordWarnings } from "./chain-record.js";
 import { EvidenceOrder } from "./evidence-order.js";
 import { recordedSites } from "./execution.js";
@@ -127,13 +127,11 @@ export async function metropolis<Data, Yielded extends Effect>(
   pacer.report();
 
   const isInformed = (name: string): boolean => order.informed.has(name) || afterWarmup.informed.has(name);
-  const recorded = collector
-    .sites(count)
-    .map((site) => ({
-      ...site,
-      values: frontsOf(site.values, plan, made.draws),
-      held: site.held && isInformed(site.name),
-    }));
+  const recorded = collector.sites(count).map((site) => ({
+    ...site,
+    values: frontsOf(site.values, plan, made.draws),
+    held: site.held && isInformed(site.name),
+  }));
   const simulation = { model, data: data as Data, count, key: randomKey(seed), backend: wasmBackend };
   const sites = await withDeferred(recorded, simulation);
   refuseEmpty(sites);

@@ -2,12 +2,12 @@
 import { EffigyError } from "../../common/errors.js";
 import { foldKey } from "../../tensor/random/key.js";
 import type { Call, Source } from "../call.js";
-import { modelDefaults, type ModelOptions, setUpCall } from "../chain-setup.js";
 import type { Journal } from "../checkpoint/journal.js";
 import { resumableCall } from "../checkpoint/resumable-call.js";
 import type { ResumeOptions } from "../checkpoint/store.js";
 import type { Fit } from "../fit/fit.js";
 import { fitOfChains, type McmcFunction } from "../sample-posterior.js";
+import { modelDefaults, type ModelOptions, setUpCall } from "../starts/chain-setup.js";
 import { cheesKernel } from "./chees.js";
 import { meadsKernel } from "./meads.js";
 import { EnsembleRun } from "./run.js";

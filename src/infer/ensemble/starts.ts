@@ -1,7 +1,7 @@
 // Getting hundreds of chains to the posterior, and keeping them there during warm-up.
 import { quantileOfSorted } from "../../diagnostics/order.js";
 import type { Key } from "../../tensor/random/key.js";
-import type { Density } from "../density.js";
+import type { Density } from "../density/density.js";
 import type { Point } from "../mcmc/point.js";
 import { type ChainStart, runChains } from "../mcmc/run-chains.js";
 import { resolveSettings } from "../mcmc/settings.js";

@@ -18,7 +18,7 @@ import type { Summit } from "../optimize/find-mode.js";
 import { readDrawOptions, readSearchCall, type ModeOptions } from "../optimize/options.js";
 import { searchForMode } from "../optimize/search.js";
 import type { FitName } from "../sample-posterior.js";
-import { readInit } from "../starts.js";
+import { readInit } from "../starts/starts.js";
 import { boundAround, type BoundedPosterior, type Place } from "./bound.js";
 import { strataOf } from "./brightness.js";
 import { FireflyChain } from "./chain.js";

@@ -14,7 +14,7 @@ import type { Tensor } from "../../tensor/tensor.js";
 import { draw } from "../../tensor/random/draw.js";
 import { FreeSite } from "../model/free-site.js";
 import type { Latent } from "../model/traced-model.js";
-import type { StartRequest } from "../starts.js";
+import type { StartRequest } from "../starts/starts.js";
 import { integrate, sitesBeside } from "./conjugate-draw.js";
 import { type Plan, plainUpdates } from "./plan.js";
 import { compileOnState, type Joint, limitsOf, type State, type StateFunction, termOf, type Update } from "./update.js";

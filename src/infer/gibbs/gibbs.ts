@@ -18,7 +18,7 @@ import { axesOf, simulate } from "../model/simulate.js";
 import { stage } from "../model/stages.js";
 import { isLatent, traceModel } from "../model/traced-model.js";
 import type { FitName } from "../sample-posterior.js";
-import { readInit } from "../starts.js";
+import { readInit } from "../starts/starts.js";
 import { refuseCluster } from "../threads/chain-pool.js";
 import { firstStates } from "./first-state.js";
 import { planSweep } from "./plan.js";

@@ -7,8 +7,8 @@ import { dependentNodes, type Graph, inlineDefinitions } from "../../tensor/grap
 import { totalSize } from "../../tensor/shape.js";
 import type { Tensor } from "../../tensor/tensor.js";
 import { type Conjugate, sitesOf } from "../conjugate/conjugacy.js";
-import type { Density } from "../density.js";
-import { compileWithGradient } from "../graph-density.js";
+import type { Density } from "../density/density.js";
+import { compileWithGradient } from "../density/graph-density.js";
 import { advanceChain } from "../mcmc/advance-chain.js";
 import { chainResult, createChain } from "../mcmc/chain.js";
 import { Kernel } from "../mcmc/kernel.js";

@@ -8,11 +8,11 @@ import { type Graph, traceGraph } from "../../tensor/graph.js";
 import { concat } from "../../tensor/join.js";
 import type { Shape } from "../../tensor/shape.js";
 import type { Tensor } from "../../tensor/tensor.js";
-import type { Density } from "../density.js";
-import { withGradient } from "../graph-density.js";
+import type { Density } from "../density/density.js";
+import { withGradient } from "../density/graph-density.js";
+import { callOnRows } from "../density/on-rows.js";
+import { prepareDensity } from "../density/prepare-density.js";
 import { isModelTarget } from "../model/target.js";
-import { callOnRows } from "../on-rows.js";
-import { prepareDensity } from "../prepare-density.js";
 import type { Target } from "../target.js";
 import { shiftedWithGradient } from "./shifted-graph.js";
 

@@ -1,6 +1,6 @@
 // How a sampler asks for gradients. It never calls the density: it yields a point and pauses, and whoever drives it
 // fills the point in. So one sampler serves a back end that answers at once and one that answers in batches.
-import type { Density } from "../density.js";
+import type { Density } from "../density/density.js";
 
 export interface Point {
   readonly position: Float64Array;

@@ -5,7 +5,7 @@ import { ChainsInJournal } from "../checkpoint/chains.js";
 import type { Journal } from "../checkpoint/journal.js";
 import { isAbort } from "../checkpoint/partial.js";
 import { LatestChains, resultSoFar } from "../checkpoint/latest-chains.js";
-import type { Density } from "../density.js";
+import type { Density } from "../density/density.js";
 import type { Fit } from "../fit/fit.js";
 import { isPool, refuseCluster, type Watch } from "../threads/chain-pool.js";
 import { Scheduler } from "../threads/scheduler.js";

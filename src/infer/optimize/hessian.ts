@@ -8,7 +8,7 @@ import { variable } from "../../tensor/apply.js";
 import { zeros } from "../../tensor/convert.js";
 import type { Graph } from "../../tensor/graph.js";
 import type { Tensor } from "../../tensor/tensor.js";
-import type { Density } from "../density.js";
+import type { Density } from "../density/density.js";
 import type { ModelTarget } from "../model/target.js";
 import { compileBlocks, type HessianBlocks } from "./hessian-blocks.js";
 import type { Work } from "./work.js";

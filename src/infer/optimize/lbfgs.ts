@@ -1,6 +1,6 @@
 // Limited-memory BFGS (Liu and Nocedal 1989), as a maximizer.
 import { addScaled, dot, largestMagnitude, multiply } from "../../common/vectors.js";
-import type { Density } from "../density.js";
+import type { Density } from "../density/density.js";
 import { type LinePoint, searchLine } from "./line-search.js";
 
 /** A step, the fall in the gradient over it, and their inner product. */

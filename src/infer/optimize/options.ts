@@ -2,7 +2,7 @@
 import { checkBoolean, checkChoice, checkInteger } from "../../common/options.js";
 import { refuseDevice } from "../backend-option.js";
 import { type Call, type CallOptions, readCall, type Source } from "../call.js";
-import type { Init } from "../starts.js";
+import type { Init } from "../starts/starts.js";
 
 /** The options of every method that climbs the density. */
 export interface SearchOptions<Name extends string = string> extends CallOptions {

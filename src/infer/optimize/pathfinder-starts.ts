@@ -2,7 +2,7 @@
 import { foldKey, type Key } from "../../tensor/random/key.js";
 import { Rng } from "../../tensor/random/rng.js";
 import type { ChainStart } from "../mcmc/chain.js";
-import { findStarts, isFiniteAt, readInit } from "../starts.js";
+import { findStarts, isFiniteAt, readInit } from "../starts/starts.js";
 import type { Target } from "../target.js";
 import { contenders, defaultPathSettings, followPaths } from "./path.js";
 import type { SecantGaussian } from "./secant-gaussian.js";

@@ -2,7 +2,7 @@
 import { logSumExp, smoothWeights } from "../../diagnostics/pareto.js";
 import { foldKey, type Key } from "../../tensor/random/key.js";
 import { Rng } from "../../tensor/random/rng.js";
-import { systematicResample } from "../weights.js";
+import { systematicResample } from "../particles/weights.js";
 import type { SecantGaussian } from "./secant-gaussian.js";
 import type { CountedDensity, Work } from "./work.js";
 

@@ -3,7 +3,7 @@ import { EffigyError } from "../../common/errors.js";
 import type { Warning } from "../../common/warning.js";
 import { foldKey } from "../../tensor/random/key.js";
 import { Rng } from "../../tensor/random/rng.js";
-import { findStarts, type StartRequest } from "../starts.js";
+import { findStarts, type StartRequest } from "../starts/starts.js";
 import type { Target } from "../target.js";
 import { isModelTarget, type ModelTarget } from "../model/target.js";
 import { axesOf } from "./axes.js";

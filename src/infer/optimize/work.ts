@@ -1,6 +1,6 @@
 // Long computations are generators that yield wherever they can pause, so that one text serves callers that wait
 // and callers that must stay responsive.
-import type { Density } from "../density.js";
+import type { Density } from "../density/density.js";
 import { yieldToEventLoop } from "../threads/event-loop.js";
 
 export type Work<Result> = Generator<void, Result, void>;

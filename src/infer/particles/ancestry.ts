@@ -1,7 +1,7 @@
 // The past of the particles, as a tree. Resampling adds a generation and copies nothing, and branches that have died out
 // are cut, so that T steps of N particles take about T + N log N rows (Jacob, Murray and Rubenthaler 2015).
 import { pickRows } from "../../common/vectors.js";
-import { pickIndices } from "../weights.js";
+import { pickIndices } from "./weights.js";
 
 interface Generation<Label> {
   size: number;

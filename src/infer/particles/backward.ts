@@ -5,7 +5,7 @@ import { pickRows } from "../../common/vectors.js";
 import type { Rng } from "../../tensor/random/rng.js";
 import type { Tensor } from "../../tensor/tensor.js";
 import type { Pacer } from "../mcmc/pacer.js";
-import { pickIndices, systematicResample } from "../weights.js";
+import { pickIndices, systematicResample } from "./weights.js";
 
 export type Columns = Map<Tensor, Float64Array>;
 

@@ -3,12 +3,12 @@
 import type { Warning } from "../../common/warning.js";
 import { foldKey, type Key } from "../../tensor/random/key.js";
 import { Rng } from "../../tensor/random/rng.js";
-import { effectiveSize, Genealogy, normalizeWeights, pickIndices, systematicResample } from "../weights.js";
 import { addWeights } from "./launch.js";
 import { momentsOf, type SiteMoments } from "./moments.js";
 import { degenerateWeights, fewestEffective, uncertainEvidence, undefinedWeights } from "./particle-warnings.js";
 import type { Population } from "./population.js";
 import { rejuvenate } from "./rejuvenate.js";
+import { effectiveSize, Genealogy, normalizeWeights, pickIndices, systematicResample } from "./weights.js";
 
 export interface FilterSettings {
   readonly resampleBelow: number;

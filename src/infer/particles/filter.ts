@@ -10,12 +10,12 @@ import { UnknownValueError } from "../../tensor/read.js";
 import { type FitContents, refuseEmpty, withoutGradients } from "../fit/contents.js";
 import { Fit } from "../fit/fit.js";
 import { Pacer } from "../mcmc/pacer.js";
-import { systematicResample } from "../weights.js";
 import { FilterRun } from "./filter-run.js";
 import { type Proposal, withProposal } from "./guided.js";
 import { type Launch, launch, type ParticleOptions } from "./launch.js";
 import { type Moments, refuseName, type SiteMoments, stackMoments } from "./moments.js";
 import { degeneratePaths } from "./particle-warnings.js";
+import { systematicResample } from "./weights.js";
 
 /** The options of a particle filter. */
 export interface FilterOptions<Data = never> extends ParticleOptions<Data> {

@@ -10,10 +10,10 @@ import { refuseEmpty, withoutGradients } from "../fit/contents.js";
 import { formatPlain } from "../fit/digits.js";
 import { Fit } from "../fit/fit.js";
 import { Pacer } from "../mcmc/pacer.js";
-import { effectiveSize, normalizeWeights, systematicResample } from "../weights.js";
 import { addWeights, launch, type ParticleOptions } from "./launch.js";
 import { degenerateWeights, fewestEffective, undefinedWeights } from "./particle-warnings.js";
 import type { Population } from "./population.js";
+import { effectiveSize, normalizeWeights, systematicResample } from "./weights.js";
 
 const advice = "Give a guide that is closer to the posterior and no narrower, or use smc, particleFilter or nuts.";
 

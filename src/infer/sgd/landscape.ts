@@ -1,7 +1,7 @@
 // What gradient descent needs of a model, compiled. The loss is the negative log likelihood, with the factors.
 import type { Backend } from "../../backends/backend.js";
 import type { Graph } from "../../tensor/graph.js";
-import { densityOfGraph, preparedFor } from "../graph-density.js";
+import { densityOfGraph, preparedFor } from "../density/graph-density.js";
 import { productGraph } from "../optimize/hessian.js";
 import { CountedDensity } from "../optimize/work.js";
 

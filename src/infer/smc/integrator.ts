@@ -6,9 +6,9 @@ import { gradientTime } from "../../compiler/cost.js";
 import { type Graph, traceGraph } from "../../tensor/graph.js";
 import { concat } from "../../tensor/join.js";
 import type { Tensor } from "../../tensor/tensor.js";
-import { withGradient } from "../graph-density.js";
-import { callOnRows } from "../on-rows.js";
-import { prepareDensity } from "../prepare-density.js";
+import { withGradient } from "../density/graph-density.js";
+import { callOnRows } from "../density/on-rows.js";
+import { prepareDensity } from "../density/prepare-density.js";
 
 /** The rows of a block, row-major. Momenta are whitened, so they are standard normal. */
 export interface Phase {

@@ -4,7 +4,7 @@ import { count } from "../../common/phrases.js";
 import { pickRows } from "../../common/vectors.js";
 import type { Rng } from "../../tensor/random/rng.js";
 import type { SmcStage } from "../fit/contents.js";
-import { effectiveSize, Genealogy, normalizeWeights, systematicResample } from "../weights.js";
+import { effectiveSize, Genealogy, normalizeWeights, systematicResample } from "../particles/weights.js";
 import { type Cloud, cloudAt, type Resemblance, someOf, watch } from "./cloud.js";
 import { mostLeapfrogSteps, type Mover } from "./mover.js";
 import type { TemperedPath } from "./path.js";

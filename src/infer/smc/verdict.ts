@@ -1,7 +1,7 @@
 // What the runs say together about the evidence, and the reasons to doubt them.
 import type { Warning } from "../../common/warning.js";
 import { formatPlain } from "../fit/digits.js";
-import { normalizeWeights } from "../weights.js";
+import { normalizeWeights } from "../particles/weights.js";
 import type { Runs } from "./runs.js";
 import type { Tempered } from "./temper.js";
 

@@ -1,6 +1,6 @@
 // What the calling thread and a worker say to each other. A worker is sent its setup and says that it is ready. After
 // that it is lent one chain at a time, and sends it back further along, until it is sent another setup.
-import type { PortableDensity } from "../density.js";
+import type { PortableDensity } from "../density/density.js";
 import type { Chain } from "../mcmc/chain.js";
 import type { ChainSettings } from "../mcmc/settings.js";
 

@@ -2,7 +2,7 @@
 // turn and puts it back, so all chains end together and no thread idles, even with four chains on three threads. The
 // clock decides where and when a chain runs, and never what it draws.
 import { EffigyError } from "../../common/errors.js";
-import type { Density } from "../density.js";
+import type { Density } from "../density/density.js";
 import { advanceChain } from "../mcmc/advance-chain.js";
 import { type Chain, iterationsPerChain, progressOf, workOf } from "../mcmc/chain.js";
 import { Kernel } from "../mcmc/kernel.js";

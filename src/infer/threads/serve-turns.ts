@@ -1,6 +1,6 @@
 // What a worker does, apart from how its messages travel.
 import { EffigyError } from "../../common/errors.js";
-import type { Density } from "../density.js";
+import type { Density } from "../density/density.js";
 import { advanceChain } from "../mcmc/advance-chain.js";
 import { Kernel } from "../mcmc/kernel.js";
 import { answer } from "../mcmc/point.js";

@@ -1,6 +1,6 @@
 // The entry of a worker thread.
 import { parentPort, workerData } from "node:worker_threads";
-import { reviveDensity } from "../portable-density.js";
+import { reviveDensity } from "../density/portable-density.js";
 import type { Setup, Turn } from "./protocol.js";
 import { serveTurns } from "./serve-turns.js";
 

@@ -1,5 +1,5 @@
 // The entry of a Web Worker. Its first message is its setup, and the rest are turns.
-import { reviveDensity } from "../portable-density.js";
+import { reviveDensity } from "../density/portable-density.js";
 import type { Reply, Setup, Turn } from "./protocol.js";
 import { serveTurns } from "./serve-turns.js";
 

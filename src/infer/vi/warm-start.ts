@@ -4,7 +4,7 @@ import type { Model } from "../../handlers/effect.js";
 import type { Tensor } from "../../tensor/tensor.js";
 import { isUsableFit, learnQuickly, prepareLearning } from "../centering/learn.js";
 import { learnableTarget, type Recentered, type RecenterRequest, startOf } from "../centering/recenter-model.js";
-import { findStarts } from "../starts.js";
+import { findStarts } from "../starts/starts.js";
 
 /** There is no start for a model with a discrete latent that stays, or with a latent for each of too many rows. */
 export async function warmStart<Data>(

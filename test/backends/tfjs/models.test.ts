@@ -3,7 +3,7 @@ import { models } from "../../../bench/models.js";
 import { referenceBackend } from "../../../src/backends/reference.js";
 import { batchGraph } from "../../../src/compiler/batch.js";
 import { simplify } from "../../../src/compiler/simplify.js";
-import { withGradient } from "../../../src/infer/graph-density.js";
+import { withGradient } from "../../../src/infer/density/graph-density.js";
 import { modelTarget } from "../../../src/infer/model/target.js";
 import { benchmarkData } from "../../devices/benchmark-data.js";
 import { randomTensor, rngFor } from "../../support/numeric.js";

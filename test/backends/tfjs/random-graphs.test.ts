@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { test } from "vitest";
 import { batchGraph } from "../../../src/compiler/batch.js";
-import { withGradient } from "../../../src/infer/graph-density.js";
+import { withGradient } from "../../../src/infer/density/graph-density.js";
 import { traceGraph } from "../../../src/tensor/graph.js";
 import { randomTensor, rngFor } from "../../support/numeric.js";
 import { randomProgram, shapes } from "../../support/random-program.js";

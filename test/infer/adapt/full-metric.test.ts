@@ -7,7 +7,7 @@ import { withScratch } from "../../../src/infer/machine.js";
 import { Kernel } from "../../../src/infer/mcmc/kernel.js";
 import { correctionOf } from "../../../src/infer/mcmc/metrics.js";
 import { createPoint } from "../../../src/infer/mcmc/point.js";
-import { findStarts, readInit } from "../../../src/infer/starts.js";
+import { findStarts, readInit } from "../../../src/infer/starts/starts.js";
 import { plainTarget } from "../../../src/infer/target.js";
 import { expectMoments, warningCodes } from "../../support/posterior.js";
 

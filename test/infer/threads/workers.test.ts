@@ -5,7 +5,7 @@ import { promisify } from "node:util";
 import { expect, onTestFinished, test } from "vitest";
 import { wasmBackend } from "../../../src/backends/wasm/index.js";
 import { EffigyError } from "../../../src/common/errors.js";
-import { densityOfGraph } from "../../../src/infer/graph-density.js";
+import { densityOfGraph } from "../../../src/infer/density/graph-density.js";
 import { traceGraph } from "../../../src/tensor/graph.js";
 import { sampleFrom } from "../mcmc/densities.js";
 
@@ -75,7 +75,7 @@ test("a worker that cannot load the density says so", async () => {
 
 const script = `
   import { wasmBackend } from "./dist/backends/wasm/index.js";
-  import { densityOfGraph } from "./dist/infer/graph-density.js";
+  import { densityOfGraph } from "./dist/infer/density/graph-density.js";
   import { runChains } from "./dist/infer/mcmc/run-chains.js";
   import { resolveSettings } from "./dist/infer/mcmc/settings.js";
   import { traceGraph } from "./dist/tensor/graph.js";

@@ -1,7 +1,7 @@
-import type { Executable } from "../backends/backend.js";
-import { loadProgram } from "../backends/wasm/program.js";
+import type { Executable } from "../../backends/backend.js";
+import { loadProgram } from "../../backends/wasm/program.js";
+import { EffigyError } from "../../common/errors.js";
 import type { Density, PortableDensity } from "./density.js";
-import { EffigyError } from "../common/errors.js";
 
 /** Wraps an executable that maps a point to its gradient and then its log density. */
 export function densityOf({ input, output, run, program }: Executable): Density {

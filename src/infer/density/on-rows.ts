@@ -1,6 +1,6 @@
-import { batchGraph } from "../compiler/batch.js";
-import { callGraph, type Graph } from "../tensor/graph.js";
-import type { Tensor } from "../tensor/tensor.js";
+import { batchGraph } from "../../compiler/batch.js";
+import { callGraph, type Graph } from "../../tensor/graph.js";
+import type { Tensor } from "../../tensor/tensor.js";
 
 /**
  * Calls a graph on each row of a matrix, which holds its first inputs end to end; `shared` are its other inputs. Each

@@ -1,9 +1,9 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { nextRise } from "../../src/infer/smc/temper.js";
-import { effectiveSize, normalizeWeights, systematicResample } from "../../src/infer/weights.js";
-import { randomKey } from "../../src/tensor/random/key.js";
-import { Rng } from "../../src/tensor/random/rng.js";
+import { effectiveSize, normalizeWeights, systematicResample } from "../../../src/infer/particles/weights.js";
+import { nextRise } from "../../../src/infer/smc/temper.js";
+import { randomKey } from "../../../src/tensor/random/key.js";
+import { Rng } from "../../../src/tensor/random/rng.js";
 
 const logWeight = fc.oneof(fc.double({ min: -30, max: 5, noNaN: true }), fc.constantFrom(-Infinity, NaN));
 const logWeights = fc.array(logWeight, { maxLength: 40 }).map((values) => Float64Array.from([...values, 0]));

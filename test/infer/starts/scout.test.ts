@@ -1,7 +1,7 @@
 import { nuts } from "effigy-ppl";
 import { expect, test } from "vitest";
 import { finishNow } from "../../../src/infer/optimize/work.js";
-import { scoutModes } from "../../../src/infer/scout.js";
+import { scoutModes } from "../../../src/infer/starts/scout.js";
 import { plainTarget } from "../../../src/infer/target.js";
 import { randomKey } from "../../../src/tensor/random/key.js";
 

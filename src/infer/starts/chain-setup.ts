@@ -1,12 +1,12 @@
 // Before the chains run: the coordinates that they move in, and where they start.
-import { compiling } from "../common/compiling.js";
-import { checkBoolean, checkChoice } from "../common/options.js";
-import type { Warning } from "../common/warning.js";
-import { interpret } from "../tensor/evaluate.js";
-import { foldKey, type Key } from "../tensor/random/key.js";
-import { Rng } from "../tensor/random/rng.js";
-import type { Call, CallOptions } from "./call.js";
-import { findCandidates, recenteredSpace } from "./centering/candidates.js";
+import { compiling } from "../../common/compiling.js";
+import { checkBoolean, checkChoice } from "../../common/options.js";
+import type { Warning } from "../../common/warning.js";
+import { interpret } from "../../tensor/evaluate.js";
+import { foldKey, type Key } from "../../tensor/random/key.js";
+import { Rng } from "../../tensor/random/rng.js";
+import type { Call, CallOptions } from "../call.js";
+import { findCandidates, recenteredSpace } from "../centering/candidates.js";
 import {
   type CenteringMode,
   centeringModes,
@@ -17,21 +17,21 @@ import {
   noncentered,
   repeatChoice,
   reportedWeights,
-} from "./centering/choose.js";
-import type { Gaussian } from "./centering/shape-estimate.js";
-import type { Journal } from "./checkpoint/journal.js";
-import { setUpOnce } from "./checkpoint/setup.js";
-import type { Density } from "./density.js";
-import type { FitContents } from "./fit/contents.js";
-import { compileWithGradient } from "./graph-density.js";
-import type { ChainStart } from "./mcmc/chain.js";
-import { isModelTarget, type ModelTarget } from "./model/target.js";
-import { pathfinderStarts } from "./optimize/pathfinder-starts.js";
-import { finish } from "./optimize/work.js";
-import { interleavedDensity } from "./portable-density.js";
+} from "../centering/choose.js";
+import type { Gaussian } from "../centering/shape-estimate.js";
+import type { Journal } from "../checkpoint/journal.js";
+import { setUpOnce } from "../checkpoint/setup.js";
+import type { Density } from "../density/density.js";
+import { compileWithGradient } from "../density/graph-density.js";
+import { interleavedDensity } from "../density/portable-density.js";
+import type { FitContents } from "../fit/contents.js";
+import type { ChainStart } from "../mcmc/chain.js";
+import { isModelTarget, type ModelTarget } from "../model/target.js";
+import { pathfinderStarts } from "../optimize/pathfinder-starts.js";
+import { finish } from "../optimize/work.js";
+import type { Target } from "../target.js";
 import { scoutModes } from "./scout.js";
 import { findStarts, type Init, isFiniteAt, readInit, type StartRequest } from "./starts.js";
-import type { Target } from "./target.js";
 
 export type Reparam = CenteringMode | "interleaved";
 

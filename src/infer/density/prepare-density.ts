@@ -1,10 +1,10 @@
 // What is done to a whole log density before it is differentiated.
-import { formatCount } from "../common/phrases.js";
-import type { Passes, PassReport } from "../compiler/passes.js";
-import { applyDataPasses } from "../compiler/rows/data-passes.js";
-import { simplify } from "../compiler/simplify.js";
-import { vectorizeLoops } from "../compiler/vectorize.js";
-import type { Graph } from "../tensor/graph.js";
+import { formatCount } from "../../common/phrases.js";
+import type { Passes, PassReport } from "../../compiler/passes.js";
+import { applyDataPasses } from "../../compiler/rows/data-passes.js";
+import { simplify } from "../../compiler/simplify.js";
+import { vectorizeLoops } from "../../compiler/vectorize.js";
+import type { Graph } from "../../tensor/graph.js";
 
 export interface Prepared {
   /** The same function of the same point, though inputs that lie side by side may have been joined. */

@@ -1,4 +1,4 @@
-import type { WasmProgram } from "../backends/wasm/program.js";
+import type { WasmProgram } from "../../backends/wasm/program.js";
 
 /** A compiled density as plain data. */
 export type PortableDensity = WasmProgram | readonly WasmProgram[];

@@ -1,18 +1,18 @@
 // The experiment of Gorinova, Moore and Hoffman (2020) on a user's own model: one run of NUTS in each form.
-import { alignRows, shownAs } from "../common/columns.js";
-import { EffigyError } from "../common/errors.js";
-import type { Effect, Model, SiteName } from "../handlers/effect.js";
-import { checkCall } from "../handlers/run.js";
-import { fetchForeign } from "../tensor/foreign.js";
-import { foldKey, randomKey, resolveSeed } from "../tensor/random/key.js";
-import { resolveBackend } from "./backend-option.js";
-import { findCandidates } from "./centering/candidates.js";
-import { fitFixed, prepareLearning } from "./centering/learn.js";
-import type { Reparam } from "./chain-setup.js";
-import { formatPlain } from "./fit/digits.js";
-import { mcmcOptionNames, type NutsOptions } from "./mcmc/settings.js";
-import { targetWithLatents } from "./model/target.js";
-import { type ModelOptions, runMcmc } from "./sample-posterior.js";
+import { alignRows, shownAs } from "../../common/columns.js";
+import { EffigyError } from "../../common/errors.js";
+import type { Effect, Model, SiteName } from "../../handlers/effect.js";
+import { checkCall } from "../../handlers/run.js";
+import { fetchForeign } from "../../tensor/foreign.js";
+import { foldKey, randomKey, resolveSeed } from "../../tensor/random/key.js";
+import { resolveBackend } from "../backend-option.js";
+import { formatPlain } from "../fit/digits.js";
+import { mcmcOptionNames, type NutsOptions } from "../mcmc/settings.js";
+import { targetWithLatents } from "../model/target.js";
+import { type ModelOptions, runMcmc } from "../sample-posterior.js";
+import type { Reparam } from "../starts/chain-setup.js";
+import { findCandidates } from "./candidates.js";
+import { fitFixed, prepareLearning } from "./learn.js";
 
 const forms = {
   centered: "none",

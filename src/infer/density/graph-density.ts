@@ -1,8 +1,8 @@
-import { gradientNodes } from "../autodiff/transforms.js";
-import type { Backend, Executable } from "../backends/backend.js";
-import { compiling } from "../common/compiling.js";
-import { gradientTime } from "../compiler/cost.js";
-import type { Graph } from "../tensor/graph.js";
+import { gradientNodes } from "../../autodiff/transforms.js";
+import type { Backend, Executable } from "../../backends/backend.js";
+import { compiling } from "../../common/compiling.js";
+import { gradientTime } from "../../compiler/cost.js";
+import type { Graph } from "../../tensor/graph.js";
 import type { Density } from "./density.js";
 import { densityOf } from "./portable-density.js";
 import { prepareDensity } from "./prepare-density.js";

@@ -1,13 +1,13 @@
 // Chains that all fall into one minor mode agree with each other, so no diagnostic of their draws can tell. A climb
 // costs a hundredth of a chain, so we can afford to look from more places than there are chains.
-import { EffigyError } from "../common/errors.js";
-import { foldKey, type Key } from "../tensor/random/key.js";
-import type { Gaussian } from "./centering/shape-estimate.js";
-import type { Density } from "./density.js";
-import { Lbfgs } from "./optimize/lbfgs.js";
-import { CountedDensity, type Work } from "./optimize/work.js";
+import { EffigyError } from "../../common/errors.js";
+import { foldKey, type Key } from "../../tensor/random/key.js";
+import type { Gaussian } from "../centering/shape-estimate.js";
+import type { Density } from "../density/density.js";
+import { Lbfgs } from "../optimize/lbfgs.js";
+import { CountedDensity, type Work } from "../optimize/work.js";
+import type { Target } from "../target.js";
 import { findStarts, readInit } from "./starts.js";
-import type { Target } from "./target.js";
 
 interface Peak extends Gaussian {
   readonly height: number;

@@ -1,6 +1,6 @@
 // Arithmetic on the weights of particles, for every method that has them.
-import { dot } from "../common/vectors.js";
-import type { Rng } from "../tensor/random/rng.js";
+import { dot } from "../../common/vectors.js";
+import type { Rng } from "../../tensor/random/rng.js";
 
 export interface Normalized {
   /** They sum to 1, or are all 0 if `logMean` is −∞. */

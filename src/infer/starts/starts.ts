@@ -1,14 +1,14 @@
 // Finding points to start from, where the density and its gradient are finite.
-import { EffigyError } from "../common/errors.js";
-import { count } from "../common/phrases.js";
-import { readValues } from "../handlers/by-name.js";
-import { isList, tensor, type TensorLike } from "../tensor/convert.js";
-import { foldKey, type Key } from "../tensor/random/key.js";
-import { Rng } from "../tensor/random/rng.js";
-import { Tensor } from "../tensor/tensor.js";
-import type { Density } from "./density.js";
-import { outsideSupport } from "./model/unconstrain.js";
-import type { Target } from "./target.js";
+import { EffigyError } from "../../common/errors.js";
+import { count } from "../../common/phrases.js";
+import { readValues } from "../../handlers/by-name.js";
+import { isList, tensor, type TensorLike } from "../../tensor/convert.js";
+import { foldKey, type Key } from "../../tensor/random/key.js";
+import { Rng } from "../../tensor/random/rng.js";
+import { Tensor } from "../../tensor/tensor.js";
+import type { Density } from "../density/density.js";
+import { outsideSupport } from "../model/unconstrain.js";
+import type { Target } from "../target.js";
 
 type Values<Name extends string> = { readonly [Site in Name]?: TensorLike };
 
