@@ -1,3 +1,4 @@
+import { viewsOf } from "../common/vectors.js";
 import { interpret } from "../tensor/evaluate.js";
 import type { Graph } from "../tensor/graph.js";
 import { totalSize } from "../tensor/shape.js";
@@ -7,8 +8,7 @@ import { hostBackend } from "./host.js";
 
 function packed(nodes: readonly Tensor[]): { all: Float64Array; parts: Float64Array[] } {
   const all = new Float64Array(totalSize(nodes));
-  let end = 0;
-  return { all, parts: nodes.map(({ size }) => all.subarray(end, (end += size))) };
+  return { all, parts: viewsOf(all, nodes) };
 }
 
 export function interpreted(graph: Graph): Executable {

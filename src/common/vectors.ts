@@ -6,6 +6,10 @@ export function dot(a: Float64Array, b: Float64Array): number {
   return sum;
 }
 
+export function addTo(target: Float64Array, added: Float64Array): void {
+  for (let i = 0; i < target.length; i++) target[i] += added[i];
+}
+
 export function addScaled(target: Float64Array, factor: number, added: Float64Array): void {
   for (let i = 0; i < target.length; i++) target[i] += factor * added[i];
 }
@@ -45,4 +49,10 @@ export function pickRows(matrix: Float64Array, width: number, rows: Int32Array):
     for (let k = 0, from = rows[i] * width; k < width; k++) picked[i * width + k] = matrix[from + k];
   }
   return picked;
+}
+
+/** Views of the parts of `values`, which lie end to end. */
+export function viewsOf(values: Float64Array, parts: readonly { readonly size: number }[]): Float64Array[] {
+  let end = 0;
+  return parts.map(({ size }) => values.subarray(end, (end += size)));
 }

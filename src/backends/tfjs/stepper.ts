@@ -1,18 +1,13 @@
 import { EffigyError } from "../../common/errors.js";
+import { viewsOf } from "../../common/vectors.js";
 import type { Graph } from "../../tensor/graph.js";
 import { totalSize } from "../../tensor/shape.js";
-import type { Tensor } from "../../tensor/tensor.js";
 import type { Stepper } from "../backend.js";
 import { Builder } from "./builder.js";
 import type { Device } from "./device.js";
 import { expandForDevice } from "./expand.js";
 import { lowerGraph } from "./lower.js";
 import { type DeviceArray, type Held, type Program, release, type Task } from "./program.js";
-
-function cut(values: Float64Array, nodes: readonly Tensor[]): Float64Array[] {
-  let end = 0;
-  return nodes.map(({ size }) => values.subarray(end, (end += size)));
-}
 
 export function deviceStepper(device: Device, graph: Graph, carried: number): Stepper {
   const [stateInputs, fedInputs] = [graph.inputs.slice(0, carried), graph.inputs.slice(carried)];
@@ -35,9 +30,9 @@ export function deviceStepper(device: Device, graph: Graph, carried: number): St
   function* step(program: Program): Task<void> {
     const uploaded: Held[] = [];
     try {
-      if (written) for (const part of cut(written, stateInputs)) uploaded.push(device.upload(part, [part.length]));
+      if (written) for (const part of viewsOf(written, stateInputs)) uploaded.push(device.upload(part, [part.length]));
       const state = written ? uploaded : outputs.slice(0, carried);
-      const next = yield* program.run([...state, ...cut(feed.slice(), fedInputs)]);
+      const next = yield* program.run([...state, ...viewsOf(feed.slice(), fedInputs)]);
       outputs.forEach(release);
       [outputs, written] = [next as DeviceArray[], undefined];
     } finally {

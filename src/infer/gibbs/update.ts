@@ -1,5 +1,6 @@
 // What the updates of a Gibbs sweep share: the state that they change, and compiled functions of it.
 import type { Backend, Executable } from "../../backends/backend.js";
+import { viewsOf } from "../../common/vectors.js";
 import type { Constraint } from "../../distributions/constraints/constraint.js";
 import { logDensityOf } from "../../handlers/site-density.js";
 import { variable } from "../../tensor/apply.js";
@@ -77,11 +78,6 @@ export interface StateFunction extends Executable {
   readonly results: readonly Float64Array[];
   /** Copies in every input that the state has. */
   load(state: Pick<State, "get">): void;
-}
-
-function viewsOf(values: Float64Array, nodes: readonly Tensor[]): Float64Array[] {
-  let end = 0;
-  return nodes.map(({ size }) => values.subarray(end, (end += size)));
 }
 
 export async function compileOnState(

@@ -1,6 +1,6 @@
 // The particles of a model that can be traced. Each value is a column with a row for each particle.
 import { compiling } from "../../common/compiling.js";
-import { pickRows } from "../../common/vectors.js";
+import { addTo, pickRows } from "../../common/vectors.js";
 import type { Model } from "../../handlers/effect.js";
 import { foldKey } from "../../tensor/random/key.js";
 import { Rng } from "../../tensor/random/rng.js";
@@ -29,10 +29,6 @@ const longestPatience = 64;
 
 function rowsFrom(first: number, count: number): Int32Array {
   return Int32Array.from({ length: count }, (_, i) => first + i);
-}
-
-function addTo(totals: Float64Array, terms: Float64Array): void {
-  for (let i = 0; i < totals.length; i++) totals[i] += terms[i];
 }
 
 function columnOf({ effect, value }: TracedSite, values: Float64Array): Column {

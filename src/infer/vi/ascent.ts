@@ -1,4 +1,5 @@
 // Stochastic gradient ascent as the training loop sees it, and the steps that are taken on this thread.
+import { addTo } from "../../common/vectors.js";
 import { Course } from "./course.js";
 import type { Estimator } from "./estimator.js";
 import type { HostOptimizer } from "./host-optimizer.js";
@@ -42,10 +43,6 @@ export async function advance(ascent: Ascent, end: number, pause: () => Promise<
 /** One failure may be an unlucky draw. Several say that the last step went too far, and each then halves it. */
 export const failuresBeforeRetreat = 3;
 
-function accumulate(totals: Float64Array, values: Float64Array): void {
-  for (let i = 0; i < totals.length; i++) totals[i] += values[i];
-}
-
 export class HostAscent implements Ascent {
   readonly course = new Course();
   readonly position: Float64Array;
@@ -72,8 +69,8 @@ export class HostAscent implements Ascent {
     this.optimizer.update(position, estimator.gradient, this.course.steps);
     this.course.take(estimator.value, 0);
     if (!totals) return;
-    accumulate(totals.position, position);
-    accumulate(totals.gradient, estimator.gradient);
+    addTo(totals.position, position);
+    addTo(totals.gradient, estimator.gradient);
     totals.steps++;
   }
 

@@ -1,5 +1,6 @@
 // Says why the objective or its gradient is not finite.
 import type { Executable } from "../../backends/backend.js";
+import { viewsOf } from "../../common/vectors.js";
 import { interpret } from "../../tensor/evaluate.js";
 import { sortNodes } from "../../tensor/graph.js";
 import { overDraws } from "./estimate-graph.js";
@@ -9,8 +10,7 @@ import type { Objective } from "./objective.js";
 export function diagnoseDraws(objective: Objective, draws: number, { input, output }: Executable): string {
   const { suspects, parameters } = objective;
   const bySite = overDraws(objective.bySite, objective, draws);
-  let end = 0;
-  const columns = interpret(bySite)(bySite.inputs.map(({ size }) => input.subarray(end, (end += size))));
+  const columns = interpret(bySite)(viewsOf(input, bySite.inputs));
   const terms = columns.map((column) => column.find((term) => !Number.isFinite(term)));
   const bad = terms.findIndex((term) => term !== undefined);
   if (bad >= 0) {

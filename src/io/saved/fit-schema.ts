@@ -13,8 +13,22 @@ import type { Trained } from "../../infer/vi/svi-fit.js";
 import { constant } from "../../tensor/apply.js";
 import { type Shape, sizeOf } from "../../tensor/shape.js";
 import type { Tensor } from "../../tensor/tensor.js";
-import { bytes, converted, count, flag, float64s, int32s, list, number, type Schema } from "../../common/schema.js";
-import { checkLength, oneOf, optional, record, text } from "../../common/schema.js";
+import {
+  bytes,
+  checkLength,
+  converted,
+  count,
+  flag,
+  float64s,
+  int32s,
+  list,
+  number,
+  oneOf,
+  optional,
+  record,
+  type Schema,
+  text,
+} from "../../common/schema.js";
 import { diagnostics, warnings } from "./diagnostics-schema.js";
 
 /** `exact` follows from `probabilities`. */

@@ -18,7 +18,7 @@ import type { Mapped } from "../../model/free-site.js";
 export type HalfLayer = (value: Tensor, moved: Tensor, parameters: readonly Tensor[], half: number) => Coupled;
 
 /** Coordinates lie along the last axis. Any axes before it are independent draws. */
-export interface Coupled {
+interface Coupled {
   readonly value: Tensor;
   readonly logStretch: Tensor;
 }
