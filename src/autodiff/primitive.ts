@@ -21,6 +21,7 @@ import {
   type TensorsLike,
   type Tree,
 } from "../tensor/tree.js";
+import { countArguments } from "./arity.js";
 import { atOnePoint } from "./eager-pullback.js";
 import type { Change } from "./forward.js";
 import { formsInInputs, withStrongZeros } from "./linear-form.js";
@@ -131,9 +132,9 @@ export class Primitive {
     }
   }
 
-  private hiddenArgument(): EffigyError {
+  private hiddenArgument(half: "value" | "pullback"): EffigyError {
     return new EffigyError(
-      `The value of ${this.title} uses a tensor from outside that is being differentiated, and runs in JavaScript, so ` +
+      `The ${half} of ${this.title} uses a tensor from outside that is being differentiated, and runs in JavaScript, so ` +
         "that derivative would be lost. Pass the tensor in the argument, and return its cotangent from the pullback.",
     );
   }
@@ -141,7 +142,7 @@ export class Primitive {
   private value(argument: FlatTree<unknown>, x: readonly Tensor[]): FlatTree<unknown> {
     const returned = withTapesSealed(
       () => this.definition.value(argument.rebuild(x)),
-      () => this.hiddenArgument(),
+      () => this.hiddenArgument("value"),
     );
     const result = flattenTree<unknown>(returned);
     if (result.leaves.length > 0) return result;
@@ -154,7 +155,7 @@ export class Primitive {
     const result = this.value(argument, argument.leaves.map(untaped));
     if (result.leaves.every((leaf) => leaf.isConcrete)) return result;
     this.needValues(result.leaves);
-    throw this.hiddenArgument();
+    throw this.hiddenArgument("value");
   }
 
   /** Those who can run on a tape catch this error, and do. */
@@ -201,7 +202,12 @@ export class Primitive {
     this.needValues(argument.leaves);
     const known = result.leaves.every((leaf) => leaf.isConcrete) ? result : this.valueNow(argument);
     const x = argument.leaves.map(untaped);
-    const map: LinearMap = (cotangents) => this.pullback(argument, known, x, known.leaves, cotangents).map(untaped);
+    const map: LinearMap = (cotangents) => {
+      const changes = this.pullback(argument, known, x, known.leaves, cotangents);
+      if (changes.every((change) => change.isConcrete)) return changes;
+      this.needValues(changes);
+      throw this.hiddenArgument("pullback");
+    };
     this.probe(map, known.leaves);
     return { rule: atOnePoint(map, this.title), captured: [] };
   }
@@ -296,9 +302,7 @@ export function primitive<Out extends Tree, In extends Tree = Tensor>(
   };
   checkArity(definition.value.length || 1);
   const f = (...args: [TensorsLike<In>]): Tensors<Out> => {
-    // Array methods such as map also pass an index and the array.
-    const [, index, list] = args as unknown[];
-    checkArity(typeof index === "number" && Array.isArray(list) ? 1 : args.length);
+    checkArity(countArguments(args));
     return made.call(flattenTree<unknown>(args[0] ?? tensor(args[0] as never))) as Tensors<Out>;
   };
   primitives.set(f, made);

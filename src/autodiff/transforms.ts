@@ -11,6 +11,7 @@ import { formatShape, sameShape } from "../tensor/shape.js";
 import { Taped } from "../tensor/taped.js";
 import type { Tensor } from "../tensor/tensor.js";
 import { type FlatTree, flattenTree, type Tensors, type TensorsLike, type Tree } from "../tensor/tree.js";
+import { checkDifferentiable, checkNoMore, ofOneArgument } from "./arity.js";
 import { type Change, pushForward } from "./forward.js";
 import { pullBack } from "./reverse.js";
 import { Tape, untaped } from "./tape.js";
@@ -32,15 +33,6 @@ interface Derivatives {
 interface TracedCall<In, Out> extends Derivatives {
   readonly argument: FlatTree<In>;
   readonly result: FlatTree<Out>;
-}
-
-export function checkDifferentiable(f: (x: never) => unknown): void {
-  checkFunctions("grad((x) => x.square())(3)", f);
-  if (f.length <= 1) return;
-  throw new EffigyError(
-    `A derivative is of a function of one argument, but this one has ${f.length}. Put them in a record: ` +
-      "grad(({ a, b }) => a.mul(b))({ a: 2, b: 3 }).",
-  );
 }
 
 /** The functions that have been found to read their argument, which need not be traced again. */
@@ -128,6 +120,7 @@ export function jvp<Out extends Tree, In extends Tree = Tensor>(
   x: TensorsLike<NoInfer<In>>,
   tangent: TensorsLike<NoInfer<In>>,
 ): [value: Tensors<Out>, tangent: Tensors<Out>] {
+  checkNoMore("jvp(f, x, tangent)", 3, arguments);
   const { argument, result, forward } = traceCall<In, Out>(f, x);
   const values = forward(matching(argument, tangent, "The tangent"));
   return [result.rebuild(values), result.rebuild(values.slice(result.leaves.length))];
@@ -138,6 +131,7 @@ export function vjp<Out extends Tree, In extends Tree = Tensor>(
   f: (x: In) => Out,
   x: TensorsLike<NoInfer<In>>,
 ): [value: Tensors<Out>, pullback: (cotangent: TensorsLike<Out>) => Tensors<In>] {
+  checkNoMore("vjp(f, x)", 2, arguments);
   const { argument, result, values, backward } = traceCall<In, Out>(f, x);
   const pullback = (cotangent: unknown): Tensors<In> =>
     argument.rebuild(backward(matching(result, cotangent, "The cotangent"), false));
@@ -156,7 +150,7 @@ export function valueAndGrad<In extends Tree = Tensor>(
 ): (x: TensorsLike<NoInfer<In>>) => [value: Tensor, gradient: Tensors<NoInfer<In>>] {
   checkDifferentiable(f);
   const tieKey = readTies("a gradient", options);
-  return (x) => {
+  return ofOneArgument((x) => {
     const call = traceCall<In, Tensor>(f, x, tensor);
     const { argument, result } = call;
     const { backward } = tieKey ? onGraph(() => settleTies(call.graph(), tieKey), argument.leaves) : call;
@@ -168,7 +162,7 @@ export function valueAndGrad<In extends Tree = Tensor>(
     }
     const [value, ...gradients] = backward([scalar(1)], true);
     return [value, argument.rebuild(gradients)];
-  };
+  });
 }
 
 /** The gradient of a scalar function, as a function. Its result has the structure of the argument. */
@@ -177,7 +171,7 @@ export function grad<In extends Tree = Tensor>(
   options: GradOptions = {},
 ): (x: TensorsLike<NoInfer<In>>) => Tensors<NoInfer<In>> {
   const both = valueAndGrad(f, options);
-  return (x) => both(x)[1];
+  return ofOneArgument((x) => both(x)[1]);
 }
 
 /** The Hessian of a scalar function at `x`, times `vector`, for the cost of a few gradients. */
@@ -186,6 +180,7 @@ export function hvp<In extends Tree = Tensor>(
   x: TensorsLike<NoInfer<In>>,
   vector: TensorsLike<NoInfer<In>>,
 ): Tensors<In> {
+  checkNoMore("hvp(f, x, vector)", 3, arguments);
   checkFunctions("hvp(f, x, vector)", f);
   const { argument, result, forward } = traceCall<In, In>(grad(f) as (x: In) => unknown, x);
   return result.rebuild(forward(matching(argument, vector, "The vector")).slice(result.leaves.length));

@@ -1,6 +1,7 @@
 // Derivatives against finite differences. All the elements are tried in a few dozen random directions, and a direction
 // that disagrees is halved until one element is left.
-import { checkDifferentiable, grad, jvp } from "../autodiff/transforms.js";
+import { checkDifferentiable } from "../autodiff/arity.js";
+import { grad, jvp } from "../autodiff/transforms.js";
 import { EffigyError } from "../common/errors.js";
 import { checkBetween, checkInteger, checkOptions } from "../common/options.js";
 import { constant, scalar } from "../tensor/apply.js";

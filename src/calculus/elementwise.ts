@@ -1,5 +1,6 @@
 // A user's scalar function as formulas, which are differentiated in forward mode, element by element, whatever mode
 // the program around them is in (Revels et al. 2018, "Dynamic automatic differentiation of GPU broadcast kernels").
+import { checkNoMore } from "../autodiff/arity.js";
 import { EffigyError, withContext } from "../common/errors.js";
 import { checkFunctions } from "../common/options.js";
 import { mapGraph } from "../compiler/batch.js";
@@ -52,6 +53,7 @@ function batched(graph: Graph, args: readonly Tensor[], shape: Shape): Tensor[] 
 export function elementwise<Out extends Tree, Args extends Tensor[] = Tensor[]>(
   f: (...args: Args) => Out,
 ): (...args: { [K in keyof Args]: TensorLike }) => Tensors<Out> {
+  checkNoMore("elementwise(f)", 1, arguments);
   checkFunctions("elementwise((a, b) => a.mul(b))(xs, ys)", f);
   let last: { body: Graph; formulas: Formula[] } | undefined;
   return (...given) => {

@@ -1,7 +1,8 @@
 // The Gauss-Newton curvature of a likelihood in its function's argument.
+import { checkDifferentiable, ofOneArgument } from "../autodiff/arity.js";
 import { curvatureDiagonal, type CurvatureSource, planPasses } from "../autodiff/observations/gauss-newton.js";
 import { findLayers, type Layers } from "../autodiff/observations/kronecker.js";
-import { checkDifferentiable, traceCall } from "../autodiff/transforms.js";
+import { traceCall } from "../autodiff/transforms.js";
 import { EffigyError } from "../common/errors.js";
 import { listNames } from "../common/names.js";
 import { checkBoolean, checkInteger, checkOptions } from "../common/options.js";
@@ -85,7 +86,7 @@ export function gaussNewton<In extends Tree = Tensor>(
   checkInteger('The option "draws"', options.draws ?? 1, 1);
   if (options.key !== undefined) checkKey(options.key);
   else if (options.draws !== undefined) throw new EffigyError('The option "draws" needs a key: key: randomKey(1).');
-  return (x) => {
+  return ofOneArgument((x) => {
     let traced: CurvatureSource[] = [];
     const { argument, graph } = traceCall<In, Tensor[]>(likelihood, x, (returned) =>
       (traced = sourcesOf(returned, options)).flatMap(({ output, root }) => [output, root]),
@@ -105,5 +106,5 @@ export function gaussNewton<In extends Tree = Tensor>(
       return rows ? { diagonal, factors: { rows, columns } } : { diagonal };
     });
     return argument.rebuild(results as never) as never;
-  };
+  });
 }

@@ -1,6 +1,7 @@
 // Hessians as tensor expressions: the gradient's graph is swept forwards with terms (structure/) for tangents.
 // Where that finds no rule, or would cost more, the Hessian is the Jacobian of the gradient.
-import { checkDifferentiable, grad, traceCall } from "../autodiff/transforms.js";
+import { checkDifferentiable, checkNoMore, ofOneArgument } from "../autodiff/arity.js";
+import { grad, traceCall } from "../autodiff/transforms.js";
 import { EffigyError } from "../common/errors.js";
 import { costOfGraph } from "../compiler/cost.js";
 import { simplify } from "../compiler/simplify.js";
@@ -81,8 +82,9 @@ class Gradient {
 export function hessian<In extends Tree = Tensor>(
   f: (x: In) => TensorLike,
 ): (x: TensorsLike<NoInfer<In>>) => Blocks<Tensors<NoInfer<In>>, Tensors<NoInfer<In>>> {
+  checkNoMore("hessian(f)", 1, arguments);
   checkDifferentiable(f);
-  return (x) => {
+  return ofOneArgument((x) => {
     const { argument, graph } = traceCall<In, In>(grad(f) as (x: In) => unknown, x);
     const { inputs } = graph();
     const gradient = new Gradient(graph(), argument.leaves);
@@ -99,7 +101,7 @@ export function hessian<In extends Tree = Tensor>(
     gradient.columnsByProducts(others).forEach((blocks, j) => columns.set(others[j], blocks));
     const rows = inputs.map((_, i) => argument.rebuild(inputs.map((input) => columns.get(input)![i])) as Tensor);
     return argument.rebuild(rows) as never;
-  };
+  });
 }
 
 /**
@@ -107,8 +109,9 @@ export function hessian<In extends Tree = Tensor>(
  * be used where the whole matrix would not fit. One that has no such form is held in full.
  */
 export function structuredHessian(f: (x: Tensor) => TensorLike): (x: TensorLike) => StructuredHessian {
+  checkNoMore("structuredHessian(f)", 1, arguments);
   checkDifferentiable(f);
-  return (x) => {
+  return ofOneArgument((x) => {
     if (x?.constructor === Object) {
       throw new EffigyError("structuredHessian takes one tensor, not a record. Close over the others, or use hessian.");
     }
@@ -132,5 +135,5 @@ export function structuredHessian(f: (x: Tensor) => TensorLike): (x: TensorLike)
       links: term.links.map(({ target, index }) => ({ target, index: known(index) })),
     }));
     return new StructuredHessian(atPoint, input.shape);
-  };
+  });
 }

@@ -1,5 +1,6 @@
 // Whole matrices of derivatives. The function is linearized once, and the linear map is batched over unit vectors.
-import { checkDifferentiable, traceCall } from "../autodiff/transforms.js";
+import { checkDifferentiable, checkNoMore, ofOneArgument } from "../autodiff/arity.js";
+import { traceCall } from "../autodiff/transforms.js";
 import { mapGraph } from "../compiler/batch.js";
 import { rowsOf } from "../compiler/batch-rules.js";
 import { elementwise } from "../tensor/apply.js";
@@ -74,8 +75,9 @@ function onUnitVectors(linear: Graph): Tensor[] {
 export function jacobian<Out extends Tree, In extends Tree = Tensor>(
   f: (x: In) => Out,
 ): (x: TensorsLike<NoInfer<In>>) => Blocks<Tensors<Out>, Tensors<NoInfer<In>>> {
+  checkNoMore("jacobian(f)", 1, arguments);
   checkDifferentiable(f);
-  return (x) => {
+  return ofOneArgument((x) => {
     const { argument, result, forward, backward } = traceCall<In, Out>(f, x);
     const isForward = countElements(argument.leaves) <= countElements(result.leaves);
     const seeded = isForward ? argument.leaves : result.leaves;
@@ -94,5 +96,5 @@ export function jacobian<Out extends Tree, In extends Tree = Tensor>(
       }),
     );
     return result.rebuild(blocks.map((row) => argument.rebuild(row) as Tensor)) as never;
-  };
+  });
 }

@@ -1,4 +1,5 @@
 // A function traced once for each form of its arguments, and run as WebAssembly.
+import { checkNoMore } from "../autodiff/arity.js";
 import { compiling } from "../common/compiling.js";
 import { describeValue, EffigyError } from "../common/errors.js";
 import { checkFunctions } from "../common/options.js";
@@ -125,6 +126,7 @@ function runnerFor(f: Call, leaves: readonly Tensor[], args: readonly unknown[])
 export function jit<Out extends Tree, Args extends unknown[] = Tensor[]>(
   f: (...args: Args) => Out,
 ): (...args: { [K in keyof Args]: Argument<Args[K]> }) => Tensors<Out> {
+  checkNoMore("jit(f)", 1, arguments);
   checkFunctions("jit((x) => x.square())(3)", f);
   const forms = new Map<string, Runner>();
   const inline = uncompiled(f as Call);

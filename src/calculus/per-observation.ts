@@ -1,7 +1,8 @@
 // The gradients of a function that returns one loss for each observation, from one backward pass.
+import { checkDifferentiable, checkNoMore, ofOneArgument } from "../autodiff/arity.js";
 import { findMeetings, type Meetings } from "../autodiff/observations/meetings.js";
 import { gradientRows, squaredGradients, summedGradients } from "../autodiff/observations/statistics.js";
-import { checkDifferentiable, traceCall } from "../autodiff/transforms.js";
+import { traceCall } from "../autodiff/transforms.js";
 import { EffigyError } from "../common/errors.js";
 import { ones, range, tensor, type TensorLike } from "../tensor/convert.js";
 import { callGraph } from "../tensor/graph.js";
@@ -54,19 +55,21 @@ function fromOnePass<In>(
 export function gradEach<In extends Tree = Tensor>(
   f: (x: In) => TensorLike,
 ): (x: TensorsLike<NoInfer<In>>) => Tensors<NoInfer<In>> {
+  checkNoMore("gradEach(f)", 1, arguments);
   checkDifferentiable(f);
-  return (x) => {
+  return ofOneArgument((x) => {
     const [argument, rows] = fromOnePass("gradEach", f, x, gradientRows);
     return argument.rebuild(rows);
-  };
+  });
 }
 
 /** The mean, variance and norms of what `gradEach` gives, without storing it. */
 export function gradStats<In extends Tree = Tensor>(
   f: (x: In) => TensorLike,
 ): (x: TensorsLike<NoInfer<In>>) => GradientStatistics<Tensors<NoInfer<In>>> {
+  checkNoMore("gradStats(f)", 1, arguments);
   checkDifferentiable(f);
-  return (x) => {
+  return ofOneArgument((x) => {
     const [argument, [losses, norms, ...moments]] = fromOnePass("gradStats", f, x, (meetings, terms, output) => {
       const squares = squaredGradients(meetings, terms);
       const means = summedGradients(meetings, terms).map((sum) => sum.div(output.size));
@@ -75,5 +78,5 @@ export function gradStats<In extends Tree = Tensor>(
     });
     const variance = argument.rebuild(moments.slice(argument.leaves.length));
     return { losses, mean: argument.rebuild(moments), variance, norms };
-  };
+  });
 }

@@ -1,6 +1,8 @@
 import fc from "fast-check";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { checkGrad, grad, hessian, hvp, jacobian, jit, jvp, vjp, vmap } from "effigy-ppl/autodiff";
+import { elementwise, gaussNewton, gradEach, gradStats, primitive } from "effigy-ppl/autodiff";
+import { structuredHessian, valueAndGrad } from "effigy-ppl/autodiff";
 import { compile, EffigyError, explain, factor, Normal, observe, range, sample, scan, stack } from "../../src/index.js";
 import { tensor, whileLoop } from "../../src/index.js";
 import { expectClose, randomTensor, rngFor } from "../support/numeric.js";
@@ -176,6 +178,29 @@ describe("a matrix that a loop multiplies by has the gradient of the unrolled lo
   });
 });
 
+describe("an argument too many is never dropped", () => {
+  const scaled = (x, by = 2) => x.mul(by);
+  const derivatives = [grad, valueAndGrad, jacobian, hessian, structuredHessian, gradEach, gradStats, gaussNewton];
+
+  test("by a derivative", () => {
+    for (const derivative of derivatives) expect(() => derivative(scaled)(1, 5)).toThrow(/one argument, but got 2/);
+    expect(() => grad(scaled)(1, 0, [5])).toThrow(/one argument, but got 3/);
+    expect(() => vmap(grad(scaled))([1], [5])).toThrow(/one argument, but got 2/);
+  });
+
+  test("by a transform", () => {
+    for (const transform of [jacobian, hessian, structuredHessian, gradEach, gradStats, jit, elementwise])
+      expect(() => transform(scaled, { ties: "clarke" })).toThrow(/takes no options/);
+    for (const call of [() => vjp(scaled, 1, 5), () => jvp(scaled, 1, 1, 5), () => hvp(scaled, 1, 1, 5)])
+      expect(call).toThrow(/further arguments/);
+  });
+
+  test("but those that an array's map adds do not count", () => {
+    const [slope] = [scaled].map(jacobian);
+    expect(plain([1, 7].map(slope))).toEqual([2, 2]);
+  });
+});
+
 describe("checkGrad", () => {
   test.each([
     ["records, to the third order", ({ a, b }) => [a.mul(b).tanh(), a.lgamma()], { a: 2, b: [0, 0.4] }, 3],
@@ -215,6 +240,12 @@ describe("checkGrad", () => {
   ])("names %s", (_, f, x, message) => {
     expect(() => checkGrad(f, x, { order: 2 })).toThrow(EffigyError);
     expect(() => checkGrad(f, x, { order: 2 })).toThrow(message);
+  });
+
+  test("finds an error that only forward mode has", () => {
+    // Forward mode calls a pullback that is not plainly linear on unit vectors, and only there is this one wrong.
+    const f = primitive({ value: (x) => x, pullback: (g) => g.mul(g.equal(0).any().add(1)) });
+    expect(() => checkGrad((x) => f(x).sum(), [1, 2])).toThrow(/is 2 in forward mode/);
   });
 
   test("checks its options", () => {

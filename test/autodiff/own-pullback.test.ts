@@ -196,6 +196,8 @@ describe("primitives that read values in JavaScript", () => {
     }
     const scaled = (w) => primitive({ value: (x) => x.item(), pullback: (g) => g.item() * w.item() })(w);
     expectClose(grad(scaled)(5), 5);
+    const slope = (w) => grad(primitive({ value: (x) => x, pullback: (g) => w.mul(g.item()) }))(1);
+    expect(() => grad(slope)(2)).toThrow(/The pullback .* uses a tensor from outside/);
   });
 
   test("fit by nuts", async () => {
