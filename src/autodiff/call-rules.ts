@@ -7,7 +7,7 @@ import { buildLoop } from "../tensor/loop.js";
 import type { OwnPullback } from "../tensor/primitives.js";
 import { mulOrZero } from "../tensor/special/elementary.js";
 import type { Tensor } from "../tensor/tensor.js";
-import { addChanges, type Change } from "./forward.js";
+import { addChanges, type Change, orZeros } from "./forward.js";
 import { formsInInputs } from "./linear-form.js";
 import { pullBack } from "./reverse.js";
 
@@ -51,6 +51,6 @@ export function callTangents(pullback: OwnPullback, node: Tensor, [, ...tangents
   const nothing = inputs.map(({ shape }) => zeros(shape));
   const changes = formsInInputs(map).includes("other")
     ? transposeByElements(map, seeds)
-    : callGraph({ inputs, outputs: pullBack(map, seeds).map((change, i) => change ?? nothing[i]) }, nothing);
+    : callGraph({ inputs, outputs: orZeros(pullBack(map, seeds), inputs) }, nothing);
   return [undefined, ...changes.map((change) => change.reshape([1, ...change.shape]))];
 }

@@ -3,13 +3,12 @@ import { EffigyError } from "../common/errors.js";
 import { apply, constant, scalar } from "../tensor/apply.js";
 import { range, zeros } from "../tensor/convert.js";
 import { defineFormula } from "../tensor/formula.js";
+import { totalSize } from "../tensor/shape.js";
 import type { Tensor } from "../tensor/tensor.js";
 import { addChanges } from "./forward.js";
 import type { LinearMap } from "./linearity.js";
 
 const mostEntries = 2 ** 24;
-
-const sizeOfAll = (leaves: readonly Tensor[]): number => leaves.reduce((total, { size }) => total + size, 0);
 
 /** For each result and each argument, a block with a row for each of the result's elements. */
 function jacobianBlocks(map: LinearMap, x: readonly Tensor[], y: readonly Tensor[]): Tensor[][] {
@@ -49,10 +48,10 @@ export function atOnePoint(
       return changes.map((change) => change.mul(one));
     };
     if (cotangents.every((part) => part.isConcrete)) return timesOne(map(cotangents));
-    if (sizeOfAll(x) * sizeOfAll(y) > mostEntries) {
+    if (totalSize(x) * totalSize(y) > mostEntries) {
       throw new EffigyError(
         `The pullback of ${title} reads values in JavaScript, so this derivative needs its whole Jacobian, which is too ` +
-          `large: ${sizeOfAll(y)} by ${sizeOfAll(x)}. Use grad or vjp, or write the pullback in tensor operations.`,
+          `large: ${totalSize(y)} by ${totalSize(x)}. Use grad or vjp, or write the pullback in tensor operations.`,
       );
     }
     const rows = (blocks ??= jacobianBlocks(map, x, y));

@@ -15,6 +15,11 @@ import { isDifferentiable, type PointwiseKind, propagate, sensitivity } from "./
 /** A tangent or a cotangent. Zero is left out, so that it costs nothing. */
 export type Change = Tensor | undefined;
 
+/** The changes of some tensors, with those that were left out written as zeros. */
+export function orZeros(changes: readonly Change[], like: readonly Tensor[]): Tensor[] {
+  return like.map(({ shape }, i) => changes[i] ?? zeros(shape));
+}
+
 export function addChanges(...changes: Change[]): Change {
   return changes.reduce((sum, change) => (sum && change ? sum.add(change) : (sum ?? change)), undefined);
 }
@@ -43,11 +48,7 @@ const tangentRules: Rules<[node: Tensor, tangents: Change[]], Change, Exclude<De
   gather: linear,
   scatter: linear,
   cumsum: linear,
-  concat: (op, { inputs }, tangents) =>
-    apply(
-      op,
-      tangents.map((tangent, i) => tangent ?? zeros(inputs[i].shape)),
-    ),
+  concat: (op, { inputs }, tangents) => apply(op, orZeros(tangents, inputs)),
   reduce(op, node, tangents) {
     if (op.name === "sum") return linear(op, node, tangents);
     const largest = node.inputs[0].equal(node);

@@ -7,7 +7,7 @@ import { buildLoop, loopResults, splitLoopInputs, splitLoopResults, takesEverySt
 import type { Loop } from "../tensor/primitives.js";
 import type { Tensor } from "../tensor/tensor.js";
 import { callCotangents, callTangents } from "./call-rules.js";
-import { addChanges, type Change, pushForward } from "./forward.js";
+import { addChanges, type Change, orZeros, pushForward } from "./forward.js";
 import { pullBack } from "./reverse.js";
 
 function present(changes: readonly Change[]): Tensor[] {
@@ -17,10 +17,6 @@ function present(changes: readonly Change[]): Tensor[] {
 /** Undoes `present`: takes from the front of `values` one for each place of `pattern` that is filled. */
 function takeInto(pattern: readonly unknown[], values: Tensor[]): Change[] {
   return Array.from(pattern, (filled) => (filled ? values.shift() : undefined));
-}
-
-function orZeros(changes: readonly Change[], like: readonly Tensor[]): Tensor[] {
-  return like.map((tensor, i) => changes[i] ?? zeros(tensor.shape));
 }
 
 function standIns(pattern: readonly unknown[], like: readonly Tensor[]): Change[] {

@@ -11,7 +11,7 @@ import type { Tensor } from "../tensor/tensor.js";
 import { pushForward } from "./forward.js";
 
 /** How a change in one operand reaches the result. */
-export interface Sensitivity {
+interface Sensitivity {
   readonly times?: Tensor;
   /** Passes the change only where the condition is as given, and nothing, not even NaN, elsewhere. */
   readonly only?: readonly [condition: Tensor, is: boolean];

@@ -10,7 +10,7 @@ import { closeBody } from "../tensor/loop.js";
 import type { OwnPullback } from "../tensor/primitives.js";
 import { UnknownValueError } from "../tensor/read.js";
 import { formatShape, sameShape } from "../tensor/shape.js";
-import { Taped } from "../tensor/taped.js";
+import { hasValue } from "../tensor/taped.js";
 import type { Tensor } from "../tensor/tensor.js";
 import {
   type FlatTree,
@@ -23,14 +23,14 @@ import {
 } from "../tensor/tree.js";
 import { countArguments } from "./arity.js";
 import { atOnePoint } from "./eager-pullback.js";
-import type { Change } from "./forward.js";
+import { type Change, orZeros } from "./forward.js";
 import { formsInInputs, withStrongZeros } from "./linear-form.js";
 import { genericValues, linearityError, type LinearMap } from "./linearity.js";
 import { pullBack } from "./reverse.js";
 import { untaped, withTapesSealed } from "./tape.js";
 
 /** A function and its reverse-mode derivative. The argument and the result are each a tensor, or a record of them. */
-export interface PrimitiveDefinition<In extends Tree, Out extends Tree> {
+interface PrimitiveDefinition<In extends Tree, Out extends Tree> {
   /** What errors call it. */
   readonly name?: string;
   readonly value: (x: In) => Out;
@@ -47,7 +47,6 @@ type Closure = ReturnType<typeof closeBody>;
 /** The cotangents of a call's arguments. `captured` stands for the unknowns that the pullback uses. */
 type Rule = (x: Tensor[], y: readonly Tensor[], cotangents: readonly Tensor[], captured: Tensor[]) => Tensor[];
 
-const hasValue = (x: Tensor): boolean => x.isConcrete || x.op instanceof Taped;
 const shapesOf = (leaves: readonly Tensor[]): Tensor["shape"][] => leaves.map(({ shape }) => shape);
 
 function nameLeaf(tree: FlatTree<unknown>, index: number): string {
@@ -66,7 +65,7 @@ interface Halves {
   readonly pullback: (cotangent: unknown, x: unknown, y: unknown) => unknown;
 }
 
-export class Primitive {
+class Primitive {
   readonly title: string;
   private readonly definition: Halves;
   /** The halves that have been found to read values, which need not be traced again. */
@@ -272,9 +271,7 @@ function ownPullback(rule: Rule, arity: number, value: Graph): OwnPullback {
     if (places.length === 0) return changes;
     const seeds = cotangents.map(({ shape }) => variable(shape, "a cotangent"));
     const inputs = places.map((i) => value.inputs[i]);
-    const outputs = pullBack({ inputs, outputs: value.outputs }, seeds).map(
-      (change, k) => change ?? zeros(inputs[k].shape),
-    );
+    const outputs = orZeros(pullBack({ inputs, outputs: value.outputs }, seeds), inputs);
     const pulled = callGraph({ inputs: [...value.inputs, ...seeds], outputs }, [...ofValue, ...cotangents]);
     places.forEach((i, k) => (changes[i] = pulled[k]));
     return changes;

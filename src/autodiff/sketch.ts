@@ -16,7 +16,7 @@ import type { Tensor } from "../tensor/tensor.js";
 import { propagate, sensitivity } from "./partials.js";
 import { cotangentRules, withoutNaN } from "./reverse.js";
 
-export interface SketchPlan {
+interface SketchPlan {
   /** The share of each row that is kept. */
   readonly share: number;
   /** A tensor with no more rows than this has no axis of examples, and is kept whole. */

@@ -4,15 +4,15 @@
 import { EffigyError } from "../common/errors.js";
 import { checkFunctions } from "../common/options.js";
 import { scalar, variable } from "../tensor/apply.js";
-import { tensor, type TensorLike, zeros } from "../tensor/convert.js";
+import { tensor, type TensorLike } from "../tensor/convert.js";
 import { callGraph, type Graph, tracing } from "../tensor/graph.js";
 import { UnknownValueError } from "../tensor/read.js";
 import { formatShape, sameShape } from "../tensor/shape.js";
-import { Taped } from "../tensor/taped.js";
+import { hasValue } from "../tensor/taped.js";
 import type { Tensor } from "../tensor/tensor.js";
 import { type FlatTree, flattenTree, type Tensors, type TensorsLike, type Tree } from "../tensor/tree.js";
 import { checkDifferentiable, checkNoMore, ofOneArgument } from "./arity.js";
-import { type Change, pushForward } from "./forward.js";
+import { type Change, orZeros, pushForward } from "./forward.js";
 import { pullBack } from "./reverse.js";
 import { Tape, untaped } from "./tape.js";
 import { graphOfTape } from "./tape-graph.js";
@@ -49,14 +49,14 @@ export function traceCall<In, Out>(
   const argument = flattenTree(x as In);
   const call = (inputs: readonly Tensor[]): FlatTree<Out> =>
     flattenTree(convert(tracing(() => f(argument.rebuild(inputs) as In)) as never));
-  const hasValue = argument.leaves.every((leaf) => leaf.isConcrete || leaf.op instanceof Taped);
-  if (!(hasValue && readers.has(f))) {
+  const isReadable = argument.leaves.every(hasValue);
+  if (!(isReadable && readers.has(f))) {
     try {
       const inputs = argument.leaves.map(({ shape }) => variable(shape, "the argument being differentiated"));
       const result = call(inputs);
       return { argument, result, ...onGraph(() => ({ inputs, outputs: result.leaves }), argument.leaves) };
     } catch (error) {
-      if (!(error instanceof UnknownValueError && hasValue)) throw error;
+      if (!(error instanceof UnknownValueError && isReadable)) throw error;
       readers.add(f);
     }
   }
@@ -75,9 +75,9 @@ function onGraph(graphOf: () => Graph, point: readonly Tensor[]): Derivatives {
   return {
     graph: () => (made ??= graphOf()),
     values: () => at(({ outputs }) => outputs),
-    forward: (tangents) => at((graph) => [...graph.outputs, ...filled(pushForward(graph, tangents), graph.outputs)]),
+    forward: (tangents) => at((graph) => [...graph.outputs, ...orZeros(pushForward(graph, tangents), graph.outputs)]),
     backward: (cotangents, withValues) =>
-      at((graph) => [...(withValues ? graph.outputs : []), ...filled(pullBack(graph, cotangents), graph.inputs)]),
+      at((graph) => [...(withValues ? graph.outputs : []), ...orZeros(pullBack(graph, cotangents), graph.inputs)]),
   };
 }
 
@@ -97,10 +97,6 @@ function onTape(tape: Tape, recorded: Graph, point: readonly Tensor[]): Derivati
       return [...(withValues ? values() : []), ...sweep(tape, seeds, inputs)];
     },
   };
-}
-
-function filled(changes: readonly Change[], like: readonly Tensor[]): Tensor[] {
-  return like.map((leaf, i) => changes[i] ?? zeros(leaf.shape));
 }
 
 function matching<T>(tree: FlatTree<T>, other: unknown, what: string): Tensor[] {
@@ -140,7 +136,7 @@ export function vjp<Out extends Tree, In extends Tree = Tensor>(
 
 /** The gradient of a graph's one scalar output in each of its inputs. */
 export function gradientNodes(graph: Graph): Tensor[] {
-  return filled(pullBack(graph, [scalar(1)]), graph.inputs);
+  return orZeros(pullBack(graph, [scalar(1)]), graph.inputs);
 }
 
 /** For a function with a scalar result: its value and its gradient, which has the structure of the argument. */

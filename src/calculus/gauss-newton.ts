@@ -17,7 +17,7 @@ import type { Tensors, TensorsLike, Tree } from "../tensor/tree.js";
 import type { Blocks } from "./jacobian.js";
 
 /** The options of `gaussNewton`. */
-export interface GaussNewtonOptions {
+interface GaussNewtonOptions {
   /** True adds Kronecker factors for each matrix of weights. Default false. */
   readonly kronecker?: boolean;
   /** With a key, the curvature is estimated from draws of the likelihood, at one backward pass for each. */
@@ -27,7 +27,7 @@ export interface GaussNewtonOptions {
 }
 
 /** The curvature in one leaf of the argument. */
-export interface CurvatureBlock {
+interface CurvatureBlock {
   /** It has the leaf's shape. */
   readonly diagonal: Tensor;
   /** For weights W: the curvature between `W[i, j]` and `W[k, l]` is about `rows[i, k] × columns[j, l]`. */

@@ -9,6 +9,7 @@ import { variable } from "../tensor/apply.js";
 import { labelled, type Labelled } from "../tensor/contraction.js";
 import { tensor, type TensorLike } from "../tensor/convert.js";
 import { callGraph, Copies, dependentNodes, type Graph, sortNodes } from "../tensor/graph.js";
+import { totalSize } from "../tensor/shape.js";
 import type { Tensor } from "../tensor/tensor.js";
 import type { Tensors, TensorsLike, Tree } from "../tensor/tree.js";
 import { type Blocks, jacobian } from "./jacobian.js";
@@ -53,10 +54,9 @@ class Gradient {
     finish: (terms: Term[], output: Tensor, budget: Budget) => Block,
   ): Block[] | undefined {
     const { outputs } = this.simple;
-    const total = (nodes: readonly Tensor[]): number => nodes.reduce((sum, { size }) => sum + size, 0);
-    const entries = input.size * total(outputs);
+    const entries = input.size * totalSize(outputs);
     const work = 2 ** 20 + 4 * (input.size * costOfGraph(this.simple) + entries);
-    const budget = new Budget(work, 2 ** 24 + 8 * (total(sortNodes(outputs)) + Math.min(entries, 2 ** 26)));
+    const budget = new Budget(work, 2 ** 24 + 8 * (totalSize(sortNodes(outputs)) + Math.min(entries, 2 ** 26)));
     return attempt(() => jacobianTerms(input, outputs, budget).map((terms, i) => finish(terms, outputs[i], budget)));
   }
 

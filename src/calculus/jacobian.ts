@@ -9,7 +9,7 @@ import { range, zeros } from "../tensor/convert.js";
 import { dependentNodes, type Graph, traceGraph } from "../tensor/graph.js";
 import { sliceAxis } from "../tensor/indexing.js";
 import { loopResultShapes } from "../tensor/loop.js";
-import { sizeOf } from "../tensor/shape.js";
+import { sizeOf, totalSize } from "../tensor/shape.js";
 import type { Tensor } from "../tensor/tensor.js";
 import type { Tensors, TensorsLike, Tree } from "../tensor/tree.js";
 
@@ -22,10 +22,6 @@ export type Blocks<Outer, Inner> = Outer extends Tensor
 
 /** The most intermediate numbers in one batch, 32 MiB of them, unless a single unit vector needs more. */
 const mostNumbers = 2 ** 22;
-
-function countElements(leaves: readonly Tensor[]): number {
-  return leaves.reduce((total, { size }) => total + size, 0);
-}
 
 /** The numbers that computing some nodes can hold at once. */
 function countNumbers(nodes: readonly Tensor[]): number {
@@ -46,7 +42,7 @@ function withStarts(leaves: readonly Tensor[]): [leaf: Tensor, start: number][] 
 
 /** What a linear map makes of each unit vector: for each output, a row for each element of the inputs. */
 function onUnitVectors(linear: Graph): Tensor[] {
-  const count = countElements(linear.inputs);
+  const count = totalSize(linear.inputs);
   if (count === 0) return linear.outputs.map(({ shape }) => zeros([0, ...shape]));
   const perRow = countNumbers([...linear.inputs, ...dependentNodes(linear)]);
   const batches = Math.ceil(count / Math.max(1, Math.floor(mostNumbers / perRow)));
@@ -79,7 +75,7 @@ export function jacobian<Out extends Tree, In extends Tree = Tensor>(
   checkDifferentiable(f);
   return ofOneArgument((x) => {
     const { argument, result, forward, backward } = traceCall<In, Out>(f, x);
-    const isForward = countElements(argument.leaves) <= countElements(result.leaves);
+    const isForward = totalSize(argument.leaves) <= totalSize(result.leaves);
     const seeded = isForward ? argument.leaves : result.leaves;
     const shapes = seeded.map(({ shape }) => shape);
     const rows = onUnitVectors(

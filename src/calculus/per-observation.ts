@@ -11,7 +11,7 @@ import type { Tensor } from "../tensor/tensor.js";
 import type { FlatTree, Tensors, TensorsLike, Tree } from "../tensor/tree.js";
 
 /** What `gradStats` says of the observations' gradients. `mean` and `variance` have the structure of the argument. */
-export interface GradientStatistics<Gradient> {
+interface GradientStatistics<Gradient> {
   /** What the function returned. */
   readonly losses: Tensor;
   readonly mean: Gradient;

@@ -1,9 +1,8 @@
 // What a one-step method must give the solver, and the arithmetic that the methods share.
-import { type Change, pushForward } from "../autodiff/forward.js";
+import { type Change, orZeros, pushForward } from "../autodiff/forward.js";
 import { callBatched } from "../compiler/batch.js";
 import { rowsOf } from "../compiler/batch-rules.js";
 import { variable } from "../tensor/apply.js";
-import { zeros } from "../tensor/convert.js";
 import { traceGraph } from "../tensor/graph.js";
 import type { Tensor } from "../tensor/tensor.js";
 import type { Parts } from "./system.js";
@@ -49,7 +48,7 @@ export function withTangents(
   const shapes = args.map(({ shape }) => shape);
   const graph = traceGraph(shapes, "a value inside odeint", (inputs) => [...f(inputs)]);
   const seeds = tangents.map((tangent, i) => tangent && variable(shapes[i], "a derivative inside odeint"));
-  const changes = pushForward(graph, seeds).map((change, i) => change ?? zeros(graph.outputs[i].shape));
+  const changes = orZeros(pushForward(graph, seeds), graph.outputs);
   const both = {
     inputs: [...graph.inputs, ...seeds.filter((seed) => seed !== undefined)],
     outputs: [...graph.outputs, ...changes],

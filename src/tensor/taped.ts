@@ -31,6 +31,11 @@ export class Taped {
   }
 }
 
+/** Whether JavaScript can read it. */
+export function hasValue(x: Tensor): boolean {
+  return x.isConcrete || x.op instanceof Taped;
+}
+
 /** The tape that records an operation on `operands`, unless one of them has no value. */
 export function tapeOf(operands: readonly Tensor[]): Recorder | undefined {
   let newest: Recorder | undefined;

@@ -7,6 +7,7 @@ import { diagPart } from "../../tensor/linalg.js";
 import { isElementwise } from "../../tensor/primitives.js";
 import { where } from "../../tensor/select.js";
 import type { Tensor } from "../../tensor/tensor.js";
+import { orZeros } from "../forward.js";
 import { pullBack } from "../reverse.js";
 import type { Passes } from "./gauss-newton.js";
 import type { Meeting, Product } from "./meetings.js";
@@ -154,5 +155,5 @@ export function findLayers(inputs: readonly Tensor[], all: readonly Passes[], wi
     { inputs, outputs },
     outputs.map(({ shape }) => ones(shape)),
   );
-  return { layers, gains: gains.map((gain, i) => gain ?? zeros(inputs[i].shape)) };
+  return { layers, gains: orZeros(gains, inputs) };
 }

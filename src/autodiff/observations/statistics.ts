@@ -6,7 +6,7 @@ import type { Graph } from "../../tensor/graph.js";
 import { where } from "../../tensor/select.js";
 import { mulOrZero } from "../../tensor/special/elementary.js";
 import type { Tensor } from "../../tensor/tensor.js";
-import { type Change, pushForward } from "../forward.js";
+import { type Change, orZeros, pushForward } from "../forward.js";
 import { activeNodes, pullBack } from "../reverse.js";
 import type { Meeting, Meetings } from "./meetings.js";
 import { followOwners, several } from "./owners.js";
@@ -74,7 +74,7 @@ function partFrom(inputs: readonly Tensor[], list: readonly Meeting[], terms: re
 }
 
 function toParameters(part: Part, cotangents: readonly Change[]): Tensor[] {
-  return pullBack(part, cotangents).map((each, i) => each ?? zeros(part.inputs[i].shape));
+  return orZeros(pullBack(part, cotangents), part.inputs);
 }
 
 /** Goes through the observations in a loop, which holds one gradient at a time. */
@@ -102,7 +102,7 @@ export function gradientRows({ parameters, list, count }: Meetings, terms: reado
   return inTurn(partFrom(parameters, list, terms), count, [], (none, gradients) => [none, gradients])[1];
 }
 
-export interface Squares {
+interface Squares {
   /** For each parameter, the sum over the observations of the squares of their gradients. */
   readonly sums: Tensor[];
   /** For each observation, the sum over all the parameters. Made on request, since it may need forward mode. */

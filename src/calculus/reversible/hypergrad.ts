@@ -12,7 +12,7 @@ import { trainBackwards, trainForwards } from "./passes.js";
 import { compileTraining, type Functions, pack, type Training, unpack } from "./training.js";
 
 /** The options of `hypergrad`. Its functions are traced once, so they must be pure. */
-export interface HypergradOptions<Weights extends Tree = Tensor, Hyper extends Tree = Tensor> {
+interface HypergradOptions<Weights extends Tree = Tensor, Hyper extends Tree = Tensor> {
   /** The first weights, or a function that gives them. */
   readonly init: Weights | ((hyper: Hyper) => Weights);
   /** The loss that training lowers. `step` counts from 0, and can pick a minibatch or be folded into a key. */
@@ -27,7 +27,7 @@ export interface HypergradOptions<Weights extends Tree = Tensor, Hyper extends T
 }
 
 /** What a function made by `hypergrad` returns. */
-export interface Hypergradient<Weights, Hyper> {
+interface Hypergradient<Weights, Hyper> {
   /** Of `validate`, after training. */
   readonly value: Tensor;
   /** Of `value`, in the hyperparameters. */

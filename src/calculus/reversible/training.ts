@@ -1,4 +1,5 @@
 // The user's functions, traced and compiled once for a form of the hyperparameters. The weights are one vector here.
+import { orZeros } from "../../autodiff/forward.js";
 import { pullBack } from "../../autodiff/reverse.js";
 import { gradientNodes } from "../../autodiff/transforms.js";
 import { EffigyError, withContext } from "../../common/errors.js";
@@ -7,7 +8,7 @@ import { constant, variable } from "../../tensor/apply.js";
 import { tensor, type TensorLike, zeros } from "../../tensor/convert.js";
 import { callGraph, type Graph, tracing } from "../../tensor/graph.js";
 import { UnknownValueError } from "../../tensor/read.js";
-import { formatShape } from "../../tensor/shape.js";
+import { formatShape, totalSize } from "../../tensor/shape.js";
 import { Tensor } from "../../tensor/tensor.js";
 import { type FlatTree, flattenTree } from "../../tensor/tree.js";
 import { compileAtOnce } from "../compile-at-once.js";
@@ -91,7 +92,7 @@ function unknowns(like: readonly Tensor[], label: string): Tensor[] {
 /** The cotangents of a graph's inputs, as a function of `others` too, and of unknown cotangents of its outputs. */
 function compilePullback(graph: Graph, ...others: Tensor[]): Compiled {
   const cotangents = unknowns(graph.outputs, "a cotangent");
-  const pulled = pullBack(graph, cotangents).map((change, i) => change ?? zeros(graph.inputs[i].shape));
+  const pulled = orZeros(pullBack(graph, cotangents), graph.inputs);
   return compiled([...graph.inputs, ...others, ...cotangents], pulled);
 }
 
@@ -128,7 +129,7 @@ export function compileTraining(functions: Functions, form: FlatTree<unknown>): 
 
 /** A tree's leaves, end to end. */
 export function pack({ leaves }: FlatTree<unknown>): Float64Array {
-  const values = new Float64Array(leaves.reduce((total, { size }) => total + size, 0));
+  const values = new Float64Array(totalSize(leaves));
   let end = 0;
   for (const leaf of leaves) values.set(leaf.values, (end += leaf.size) - leaf.size);
   return values;

@@ -11,7 +11,7 @@ import { constant, scalar } from "../../tensor/apply.js";
 import { stack } from "../../tensor/join.js";
 import { foldKey, randomKey } from "../../tensor/random/key.js";
 import { where } from "../../tensor/select.js";
-import { Taped } from "../../tensor/taped.js";
+import { hasValue } from "../../tensor/taped.js";
 import type { Tensor } from "../../tensor/tensor.js";
 import type { FreeSite } from "../model/free-site.js";
 import { driveWhileAnswered, fixedValue, isEvidence, isLatentEffect, type SiteEffect } from "./execution.js";
@@ -55,7 +55,7 @@ export function refuseLateEvidence(forecast: string, evidence: string): never {
 }
 
 function isImpossible(total: Tensor): boolean {
-  return (total.isConcrete || total.op instanceof Taped) && !Number.isFinite(numberOf(total));
+  return hasValue(total) && !Number.isFinite(numberOf(total));
 }
 
 /** Follows `decided`, and then takes the least value of each discrete latent. */

@@ -1,11 +1,10 @@
 // The negated Hessian of a log density, as a dense matrix.
-import { pushForward } from "../../autodiff/forward.js";
+import { orZeros, pushForward } from "../../autodiff/forward.js";
 import { gradientNodes } from "../../autodiff/transforms.js";
 import type { Backend } from "../../backends/backend.js";
 import { compiling } from "../../common/compiling.js";
 import { simplify } from "../../compiler/simplify.js";
 import { variable } from "../../tensor/apply.js";
-import { zeros } from "../../tensor/convert.js";
 import type { Graph } from "../../tensor/graph.js";
 import type { Tensor } from "../../tensor/tensor.js";
 import type { Density } from "../density/density.js";
@@ -24,7 +23,7 @@ export function productGraph(graph: Graph): Graph {
   const products = pushForward({ inputs: graph.inputs, outputs: gradientNodes(graph) }, tangents);
   return {
     inputs: [...graph.inputs, ...tangents],
-    outputs: products.map((product, i) => product ?? zeros(tangents[i].shape)),
+    outputs: orZeros(products, tangents),
   };
 }
 

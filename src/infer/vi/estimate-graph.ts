@@ -1,10 +1,11 @@
 // The objective and its gradient over several draws, as one graph whose length does not depend on their number. The
 // draws are batched before the derivative is taken, so that what they share, such as an encoder, is worked through once.
+import { orZeros } from "../../autodiff/forward.js";
 import { pullBack } from "../../autodiff/reverse.js";
 import { randomPositions, Sketcher } from "../../autodiff/sketch.js";
 import { batchGraph } from "../../compiler/batch.js";
 import { scalar } from "../../tensor/apply.js";
-import { eye, zeros } from "../../tensor/convert.js";
+import { eye } from "../../tensor/convert.js";
 import type { Graph } from "../../tensor/graph.js";
 import { foldKey, type Key } from "../../tensor/random/key.js";
 import { where } from "../../tensor/select.js";
@@ -58,6 +59,6 @@ export function estimateGraph(
       sharedRows: count * importanceDraws,
       positions: randomPositions(foldKey(sketch.key, inputs.at(-1)!)),
     });
-  const slopes = pullBack(graph, [scalar(1)], sketcher?.rules).map((slope, i) => slope ?? zeros(free[i].shape));
+  const slopes = orZeros(pullBack(graph, [scalar(1)], sketcher?.rules), free);
   return { inputs, outputs: [value.mean(), ...slopes], sketched: sketcher?.products ?? 0 };
 }
