@@ -6,8 +6,8 @@ import { checkFunctions } from "../common/options.js";
 const oneArgument = "Put them in a record, as in grad(({ a, b }) => a.mul(b))({ a: 2, b: 3 }), or close over the data.";
 
 /** Array methods such as `map` also pass an index and the array, which do not count. */
-export function countArguments(args: ArrayLike<unknown>): number {
-  const [item, index, list] = Array.from(args);
+export function countArguments(args: readonly unknown[]): number {
+  const [item, index, list] = args;
   return args.length === 3 && typeof index === "number" && Object.is((list as unknown[] | null)?.[index], item)
     ? 1
     : args.length;
@@ -19,11 +19,10 @@ export function checkDifferentiable(f: (x: never) => unknown): void {
   throw new EffigyError(`A derivative is of a function of one argument, but this one has ${f.length}. ${oneArgument}`);
 }
 
-/** `usage` shows a call with all of the `most` arguments that may be given. */
-export function checkNoMore(usage: string, most: number, args: ArrayLike<unknown>): void {
-  const count = countArguments(args);
-  if (count > most)
-    throw new EffigyError(`${usage} takes no options or further arguments, but got ${count} arguments.`);
+/** `usage` shows a call with the `most` arguments that may be given. Three for one are those of an array's `map`. */
+export function checkNoMore(usage: string, most: number, given: number): void {
+  if (given <= most || (most === 1 && given === 3)) return;
+  throw new EffigyError(`${usage} takes no options or further arguments, but got ${given} arguments.`);
 }
 
 /** `derivative`, which refuses a second argument. */

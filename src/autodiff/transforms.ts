@@ -12,7 +12,7 @@ import { hasValue } from "../tensor/taped.js";
 import type { Tensor } from "../tensor/tensor.js";
 import { type FlatTree, flattenTree, type Tensors, type TensorsLike, type Tree } from "../tensor/tree.js";
 import { checkDifferentiable, checkNoMore, ofOneArgument } from "./arity.js";
-import { type Change, orZeros, pushForward } from "./forward.js";
+import { orZeros, pushForward } from "./forward.js";
 import { pullBack } from "./reverse.js";
 import { Tape, untaped } from "./tape.js";
 import { graphOfTape } from "./tape-graph.js";
@@ -116,7 +116,7 @@ export function jvp<Out extends Tree, In extends Tree = Tensor>(
   x: TensorsLike<NoInfer<In>>,
   tangent: TensorsLike<NoInfer<In>>,
 ): [value: Tensors<Out>, tangent: Tensors<Out>] {
-  checkNoMore("jvp(f, x, tangent)", 3, arguments);
+  checkNoMore("jvp(f, x, tangent)", 3, arguments.length);
   const { argument, result, forward } = traceCall<In, Out>(f, x);
   const values = forward(matching(argument, tangent, "The tangent"));
   return [result.rebuild(values), result.rebuild(values.slice(result.leaves.length))];
@@ -127,7 +127,7 @@ export function vjp<Out extends Tree, In extends Tree = Tensor>(
   f: (x: In) => Out,
   x: TensorsLike<NoInfer<In>>,
 ): [value: Tensors<Out>, pullback: (cotangent: TensorsLike<Out>) => Tensors<In>] {
-  checkNoMore("vjp(f, x)", 2, arguments);
+  checkNoMore("vjp(f, x)", 2, arguments.length);
   const { argument, result, values, backward } = traceCall<In, Out>(f, x);
   const pullback = (cotangent: unknown): Tensors<In> =>
     argument.rebuild(backward(matching(result, cotangent, "The cotangent"), false));
@@ -176,7 +176,7 @@ export function hvp<In extends Tree = Tensor>(
   x: TensorsLike<NoInfer<In>>,
   vector: TensorsLike<NoInfer<In>>,
 ): Tensors<In> {
-  checkNoMore("hvp(f, x, vector)", 3, arguments);
+  checkNoMore("hvp(f, x, vector)", 3, arguments.length);
   checkFunctions("hvp(f, x, vector)", f);
   const { argument, result, forward } = traceCall<In, In>(grad(f) as (x: In) => unknown, x);
   return result.rebuild(forward(matching(argument, vector, "The vector")).slice(result.leaves.length));

@@ -53,7 +53,7 @@ function batched(graph: Graph, args: readonly Tensor[], shape: Shape): Tensor[] 
 export function elementwise<Out extends Tree, Args extends Tensor[] = Tensor[]>(
   f: (...args: Args) => Out,
 ): (...args: { [K in keyof Args]: TensorLike }) => Tensors<Out> {
-  checkNoMore("elementwise(f)", 1, arguments);
+  checkNoMore("elementwise(f)", 1, arguments.length);
   checkFunctions("elementwise((a, b) => a.mul(b))(xs, ys)", f);
   let last: { body: Graph; formulas: Formula[] } | undefined;
   return (...given) => {

@@ -19,6 +19,9 @@ import { checkFits, smallestForm, StructuredHessian } from "./structure/structur
 import { jacobianTerms } from "./structure/sweep.js";
 import { newLabel, type Term, termOf } from "./structure/term.js";
 
+/** What it takes to sweep one node, in the units of compiler/cost.ts; and a number of nodes too few to matter. */
+const [costOfSweeping, fewNodes] = [4e5, 100];
+
 /** A gradient's graph at a point. */
 class Gradient {
   private readonly written: Graph;
@@ -46,6 +49,15 @@ class Gradient {
     const inputs = [...written.inputs, ...captured.map(copies.of)];
     this.simple = simplify({ inputs, outputs: written.outputs.map(copies.of) });
     this.args = [...point, ...captured];
+  }
+
+  /** At a known point the sweep serves one result, and that of a long graph of small tensors costs more than it saves. */
+  repaysSweep(input: Tensor): boolean {
+    // A single number's column is one product, which no structure can better.
+    if (input.size <= 1) return false;
+    if (!this.args.every((arg) => arg.isConcrete)) return true;
+    const { length } = sortNodes(this.simple.outputs);
+    return length <= fewNodes || input.size * costOfGraph(this.simple) > costOfSweeping * length;
   }
 
   /** What `finish` makes of the terms of each block in one input's columns, if they have a structured form. */
@@ -82,19 +94,20 @@ class Gradient {
 export function hessian<In extends Tree = Tensor>(
   f: (x: In) => TensorLike,
 ): (x: TensorsLike<NoInfer<In>>) => Blocks<Tensors<NoInfer<In>>, Tensors<NoInfer<In>>> {
-  checkNoMore("hessian(f)", 1, arguments);
+  checkNoMore("hessian(f)", 1, arguments.length);
   checkDifferentiable(f);
   return ofOneArgument((x) => {
     const { argument, graph } = traceCall<In, In>(grad(f) as (x: In) => unknown, x);
     const { inputs } = graph();
     const gradient = new Gradient(graph(), argument.leaves);
-    // A single number's column is one product, which no structure can better.
-    const swept = worthSweeping(inputs.filter(({ size }) => size > 1)).flatMap((input) => {
-      const blocks = gradient.columnsOf(input, (terms, { shape }, budget) =>
-        denseOf(terms, [...shape, ...input.shape], budget),
-      );
-      return blocks ? [{ input, blocks }] : [];
-    });
+    const swept = worthSweeping(inputs)
+      .filter((input) => gradient.repaysSweep(input))
+      .flatMap((input) => {
+        const blocks = gradient.columnsOf(input, (terms, { shape }, budget) =>
+          denseOf(terms, [...shape, ...input.shape], budget),
+        );
+        return blocks ? [{ input, blocks }] : [];
+      });
     const values = gradient.valuesOf(swept.flatMap(({ blocks }) => blocks));
     const columns = new Map(swept.map(({ input }) => [input, values.splice(0, inputs.length)]));
     const others = inputs.filter((input) => !columns.has(input));
@@ -109,7 +122,7 @@ export function hessian<In extends Tree = Tensor>(
  * be used where the whole matrix would not fit. One that has no such form is held in full.
  */
 export function structuredHessian(f: (x: Tensor) => TensorLike): (x: TensorLike) => StructuredHessian {
-  checkNoMore("structuredHessian(f)", 1, arguments);
+  checkNoMore("structuredHessian(f)", 1, arguments.length);
   checkDifferentiable(f);
   return ofOneArgument((x) => {
     if (x?.constructor === Object) {

@@ -71,7 +71,7 @@ function onUnitVectors(linear: Graph): Tensor[] {
 export function jacobian<Out extends Tree, In extends Tree = Tensor>(
   f: (x: In) => Out,
 ): (x: TensorsLike<NoInfer<In>>) => Blocks<Tensors<Out>, Tensors<NoInfer<In>>> {
-  checkNoMore("jacobian(f)", 1, arguments);
+  checkNoMore("jacobian(f)", 1, arguments.length);
   checkDifferentiable(f);
   return ofOneArgument((x) => {
     const { argument, result, forward, backward } = traceCall<In, Out>(f, x);

@@ -126,7 +126,7 @@ function runnerFor(f: Call, leaves: readonly Tensor[], args: readonly unknown[])
 export function jit<Out extends Tree, Args extends unknown[] = Tensor[]>(
   f: (...args: Args) => Out,
 ): (...args: { [K in keyof Args]: Argument<Args[K]> }) => Tensors<Out> {
-  checkNoMore("jit(f)", 1, arguments);
+  checkNoMore("jit(f)", 1, arguments.length);
   checkFunctions("jit((x) => x.square())(3)", f);
   const forms = new Map<string, Runner>();
   const inline = uncompiled(f as Call);

@@ -55,7 +55,7 @@ function fromOnePass<In>(
 export function gradEach<In extends Tree = Tensor>(
   f: (x: In) => TensorLike,
 ): (x: TensorsLike<NoInfer<In>>) => Tensors<NoInfer<In>> {
-  checkNoMore("gradEach(f)", 1, arguments);
+  checkNoMore("gradEach(f)", 1, arguments.length);
   checkDifferentiable(f);
   return ofOneArgument((x) => {
     const [argument, rows] = fromOnePass("gradEach", f, x, gradientRows);
@@ -67,7 +67,7 @@ export function gradEach<In extends Tree = Tensor>(
 export function gradStats<In extends Tree = Tensor>(
   f: (x: In) => TensorLike,
 ): (x: TensorsLike<NoInfer<In>>) => GradientStatistics<Tensors<NoInfer<In>>> {
-  checkNoMore("gradStats(f)", 1, arguments);
+  checkNoMore("gradStats(f)", 1, arguments.length);
   checkDifferentiable(f);
   return ofOneArgument((x) => {
     const [argument, [losses, norms, ...moments]] = fromOnePass("gradStats", f, x, (meetings, terms, output) => {

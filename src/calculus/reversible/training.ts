@@ -5,7 +5,7 @@ import { gradientNodes } from "../../autodiff/transforms.js";
 import { EffigyError, withContext } from "../../common/errors.js";
 import { simplify } from "../../compiler/simplify.js";
 import { constant, variable } from "../../tensor/apply.js";
-import { tensor, type TensorLike, zeros } from "../../tensor/convert.js";
+import { tensor, type TensorLike } from "../../tensor/convert.js";
 import { callGraph, type Graph, tracing } from "../../tensor/graph.js";
 import { UnknownValueError } from "../../tensor/read.js";
 import { formatShape, totalSize } from "../../tensor/shape.js";
