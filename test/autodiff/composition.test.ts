@@ -4,7 +4,7 @@ import { checkGrad, grad, hessian, hvp, jacobian, jit, jvp, vjp, vmap } from "ef
 import { elementwise, gaussNewton, gradEach, gradStats, primitive } from "effigy-ppl/autodiff";
 import { structuredHessian, valueAndGrad } from "effigy-ppl/autodiff";
 import { compile, EffigyError, explain, factor, Normal, observe, range, sample, scan, stack } from "../../src/index.js";
-import { tensor, whileLoop } from "../../src/index.js";
+import { sparse, tensor, where, whileLoop } from "../../src/index.js";
 import { expectClose, randomTensor, rngFor } from "../support/numeric.js";
 import { randomProgram, shapes } from "../support/random-program.js";
 
@@ -175,6 +175,39 @@ describe("a matrix that a loop multiplies by has the gradient of the unrolled lo
       ).h.sum();
     for (const f of [looped, reading(looped), stopping]) expectClose(grad(f)(matrix), grad(unrolled)(matrix));
     expectClose(hvp(looped, matrix, matrix), vjp(grad(unrolled), matrix)[1](matrix));
+  });
+});
+
+describe("the parts agree with plain code under every transform", () => {
+  const links = {
+    // Its value has no slope, so a transform that looked inside would lose the derivative.
+    "a primitive": primitive({ value: (x) => x.stopGradient().sin(), pullback: (g, x) => g.mul(x.cos()) }),
+    elementwise: elementwise((x) => where(x.greater(0), x.sqrt().square().sin(), x.sin())),
+    "a graph too long to sweep eagerly": (x) => Array.from({ length: 60 }, () => x.add(0).sin()).reduce(average),
+  };
+  function average(mean, next, i) {
+    return mean.mul(i / (i + 1)).add(next.div(i + 1));
+  }
+  const design = sparse.coo([0, 0, 1, 2, 2], [0, 1, 1, 2, 2], [1, -2, 0.5, 1, 3], [3, 3]);
+  const everyDerivative = (link) => {
+    const rows = (w) => where([1, 0, 1], link(design.matMul(w).mul([1, NaN, 2])), w.square());
+    const total = (w) => rows(w).sum().square();
+    const w = tensor([0.3, 0.9, 0.2]);
+    return [
+      hessian(total)(w),
+      structuredHessian(total)(w).times(w),
+      jit(vmap(hessian(total)))(stack([w, w.neg()])),
+      grad(total, { ties: "clarke" })(w),
+      gradEach(rows)(w),
+      gradStats(rows)(w).variance,
+      gaussNewton((x) => Normal(rows(x), 2))(w).diagonal,
+    ];
+  };
+
+  test.each(Object.entries(links))("%s", (_, link) => {
+    const expected = everyDerivative((x) => x.sin());
+    expect(expected.every((each) => each.isFinite().all().item())).toBe(true);
+    everyDerivative(link).forEach((each, i) => expectClose(each, expected[i], 1e-9));
   });
 });
 
