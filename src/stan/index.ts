@@ -9,7 +9,6 @@ import { builtins } from "./functions/index.js";
 import { type ParseOptions, parseProgram } from "./syntax/parse.js";
 import { stanModel } from "./translate/model/model.js";
 
-export { parseRDump } from "../io/data/r-dump.js";
 export { toStanCsv } from "../io/stan-csv.js";
 export type { StanData } from "./data/read.js";
 export { StanError } from "./syntax/location.js";
