@@ -55,7 +55,17 @@ export default defineConfig(
   {
     files: ["src/**", "playground/**"],
     ignores: ["playground/models/**"],
-    rules: { "@typescript-eslint/explicit-function-return-type": ["error", { allowExpressions: true }] },
+    rules: {
+      "@typescript-eslint/explicit-function-return-type": ["error", { allowExpressions: true }],
+      "no-restricted-syntax": [
+        "error",
+        {
+          selector:
+            'ExportNamedDeclaration > FunctionDeclaration > ObjectPattern[typeAnnotation.typeAnnotation.typeName.name="Tensor"]',
+          message: "Destructure a Tensor in the body. The declaration files lack its internal members.",
+        },
+      ],
+    },
   },
   {
     files: ["playground/**"],

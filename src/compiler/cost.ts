@@ -14,7 +14,8 @@ const usualSteps = 16;
 
 const transcendental = new Set<string>(["exp", "expm1", "log", "log1p", "sin", "cos", "atan", "pow"]);
 
-export function costOfNode({ op, inputs, size, shape }: Tensor): number {
+export function costOfNode(node: Tensor): number {
+  const { op, inputs, size, shape } = node;
   switch (op.kind) {
     case "constant":
     case "variable":

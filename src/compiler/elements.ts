@@ -112,7 +112,8 @@ export const elementRules: Rules<[operands: readonly Elements[], node: Tensor], 
 };
 
 /** Roughly how many scalar operations a node becomes; infinitely many if it cannot be written out. */
-export function elementCount({ op, inputs, size }: Tensor): number {
+export function elementCount(node: Tensor): number {
+  const { op, inputs, size } = node;
   if (size === 0) return Infinity;
   if (op.kind === "constant" || op.kind === "variable") return 0;
   if (!(op.kind in elementRules)) return Infinity;

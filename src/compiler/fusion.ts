@@ -39,7 +39,11 @@ function domainOf(node: Tensor): Shape {
 const largestCached = 2 ** 17;
 
 /** A minibatch is gathered in a tight loop of its own, where its cache misses overlap. */
-export function missesCache({ op, inputs: [table, indices] }: Tensor): boolean {
+export function missesCache(node: Tensor): boolean {
+  const {
+    op,
+    inputs: [table, indices],
+  } = node;
   return op.kind === "gather" && !indices.isConcrete && table.size > largestCached;
 }
 

@@ -22,21 +22,23 @@ export const fewestRepeats = 8;
 const largestRepeated = 512;
 
 /** Whether the node is one row of its operand, as `theta.at(j)` is. */
-export function isRow({ op, inputs, size }: Tensor): boolean {
+export function isRow(node: Tensor): boolean {
+  const { op, inputs, size } = node;
   if (op.kind === "reshape") return inputs[0].op.kind === "slice" && isRow(inputs[0]);
   return op.kind === "slice" && op.axis === 0 && op.length === 1 && size > 0;
 }
 
 /** Whether the node stacks many rows, as `stack` does with what a loop has collected. */
-export function isStack({ op, inputs, size }: Tensor): boolean {
+export function isStack(node: Tensor): boolean {
+  const { op, inputs, size } = node;
   if (op.kind !== "concat" || op.axis !== 0 || size === 0) return false;
   return inputs.length >= fewestRepeats && inputs.every(({ shape }) => shape[0] === 1);
 }
 
 const neverRepeated = new Set<string>(["constant", "variable", "loop", "result", "random"]);
 
-export function isSmall({ size }: Tensor): boolean {
-  return size > 0 && size <= largestRepeated;
+export function isSmall(node: Tensor): boolean {
+  return node.size > 0 && node.size <= largestRepeated;
 }
 
 function canRepeat(node: Tensor): boolean {

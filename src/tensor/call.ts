@@ -21,7 +21,8 @@ export function onlyRow(stack: Tensor): Tensor {
   return stack.reshape(stack.shape.slice(1));
 }
 
-export function isCall({ op }: Tensor): boolean {
+export function isCall(node: Tensor): boolean {
+  const { op } = node;
   return op.kind === "loop" && op.pullback !== undefined;
 }
 

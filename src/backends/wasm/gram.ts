@@ -44,7 +44,8 @@ export function markGrams(outputs: readonly Tensor[]): readonly Tensor[] {
   return outputs.map(copies.of);
 }
 
-export function isGram({ inputs }: Tensor): boolean {
+export function isGram(node: Tensor): boolean {
+  const { inputs } = node;
   return inputs.length === 3;
 }
 

@@ -17,12 +17,18 @@ export interface PanelProduct {
   readonly transposed: boolean;
 }
 
-export function suitsPanels({ isConcrete, shape }: Tensor): boolean {
+export function suitsPanels(matrix: Tensor): boolean {
+  const { isConcrete, shape } = matrix;
   return isConcrete && shape[0] >= panelRows && shape[1] > 1;
 }
 
 /** The parts of a product, if it is one of a known matrix and a vector. */
-export function panelProductOf({ op, inputs: [a, b], shape }: Tensor): PanelProduct | undefined {
+export function panelProductOf(node: Tensor): PanelProduct | undefined {
+  const {
+    op,
+    inputs: [a, b],
+    shape,
+  } = node;
   if (op.kind !== "matMul" || shape.length !== 2) return undefined;
   if (shape[1] === 1 && suitsPanels(a)) return { matrix: a, vector: b, transposed: op.transposeA };
   return shape[0] === 1 && suitsPanels(b) ? { matrix: b, vector: a, transposed: !op.transposeB } : undefined;

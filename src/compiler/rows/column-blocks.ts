@@ -45,7 +45,11 @@ function extend(block: Growing | undefined, at: number, column: Float64Array): G
 }
 
 /** Blocks that cover every column once. A block grows for as long as its cost for each column falls. */
-export function planColumns({ values, shape: [rows, width] }: Tensor): Block[] {
+export function planColumns(matrix: Tensor): Block[] {
+  const {
+    values,
+    shape: [rows, width],
+  } = matrix;
   const alone: ReturnType<typeof cheaperOf>[] = [];
   const grown: Block[] = [];
   const column = new Float64Array(rows);

@@ -59,7 +59,8 @@ function describe({ shape: [height, width] }: Tensor, blocks: readonly Block[]):
   return `the columns of a ${formatCount(height)} × ${formatCount(width)} matrix split into ${parts.join(", ")}`;
 }
 
-export function splitProduct({ op, inputs, shape }: Tensor): Rewrite | undefined {
+export function splitProduct(original: Tensor): Rewrite | undefined {
+  const { op, inputs, shape } = original;
   if (op.kind !== "matMul" || shape.length !== 2) return undefined;
   const known = inputs.findIndex((input) => input.isConcrete && input.size >= fewestElements);
   if (known < 0 || !inputs[known].values.every(Number.isFinite)) return undefined;

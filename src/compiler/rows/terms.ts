@@ -28,11 +28,13 @@ export function isAnyOf(node: Tensor, ...names: ElementwiseName[]): boolean {
   return names.some((name) => isElementwise(node, name));
 }
 
-export function isSum({ op }: Tensor): boolean {
+export function isSum(node: Tensor): boolean {
+  const { op } = node;
   return op.kind === "reduce" && op.name === "sum";
 }
 
-export function isSoftplus({ op }: Tensor): boolean {
+export function isSoftplus(node: Tensor): boolean {
+  const { op } = node;
   return op.kind === "formula" && op.formula.name === "softplus";
 }
 
