@@ -1,6 +1,13 @@
 import { availableParallelism } from "node:os";
+import { setTimeout as sleep } from "node:timers/promises";
 import { Worker } from "node:worker_threads";
 import type { Platform } from "./protocol.js";
+
+/**
+ * Node 20 can abort the whole process if a worker ends while V8 is optimizing its code in the background (an assertion
+ * in NodePlatform::ForIsolate). Nothing tells when that work is done, so a worker first rests for this many milliseconds.
+ */
+const restBeforeEnd = 50;
 
 export const platform: Platform | undefined = {
   cores: availableParallelism,
@@ -18,6 +25,9 @@ export const platform: Platform | undefined = {
     worker.on("messageerror", fail);
     worker.on("error", fail);
     worker.on("exit", (code) => fail(`it ended with code ${code}`));
-    return { send: (turn, transfer) => worker.postMessage(turn, transfer), stop: () => worker.terminate() };
+    return {
+      send: (turn, transfer) => worker.postMessage(turn, transfer),
+      stop: () => sleep(restBeforeEnd).then(() => worker.terminate()),
+    };
   },
 };
