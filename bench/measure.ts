@@ -39,6 +39,22 @@ export function inFreshProcess(job: string, ...args: (string | number)[]) {
   );
 }
 
+/** Counts the WebAssembly memories that are made from now until `stop`. */
+export function countWasmMemory(): { stop(): void; bytes(): number } {
+  const { Memory } = WebAssembly;
+  const made: WebAssembly.Memory[] = [];
+  WebAssembly.Memory = class extends Memory {
+    constructor(descriptor: WebAssembly.MemoryDescriptor) {
+      super(descriptor);
+      made.push(this);
+    }
+  };
+  return {
+    stop: () => void (WebAssembly.Memory = Memory),
+    bytes: () => made.reduce((total, { buffer }) => total + buffer.byteLength, 0),
+  };
+}
+
 export function digits(value: number): string {
   return Math.abs(value) >= 1000 ? Math.round(value).toLocaleString("en") : value.toPrecision(3);
 }

@@ -1,7 +1,7 @@
 // The compiled gradient of a branching function of 100,000 elements, through `elementwise` and as plain operations.
 import { Normal, randomKey, type Tensor, where } from "effigy-ppl";
 import { elementwise, jit, valueAndGrad } from "effigy-ppl/autodiff";
-import { race } from "../measure.js";
+import { countWasmMemory, race } from "../measure.js";
 import type { Row } from "./main.js";
 
 type Kernel = (y: Tensor, a: Tensor, b: Tensor) => Tensor;
@@ -21,20 +21,13 @@ function chain(steps: number): Kernel {
 
 /** The bytes of WebAssembly memory that are allocated during `action`. */
 function wasmBytes(action: () => unknown): number {
-  const { Memory } = WebAssembly;
-  const made: WebAssembly.Memory[] = [];
-  WebAssembly.Memory = class extends Memory {
-    constructor(descriptor: WebAssembly.MemoryDescriptor) {
-      super(descriptor);
-      made.push(this);
-    }
-  };
+  const counter = countWasmMemory();
   try {
     action();
   } finally {
-    WebAssembly.Memory = Memory;
+    counter.stop();
   }
-  return made.reduce((total, { buffer }) => total + buffer.byteLength, 0);
+  return counter.bytes();
 }
 
 export default async function (quick: boolean): Promise<Row[]> {

@@ -2,7 +2,7 @@
 // trainer really allocates. Parameters, their gradients and the optimizer's state do not depend on the number of
 // examples or draws, so the activations are what a trainer with twice as many allocates beyond one with that many.
 import { Normal, observe, param, plate, randomKey, sample, sviTrainer, type Tensor } from "effigy-ppl";
-import { median } from "../measure.js";
+import { countWasmMemory, median } from "../measure.js";
 import type { Row } from "./main.js";
 
 interface Measured {
@@ -17,18 +17,10 @@ function cpuMilliseconds(): number {
 }
 
 async function measure(start: () => Promise<{ step(): unknown }>): Promise<Measured> {
-  const { Memory } = WebAssembly;
-  const made: WebAssembly.Memory[] = [];
-  WebAssembly.Memory = class extends Memory {
-    constructor(descriptor: WebAssembly.MemoryDescriptor) {
-      super(descriptor);
-      made.push(this);
-    }
-  };
+  const counter = countWasmMemory();
   const before = cpuMilliseconds();
-  const trainer = await start().finally(() => (WebAssembly.Memory = Memory));
-  const bytes = made.reduce((total, { buffer }) => total + buffer.byteLength, 0);
-  return { megabytes: bytes / 1e6, setUp: cpuMilliseconds() - before, step: () => trainer.step() };
+  const trainer = await start().finally(counter.stop);
+  return { megabytes: counter.bytes() / 1e6, setUp: cpuMilliseconds() - before, step: () => trainer.step() };
 }
 
 /** The CPU time of a step of one trainer over that of another. They take turns, and the first turns are not counted. */
